@@ -1,0 +1,167 @@
+"""Checked points that the solvers can centre on any base point."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._geometry.curvature import Array
+from .._solvers.rows import SAMPLE_SIZE, Block, Kernel, Rows, SmallRows, draw
+from .._spaces.chart import Chart
+from .sources import Source, as_float
+from .validation import centred, checked, find_faults, report
+
+
+def _fractions(weights: Array | None, n_rows: int, total: float) -> Array:
+    return np.full(n_rows, 1 / total) if weights is None else np.asarray(weights, float) / total
+
+
+class _Cloud:
+    """What both kinds of cloud know from their chart."""
+
+    def __init__(self, chart: Chart) -> None:
+        self.chart, self.curvature = chart, chart.curvature
+        self.move, self.resolution = chart.move, chart.resolution
+
+    def separation(self, base: Array, other: Array) -> float:
+        c, _, squares = centred(self.chart, other[None], base, 0)
+        return float(self.curvature.angle(np.sqrt(squares), c)[0])
+
+
+class SmallCloud(_Cloud):
+    """Points held as one block; rows of weight 0 are left out."""
+
+    def __init__(self, chart: Chart, points: Array, weights: Array) -> None:
+        super().__init__(chart)
+        if not weights.all():
+            points, weights = as_float(points[weights > 0]), weights[weights > 0]
+        self.points, self.weights = points, weights / weights.sum()
+
+    def at(self, base: Array) -> SmallRows:
+        c, u, squares = centred(self.chart, self.points, base, 0)
+        return SmallRows(self.curvature, Block(c, u, squares, np.zeros(len(c)), self.weights))
+
+    sample_at = at
+
+    def sample(self) -> "SmallCloud":
+        return self
+
+    def anchor(self) -> Array:
+        return self.points[self.weights.argmax()]
+
+
+class LargeCloud(_Cloud):
+    """Points read block by block. One pass checks them and draws a sample."""
+
+    def __init__(
+        self,
+        chart: Chart,
+        source: Source,
+        total: float,
+        tol: float,
+        phase: float,
+        on_pass: Callable[[], None],
+    ) -> None:
+        super().__init__(chart)
+        self.source, self.total, self.on_pass = source, total, on_pass
+        self.store = _Store(source.n_rows, chart.dim, source.spare_bytes)
+
+        def survey(block: Array, weights: Array | None, start: int) -> tuple[list[Any], ...]:
+            points, fractions = np.asarray(block, float), _fractions(weights, len(block), total)
+            chosen, factors = draw(start, SAMPLE_SIZE * fractions, phase)
+            faults = find_faults(chart, as_float(points), start, tol)
+            return faults, [points[chosen]], [fractions[chosen] * factors]
+
+        faults, points, weights = source.sum(survey)
+        on_pass()
+        report(chart, faults, "X")
+        self._sample = SmallCloud(chart, as_float(np.concatenate(points)), np.concatenate(weights))
+
+    def at(self, base: Array) -> Rows:
+        return _LargeRows(self, base, np.empty((0, self.chart.dim)))
+
+    def sample_at(self, base: Array) -> SmallRows:
+        return self._sample.at(base)
+
+    def sample(self) -> SmallCloud:
+        return self._sample
+
+    def anchor(self) -> Array:
+        return self._sample.anchor()
+
+
+class _Store:
+    """Centred blocks kept between passes, for as many leading rows as the memory budget holds.
+
+    One allocation serves every base point and descent: fresh pages cost as much as the arithmetic.
+    """
+
+    def __init__(self, n_rows: int, dim: int, n_bytes: int) -> None:
+        self.n_rows = min(n_rows, n_bytes // (8 * (dim + 3)))
+        self.memory = np.empty((self.n_rows, dim + 3))
+        self.held: dict[int, tuple[Array, int, Block]] = {}
+
+    def get(self, start: int, base: Array, n_axes: int) -> tuple[Block | None, int]:
+        """The block held for ``base`` after at most ``n_axes`` axes, and their number."""
+        held_base, n_taken, block = self.held.get(start, (None, 0, None))
+        return (block, n_taken) if held_base is base and n_taken <= n_axes else (None, 0)
+
+    def put(self, base: Array, n_axes: int, block: Block) -> None:
+        n, dim = block.u.shape
+        if block.start + n > self.n_rows:
+            return
+        memory = self.memory[block.start : block.start + n].ravel()
+        u = memory[3 * n :].reshape((n, dim), order="C" if block.u.flags.c_contiguous else "F")
+        c, squares, taken = memory[: 3 * n].reshape(3, n)
+        c[:], u[:], squares[:], taken[:] = block[:4]
+        self.held[block.start] = base, n_axes, Block(c, u, squares, taken, np.empty(0), block.start)
+
+
+class _LargeRows:
+    """A large cloud seen from one base point, with some axes taken out."""
+
+    def __init__(self, cloud: LargeCloud, base: Array, axes: Array) -> None:
+        self.cloud, self.base, self.axes = cloud, base, axes
+        self.curvature, self.dim = cloud.curvature, cloud.chart.dim
+
+    def descended(self, axes: Array) -> "_LargeRows":
+        return _LargeRows(self.cloud, self.base, np.vstack([self.axes, axes]))
+
+    def sum(self, kernel: Kernel) -> tuple[Any, ...]:
+        # Only these names go into the closure, which Dask sends to its workers.
+        chart, total, store = self.cloud.chart, self.cloud.total, self.cloud.store
+        base, axes = self.base, self.axes
+
+        def on_block(rows: Array, weights: Array | None, start: int) -> tuple[Any, ...]:
+            held, n_taken = store.get(start, base, len(axes))
+            fractions = _fractions(weights, len(rows), total)
+            if held is None:
+                c, u, squares = centred(chart, as_float(rows), base, start)
+                block = Block(c, u, squares, np.zeros(len(c)), fractions, start)
+            else:
+                block = held._replace(weights=fractions)
+            if n_taken < len(axes):
+                block = block.descended(axes[n_taken:])
+            if held is None or n_taken < len(axes):
+                store.put(base, len(axes), block)
+            return kernel(block)
+
+        totals = self.cloud.source.sum(on_block)
+        self.cloud.on_pass()
+        return totals
+
+
+def cloud_of(
+    chart: Chart,
+    source: Source,
+    total: float,
+    tol: float,
+    phase: float,
+    on_pass: Callable[[], None],
+    whole: bool = False,
+) -> SmallCloud | LargeCloud:
+    """Check the points. Few rows are loaded, as are rows that their columns outnumber."""
+    if not whole and source.n_rows > max(2 * SAMPLE_SIZE, chart.dim):
+        return LargeCloud(chart, source, total, tol, phase, on_pass)
+    rows, weights = source.load()
+    return SmallCloud(chart, checked(chart, rows, 0, tol), _fractions(weights, len(rows), total))

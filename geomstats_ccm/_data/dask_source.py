@@ -1,0 +1,77 @@
+"""A Dask array as a source: each task treats its chunk as an array in memory."""
+
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+
+from .._geometry.curvature import Array
+from .sources import ArraySource, Kernel, Mapping, add
+
+_FAN_IN = 8
+
+
+def with_known_chunks(array: Any) -> Any:
+    """The array in chunks of whole rows, of known lengths. The caller's object is left alone."""
+    if np.isnan(array.shape).any():
+        array = array.copy().compute_chunk_sizes()
+    return array.rechunk(dict.fromkeys(range(1, array.ndim), -1))
+
+
+def _sum_chunk(rows: Array, weights: Array | None, start: int, kernel: Kernel) -> tuple[Any, ...]:
+    return ArraySource(np.asarray(rows), weights, start).sum(kernel)
+
+
+class DaskSource:
+    """Tasks keep no state, so a lost worker's tasks can be run again to the same result."""
+
+    spare_bytes = 0
+
+    def __init__(self, rows: Any, weights: Any = None) -> None:
+        self.rows, self.weights, self.n_rows = rows, weights, rows.shape[0]
+        self.bounds = [0, *np.cumsum(rows.chunks[0]).tolist()]
+
+    def _weight_chunks(self) -> list[Any]:
+        if self.weights is None:
+            return [None] * self.rows.numblocks[0]
+        if isinstance(self.weights, da.Array):
+            return list(self.weights.rechunk((self.rows.chunks[0],)).to_delayed())
+        return np.split(self.weights, self.bounds[1:-1])
+
+    def sum(self, kernel: Kernel) -> tuple[Any, ...]:
+        shared = dask.delayed(kernel, pure=False, traverse=False)
+        chunks = zip(self.rows.to_delayed().ravel(), self._weight_chunks(), strict=True)
+        parts = [
+            dask.delayed(_sum_chunk)(rows, weights, start, shared)
+            for (rows, weights), start, stop in zip(
+                chunks, self.bounds, self.bounds[1:], strict=False
+            )
+            if stop > start
+        ]
+        while len(parts) > 1:
+            groups = (parts[i : i + _FAN_IN] for i in range(0, len(parts), _FAN_IN))
+            parts = [dask.delayed(add)(*group) for group in groups]
+        return parts[0].compute()
+
+    def map(self, mapping: Mapping, shape: tuple[int, ...]) -> Any:
+        def work(rows: Array, start: Array) -> Array:
+            return ArraySource(np.asarray(rows), offset=int(start[0])).map(mapping, shape)
+
+        inner, outer = "jkl"[: self.rows.ndim - 1], "pq"[: len(shape)]
+        return da.blockwise(
+            work,
+            f"i{outer}",
+            self.rows,
+            f"i{inner}",
+            da.from_array(np.array(self.bounds[:-1]), chunks=1),
+            "i",
+            new_axes=dict(zip(outer, shape, strict=True)),
+            adjust_chunks={"i": self.rows.chunks[0]},
+            align_arrays=False,
+            concatenate=True,
+            meta=np.empty((0,) * (1 + len(shape))),
+        )
+
+    def load(self) -> tuple[Array, Array | None]:
+        return dask.compute(self.rows, self.weights)

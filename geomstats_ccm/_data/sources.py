@@ -1,0 +1,80 @@
+"""Rows and their weights, read in blocks that fit a cache."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._geometry.curvature import Array
+from .threads import for_each
+
+_BLOCK_ENTRIES = 2**17
+
+# A kernel gets a block of rows as stored, their weights or None, and the index of the first.
+Kernel = Callable[[Array, Array | None, int], tuple[Any, ...]]
+Mapping = Callable[[Array, int], Array]
+
+
+class Source(Protocol):
+    n_rows: int
+    weights: Any
+    spare_bytes: int  # how much a fit may keep in memory between passes
+
+    def sum(self, kernel: Kernel) -> tuple[Any, ...]:
+        """Add up the kernel's results over all blocks, entry by entry, in the order of the rows."""
+
+    def map(self, mapping: Mapping, shape: tuple[int, ...]) -> Any:
+        """Stack the mapping's results, whose rows have the given shape."""
+
+    def load(self) -> tuple[Array, Array | None]:
+        """All rows and weights, in memory."""
+
+
+def add(*results: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(sum(others, first) for first, *others in zip(*results, strict=True))
+
+
+def as_float(block: Array) -> Array:
+    """float64; narrow rows are stored by column, where numpy's loops run several times faster."""
+    narrow = block.ndim == 2 and block.shape[1] <= 12
+    return np.asarray(block, dtype=float, order="F" if narrow else "K")
+
+
+class ArraySource:
+    """A numpy array or memory map, whose first row has index ``offset`` in the whole."""
+
+    def __init__(self, rows: Array, weights: Array | None = None, offset: int = 0) -> None:
+        self.rows, self.weights, self.offset, self.n_rows = rows, weights, offset, len(rows)
+        self.spare_bytes = 0 if isinstance(rows, np.memmap) else int(1.2 * 8 * rows.size)
+        self.width = math.prod(rows.shape[1:])
+
+    def _slices(self, least: int) -> list[slice]:
+        size = max(min(_BLOCK_ENTRIES // self.width, 2**15), least)
+        return [slice(start, start + size) for start in range(0, self.n_rows, size)]
+
+    def sum(self, kernel: Kernel) -> tuple[Any, ...]:
+        total: list[tuple[Any, ...]] = []
+
+        def work(part: slice) -> tuple[Any, ...]:
+            weights = None if self.weights is None else self.weights[part]
+            return kernel(self.rows[part], weights, self.offset + part.start)
+
+        def take(result: tuple[Any, ...]) -> None:
+            total[:] = [add(*total, result)]
+
+        # A kernel may return a matrix of columns by columns; blocks must outweigh it.
+        for_each(work, self._slices(least=min(4 * self.width, max(self.width, 2048))), take)
+        return total[0]
+
+    def map(self, mapping: Mapping, shape: tuple[int, ...]) -> Array:
+        out = np.empty((self.n_rows, *shape))
+
+        def work(part: slice) -> None:
+            out[part] = mapping(self.rows[part], self.offset + part.start)
+
+        for_each(work, self._slices(least=128), lambda _: None)
+        return out
+
+    def load(self) -> tuple[Array, Array | None]:
+        return np.asarray(self.rows), self.weights

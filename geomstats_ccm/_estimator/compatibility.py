@@ -1,0 +1,71 @@
+"""Members that TangentPCA has, in versions that are right on a curved space."""
+
+from typing import Any
+
+import numpy as np
+from geomstats.learning.frechet_mean import FrechetMean
+from sklearn.utils.validation import check_is_fitted
+
+from .._data.arrays import in_memory, to_backend
+from .._geometry.curvature import Array
+from .._spaces.registry import chart_for
+
+
+class _DefaultMeanEstimator:
+    """A ``FrechetMean`` that shows the fitted base point. Assigning one takes its place."""
+
+    def __get__(self, estimator: Any, owner: type | None = None) -> Any:
+        if estimator is None:
+            return self
+        try:
+            mean = FrechetMean(estimator.space)
+        except (AttributeError, TypeError, ValueError) as error:
+            raise AttributeError("This space has no FrechetMean.") from error
+        mean.estimate_ = getattr(estimator, "base_point_", None)
+        return mean
+
+
+class TangentPCAMembers:
+    _model: dict[str, Any]
+    explained_variance_: Any
+    noise_variance_: float
+
+    mean_estimator = _DefaultMeanEstimator()
+
+    def _own_mean(self, X: Any, sample_weight: Any) -> Any:
+        """The base point by a ``mean_estimator`` that the user assigned, or None."""
+        if "mean_estimator" not in vars(self):
+            return None
+        weights = {}
+        if sample_weight is not None:
+            weights["weights"] = to_backend(in_memory(sample_weight, "sample_weight").copy())
+        return self.mean_estimator.fit(to_backend(in_memory(X, "X").copy()), **weights).estimate_
+
+    def _fit(self, X: Any, base_point: Any = None) -> Any:
+        raise NotImplementedError("There is no SVD to return: use fit or fit_transform.")
+
+    def _transform(self, X: Any, *args: Any, **kwargs: Any) -> Any:
+        raise NotImplementedError("This is scikit-learn's Euclidean projection: use transform.")
+
+    def _tangent_model(self) -> tuple[Array, Array, Array]:
+        """An orthonormal frame of the tangent space, the axes in it, and their variances."""
+        check_is_fitted(self)
+        chart = chart_for(self._model["space"])
+        frame = chart.push(np.eye(chart.dim), self._model["base"]).reshape(chart.dim, -1)
+        variances = in_memory(self.explained_variance_, "explained_variance_")
+        return frame / chart.scale, self._model["axes"], variances
+
+    def get_covariance(self) -> Any:
+        """The covariance of a tangent vector at the base point, in flattened coordinates.
+
+        As in probabilistic PCA, the model has ``explained_variance_`` along ``components_`` and
+        ``noise_variance_`` along every other unit direction.
+        """
+        frame, axes, variances = self._tangent_model()
+        inner = (axes.T * (variances - self.noise_variance_)) @ axes
+        return to_backend(frame.T @ (inner + self.noise_variance_ * np.eye(len(frame))) @ frame)
+
+    def get_precision(self) -> Any:
+        """The pseudo-inverse of ``get_covariance``, which is singular off the tangent space."""
+        covariance = in_memory(self.get_covariance(), "covariance")
+        return to_backend(np.linalg.pinv(covariance, rcond=1e-13, hermitian=True))

@@ -1,0 +1,138 @@
+"""The steps of a fit, from a checked cloud to plain arrays at unit curvature."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from sklearn.decomposition._pca import _infer_dimension
+from sklearn.exceptions import ConvergenceWarning
+
+from .._geometry.curvature import SINGULAR, Array
+from .._solvers.linear import completed, log_spectrum
+from .._solvers.mean import Cloud, frechet_mean
+from .._solvers.rows import Block, Rows, Settings, SmallRows
+from .._solvers.span import in_span
+from .methods import ClosedForm, Task, n_opposite
+from .options import is_integer
+from .reporting import Progress, warn
+
+
+class Fit(NamedTuple):
+    base: Array
+    axes: Array  # (k, dim), in the centred frame
+    errors: Array  # (k + 1,): after 0, 1, ..., k axes
+    score_mean: Array
+    score_moments: Array  # (k, k): about 0
+    floor: float  # a spread below this is rounding
+    n_iter: int
+
+
+def fit_cloud(
+    cloud: Cloud,
+    base: Array | None,
+    method: ClosedForm,
+    n_components: Any,
+    total_weight: float,
+    settings: Settings,
+    progress: Progress,
+) -> Fit:
+    n_iter = 1
+    if base is None:
+        progress.enter("mean")
+        base, n_iter = _mean(cloud, settings)
+    progress.enter("axes")
+    rows = full_rows = cloud.at(base)
+    lift: Callable[[Array], Array] = np.asarray
+    if isinstance(rows, SmallRows) and len(rows.block.c) < rows.dim:
+        rows, lift = in_span(rows)
+    spectrum = log_spectrum(rows)
+    n_beyond, n_opposite, reach = _far_rows(rows)
+    method.warn_of(n_beyond, n_opposite)
+    floor = _noise_floor(np.sqrt(abs(spectrum.values.sum())), cloud.resolution(base), reach)
+
+    fraction = None
+    if is_integer(n_components):
+        count = int(n_components)
+    elif isinstance(n_components, str):
+        count = _most_likely_count(spectrum.values, floor, total_weight)
+    else:
+        count, fraction = rows.dim, n_components
+    axes = np.empty((0, rows.dim))
+    for found in method.axes(Task(rows, spectrum, min(count, rows.dim), floor, n_beyond, settings)):
+        axes, n_iter = np.vstack([axes, found.vectors]), max(n_iter, found.n_iter)
+        progress.advance(len(found.vectors))
+        if not found.converged:
+            warn(_not_converged(f"Axis {len(axes)}", settings), ConvergenceWarning)
+        if fraction is not None:
+            errors = _measure(rows, method, axes)[0]
+            if len(enough := np.flatnonzero(errors[1:] <= (1 - fraction) * errors[0])):
+                axes = axes[: enough[0] + 1]
+                break
+
+    progress.enter("errors")
+    n_wanted = count if is_integer(n_components) else max(len(axes), 1)
+    if len(axes) == n_wanted:
+        return Fit(base, lift(axes), *_measure(rows, method, axes), floor, n_iter)
+    warn(
+        f"The data span {len(axes)} directions{'' if len(axes) else ' (the points are identical)'}"
+        f", a rank below n_components={n_wanted}. The other axes are not unique."
+    )
+    axes = completed(lift(axes) if len(axes) else np.empty((0, full_rows.dim)), n_wanted)
+    return Fit(base, axes, *_measure(full_rows, method, axes), floor, n_iter)
+
+
+def _not_converged(what: str, settings: Settings) -> str:
+    return f"{what} did not converge in max_iter={settings.max_iter} iterations. Raise max_iter."
+
+
+def _mean(cloud: Cloud, settings: Settings) -> tuple[Array, int]:
+    mean = frechet_mean(cloud, settings)
+    if not mean.converged:
+        warn(_not_converged("The Fréchet mean", settings), ConvergenceWarning)
+    elif not mean.unique:
+        warn(
+            "The Fréchet mean of these data is not unique; one of the means is used. Pass "
+            "base_point to choose."
+        )
+    return mean.point, max(mean.n_iter, 1)
+
+
+def _far_rows(rows: Rows) -> tuple[int, int, float]:
+    """How many rows are beyond π/2 and how many opposite, and the root mean of c²."""
+    curvature = rows.curvature
+
+    def kernel(block: Block) -> tuple[int, int, float]:
+        far = np.flatnonzero((block.c < SINGULAR) & (block.weights > 0))
+        opposite = n_opposite(curvature, block.c[far], block.squares[far])
+        return len(far), opposite, (block.weights * block.c) @ block.c
+
+    n_beyond, opposite, squares = rows.sum(kernel)
+    return n_beyond, opposite, float(np.sqrt(squares))
+
+
+def _noise_floor(spread: float, resolution: float, reach: float) -> float:
+    """The spread that rounding alone can give the data along a direction.
+
+    In hyperbolic space it grows with the rows' distance. That bound is loose, so it is capped.
+    """
+    near = 32 * resolution
+    return max(near, 1e-12 * spread, min(near * reach, 1e-7 * spread), 1e-100)
+
+
+def _most_likely_count(variances: Array, floor: float, total_weight: float) -> int:
+    """Minka's choice of dimension, on the variances of the logs."""
+    rank = int(np.count_nonzero(variances > max(floor**2, 1e-14 * variances[0])))
+    if rank < len(variances) or rank == 1:
+        return max(rank, 1)
+    return max(int(_infer_dimension(variances / variances[0], total_weight)), 1)
+
+
+def _measure(rows: Rows, method: ClosedForm, axes: Array) -> tuple[Array, Array, Array]:
+    """One pass: the errors, and the scores' first and second moments."""
+
+    def kernel(block: Block) -> tuple[Array, Array, Array]:
+        scores, distances = method.measure(block.c, block.u, block.squares, axes)
+        weighted = scores * block.weights
+        return distances**2 @ block.weights, weighted.sum(axis=1), np.dot(weighted, scores.T)
+
+    return rows.sum(kernel)

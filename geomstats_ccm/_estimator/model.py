@@ -1,0 +1,113 @@
+"""A fitted subspace, applied to blocks of rows.
+
+It is built on each call from the estimator's stored state, which is a dict of plain data.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from .._data.sources import as_float
+from .._data.validation import centred, checked, listed
+from .._geometry.curvature import Array
+from .._spaces.chart import Chart, not_finite, with_first_column
+from .._spaces.hyperbolic import BallChart
+from .._spaces.registry import chart_for
+from .methods import METHODS
+
+
+def whitener(mean: Array, moments: Array, floor: float) -> Array:
+    """The Cholesky factor of the scores' covariance; 1 on the diagonal where a score is constant.
+
+    Being triangular, it also unwhitens the leading columns alone.
+    """
+    covariance = moments - np.outer(mean, mean)
+    factor = np.zeros_like(covariance)
+    for k in range(len(mean)):
+        column = covariance[k:, k] - factor[k:, :k] @ factor[k, :k]
+        if column[0] > max(floor**2, 1e-13 * moments[k, k]):
+            factor[k:, k] = column / np.sqrt(column[0])
+        else:
+            factor[k, k] = 1.0
+    return factor
+
+
+class Model:
+    def __init__(self, state: dict[str, Any], point_tol: float, whiten: bool) -> None:
+        self.chart = chart_for(state["space"])
+        self.method = METHODS[state["method"]](self.chart.curvature, **state["options"])
+        self.base, self.axes, self.point_tol = state["base"], state["axes"], point_tol
+        self.whitening = (state["score_mean"], state["whitener"]) if whiten else None
+
+    def _centred(self, block: Array, start: int) -> tuple[Array, Array, Array]:
+        points = checked(self.chart, block, start, self.point_tol)
+        return centred(self.chart, points, self.base, start)
+
+    def transform(self, block: Array, start: int) -> Array:
+        scores = self.chart.scale * self.method.scores(*self._centred(block, start), self.axes)
+        if self.whitening is not None:
+            mean, factor = self.whitening
+            scores = solve_triangular(factor, scores - mean[:, None], lower=True)
+        return scores.T
+
+    def inverse_transform(self, block: Array, start: int) -> Array:
+        scores, k = as_float(block), block.shape[1]
+        with np.errstate(all="ignore"):
+            _refuse(not_finite(scores), start, "The scores contain NaN or infinity in {}.")
+            if self.whitening is not None:
+                mean, factor = self.whitening
+                scores = scores @ factor[:k, :k].T + mean[:k]
+            scores = scores / self.chart.scale
+            limit = 350 if self.chart.curvature.sign < 0 else 1e150
+            _refuse(np.abs(scores).max(axis=1) > limit, start, _OVERFLOW)
+            c, along = self.method.reconstruct(scores)
+            if self.method.descent == "projection":
+                _refuse(np.isnan(c), start, _NO_MEETING)
+        return _placed(self.chart, c, along @ self.axes[:k], self.base, start, _OVERFLOW)
+
+    def project(self, block: Array, start: int, k: int) -> Array:
+        c, along = self.method.closest(*self._centred(block, start), self.axes[:k])
+        return _placed(self.chart, c, along @ self.axes[:k], self.base, start, _AT_RIM)
+
+    def embed_width(self, k: int) -> int:
+        return k + (self.chart.curvature.sign > 0)
+
+    def embed(self, block: Array, start: int, k: int) -> Array:
+        c, along = self.method.closest(*self._centred(block, start), self.axes[:k])
+        if self.chart.curvature.sign > 0:
+            return with_first_column(c, along)
+        if self.chart.curvature.sign == 0:
+            return along
+        return _placed(BallChart(k), c, along, np.zeros(k), start, _AT_RIM)
+
+    def squared_distances(self, block: Array, start: int, k: int) -> Array:
+        distances = self.method.distances(*self._centred(block, start), self.axes[:k])
+        return (self.chart.scale * distances[-1]) ** 2
+
+
+_OVERFLOW = (
+    "The scores in {} are too large: their reconstruction overflows float64 or rounds to the rim "
+    "of the space. Scores are distances; scale them down."
+)
+_NO_MEETING = (
+    "The scores in {} have no reconstruction: with descent='projection' the geodesics meet only "
+    "if sum(tanh(scores)**2) < 1 at unit curvature. Use smaller scores, or descent='transport'."
+)
+_AT_RIM = (
+    "The projection of {} is too far out for float64 and rounds to the rim. Use its scores from "
+    "transform."
+)
+
+
+def _refuse(bad: Array, start: int, message: str) -> None:
+    if bad.any():
+        raise ValueError(message.format(listed(start + np.flatnonzero(bad), int(bad.sum()))))
+
+
+def _placed(chart: Chart, c: Array, u: Array, base: Array, start: int, message: str) -> Array:
+    with np.errstate(all="ignore"):
+        points = chart.place(c, u, base)
+        if chart.curvature.sign < 0:
+            _refuse(chart.faults(points, 1e-6)[0], start, message)
+    return points

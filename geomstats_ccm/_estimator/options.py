@@ -1,0 +1,59 @@
+"""Checks of the estimators' arguments."""
+
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+from .._solvers.rows import Settings
+
+
+def is_integer(value: Any) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+def check_choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
+    if not any(isinstance(value, str | int | np.bool_) and value == choice for choice in choices):
+        raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}.")
+
+
+def check_count(name: str, value: Any, least: int) -> None:
+    if not is_integer(value) or value < least:
+        raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}.")
+
+
+def check_number(name: str, value: Any, below: float = np.inf, positive: bool = False) -> None:
+    if not isinstance(value, Real) or not 0 <= float(value) < below or (positive and value == 0):
+        interval = f"{'(' if positive else '['}0, {below})"
+        raise ValueError(f"{name} must be a number in {interval}, not {value!r}.")
+
+
+def check_n_components(value: Any, dim: int, n_rows: int) -> None:
+    if isinstance(value, str) and value == "mle":
+        if n_rows < dim:
+            raise ValueError(
+                f"n_components='mle' needs at least as many rows as dimensions ({dim}), but X has "
+                f"{n_rows}. Give a number or a fraction."
+            )
+    elif is_integer(value):
+        if not 1 <= value <= min(dim, n_rows):
+            raise ValueError(
+                f"n_components={value} must be between 1 and {min(dim, n_rows)}: the space has "
+                f"dimension {dim}, and X has n_samples={n_rows}."
+            )
+    elif value is not None and not (isinstance(value, Real) and 0 < float(value) < 1):
+        raise ValueError(
+            "n_components must be an integer, a fraction of the variance strictly between 0 and "
+            f"1, 'mle' or None, not {value!r}."
+        )
+
+
+def settings_of(tol: Any, max_iter: Any, random_state: Any) -> Settings:
+    check_number("tol", tol)
+    check_count("max_iter", max_iter, 1)
+    if random_state is None:
+        return Settings(tol, max_iter)
+    if not isinstance(random_state, np.random.Generator):
+        random_state = check_random_state(random_state)
+    return Settings(tol, max_iter, float(random_state.random()))

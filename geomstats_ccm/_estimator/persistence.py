@@ -1,0 +1,41 @@
+"""The pickle format: public classes, with a dict of plain data as their state."""
+
+from typing import Any
+
+import geomstats.backend as gs
+import numpy as np
+
+from .._data.arrays import to_backend
+from .._spaces.registry import restored, stored
+
+FORMAT_VERSION = 1
+
+
+def _is_fitted_array(name: str, value: Any) -> bool:
+    is_array = isinstance(value, np.ndarray) or gs.is_array(value)
+    return name.endswith("_") and is_array and name != "feature_names_in_"
+
+
+class PlainPickle:
+    """Stores a space as its description and arrays as numpy's, so any backend can open them."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {
+            name: np.asarray(value) if _is_fitted_array(name, value) else value
+            for name, value in vars(self).items()
+        }
+        if "space" in state:
+            state["space"] = stored(state["space"])
+        return state | {"_format": FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        if (version := state.pop("_format")) > FORMAT_VERSION:
+            raise ValueError(
+                f"This estimator was stored in format {version}, and this release of "
+                f"geomstats-ccm reads up to {FORMAT_VERSION}. Upgrade the package."
+            )
+        if "space" in state:
+            state["space"] = restored(state["space"])
+        for name, value in state.items():
+            vars(self)[name] = to_backend(np.array(value)) if _is_fitted_array(name, value) else value

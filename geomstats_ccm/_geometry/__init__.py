@@ -1,0 +1,1 @@
+"""Closed forms at unit curvature: arrays in, arrays out."""

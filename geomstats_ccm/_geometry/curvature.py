@@ -1,0 +1,104 @@
+"""The table of trigonometric functions that tells the geometries apart.
+
+Everything in this layer works in the *centred frame*: an isometry has moved the base point to
+the pole, and a point at distance ``d`` from it is a pair ``(c, u)`` with ``c = cos d`` and
+``|u| = sin d``. Read cosh and sinh at curvature -1, and ``c = 1``, ``|u| = d`` at curvature 0.
+Always ``c**2 + K * |u|**2 = 1``. For ``n`` points ``c`` has shape ``(n,)`` and ``u`` ``(n, dim)``.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+EPS = float(np.finfo(float).eps)
+# Keeps quotients such as angle / sine finite at 0, where it selects their limit.
+TINY = 1e-280
+# A cosine or sine below this is rounding: the point is at a pole, or opposite the base point.
+SINGULAR = 1e-14
+
+
+@dataclass(frozen=True)
+class Curvature:
+    """Trigonometry at sectional curvature ``sign``; ``projective`` identifies x with -x."""
+
+    sign: int
+    projective: bool = False
+
+    def cos(self, angle: Array) -> Array:
+        if self.sign == 0:
+            return np.ones_like(angle)
+        return np.cos(angle) if self.sign > 0 else np.cosh(angle)
+
+    def sin(self, angle: Array) -> Array:
+        if self.sign == 0:
+            return angle
+        return np.sin(angle) if self.sign > 0 else np.sinh(angle)
+
+    def angle(self, sin: Array, cos: Array) -> Array:
+        """The angle of a normalised pair. Unlike arccos and arccosh, it is precise near 0."""
+        if self.sign == 0:
+            return sin
+        return np.arctan2(sin, cos) if self.sign > 0 else np.arcsinh(sin)
+
+    def exp(self, vectors: Array) -> tuple[Array, Array]:
+        """The points reached from the pole along ``vectors``."""
+        length = np.sqrt(squared_norms(vectors) + TINY)
+        return self.cos(length), vectors * (self.sin(length) / length)[:, None]
+
+    def log(
+        self, c: Array, u: Array, squares: Array | None = None, weights: Array | None = None
+    ) -> Array:
+        """The logs at the pole, times the square roots of any ``weights``.
+
+        Every direction leads to the opposite point; it gets the first.
+        """
+        sin = np.sqrt((squared_norms(u) if squares is None else squares) + TINY)
+        length = self.angle(sin, c) if weights is None else self.angle(sin, c) * np.sqrt(weights)
+        logs = u * (length / sin)[:, None]
+        if self.sign > 0 and (opposite := is_opposite(c, sin)).any():
+            logs[opposite] = length[opposite, None] * np.eye(1, u.shape[1])
+        return logs
+
+
+SPHERICAL = Curvature(1)
+PROJECTIVE = Curvature(1, projective=True)
+HYPERBOLIC = Curvature(-1)
+FLAT = Curvature(0)
+
+
+def is_opposite(c: Array, sin: Array) -> Array:
+    return (c < 0) & (sin < SINGULAR)
+
+
+def squared_norms(rows: Array) -> Array:
+    return np.einsum("ij,ij->i", rows, rows)
+
+
+def normalized(rows: Array) -> Array:
+    return rows / np.sqrt(squared_norms(rows))[:, None]
+
+
+def product(left: Array, right: Array, like: Array) -> Array:
+    """``left @ right``, laid out in memory as ``like`` is."""
+    if abs(like.strides[0]) < abs(like.strides[1]):
+        return np.dot(right.T, left.T).T
+    return np.dot(left, right)
+
+
+def minus_outer(rows: Array, amounts: Array, vector: Array) -> Array:
+    """``rows - outer(amounts, vector)``, with one allocation."""
+    out = product(amounts[:, None], vector[None], like=rows)
+    return np.subtract(rows, out, out=out)
+
+
+def running_sums(first: Array, terms: Array) -> Array:
+    """``first``, then its sum with the first 1, 2, ... rows of ``terms``."""
+    sums = np.empty((len(terms) + 1, len(first)))
+    sums[0] = first
+    for k, term in enumerate(terms):  # numpy's cumsum is several times slower across rows
+        np.add(sums[k], term, out=sums[k + 1])
+    return sums

@@ -1,0 +1,183 @@
+"""The Fréchet mean, to full precision and with a global search where a sphere needs one."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._geometry.curvature import EPS, TINY, Array, Curvature, normalized, squared_norms
+from .rows import Block, Rows, Settings, SmallRows
+from .starts import best_distinct, data_directions
+
+_MEMORY = 8
+
+
+class Cloud(Protocol):
+    """Data that can be centred on any base point, given in the data's own coordinates."""
+
+    curvature: Curvature
+
+    def at(self, base: Array) -> Rows: ...
+
+    def sample_at(self, base: Array) -> SmallRows: ...
+
+    def sample(self) -> "Cloud":
+        """A part of the data that is cheap to pass over; the cloud itself if it is small."""
+
+    def anchor(self) -> Array:
+        """One of the points."""
+
+    def move(self, base: Array, c: float, u: Array) -> Array:
+        """The point that is ``(c, u)`` as seen from ``base``."""
+
+    def separation(self, base: Array, other: Array) -> float:
+        """The distance between two points."""
+
+    def resolution(self, base: Array) -> float:
+        """The distance that one rounding of its coordinates moves a point near ``base``."""
+
+
+class Mean(NamedTuple):
+    point: Array
+    variance: float
+    n_iter: int
+    converged: bool
+    proved: bool  # no other point has so small a variance
+    unique: bool = True  # the search met no other such point
+
+
+class _State(NamedTuple):
+    """The variance about the point ``(c, u)`` of the current frame, with its derivatives."""
+
+    c: float
+    u: Array
+    variance: float
+    pull: Array  # the mean log, carried to the pole
+    stiffness: float  # the mean of d cot d: the Hessian across the direction of each point
+    n_far: int  # rows too far to prove a mean of rotations unique
+
+
+def frechet_mean(cloud: Cloud, settings: Settings) -> Mean:
+    """Minimise the mean squared distance to the data."""
+    start = cloud.anchor()
+    if (sample := cloud.sample()) is not cloud:
+        start = _local_mean(sample, start, settings.max_iter, precision=1e-3).point
+    mean = _local_mean(cloud, start, settings.max_iter)
+    if mean.proved:
+        return mean
+    found = [mean] + [
+        _local_mean(cloud, rival, settings.max_iter)
+        for rival in _rivals(cloud, mean.point, settings.phase)
+    ]
+    lowest = min(each.variance for each in found)
+    best, *ties = (each for each in found if each.variance <= lowest * (1 + 1e-11))
+    return best._replace(unique=all(cloud.separation(best.point, t.point) < 1e-4 for t in ties))
+
+
+def _evaluate(rows: Rows, c: float, u: Array) -> _State:
+    """One pass. The rows stay in their frame: seen from (c, u), a row is ``row - shift * u``."""
+    curvature, size = rows.curvature, float(u @ u)
+
+    def kernel(block: Block) -> tuple[float, Array, float, int]:
+        along = np.dot(block.u, u)
+        cos = c * block.c + curvature.sign * along
+        shift = (block.c + cos) / (1 + c)
+        sin = np.sqrt(np.abs(block.squares + shift * (shift * size - 2 * along)) + TINY)
+        if curvature.projective:
+            distance = np.arctan2(sin, np.abs(cos))
+            factor = np.copysign(distance, cos) / sin
+        else:
+            distance = curvature.angle(sin, cos)
+            # The floor keeps the pull of a row opposite the point, which has no direction, finite.
+            factor = distance / np.maximum(sin, 1e-9 * distance if curvature.sign > 0 else 0)
+        factor *= block.weights
+        pull = np.dot(factor, block.u) - (factor @ shift) * u
+        n_far = np.count_nonzero(block.weights[distance > np.pi / 4]) if curvature.projective else 0
+        return (block.weights * distance) @ distance, pull, factor @ cos, int(n_far)
+
+    return _State(c, u, *rows.sum(kernel))
+
+
+def _step_from(curvature: Curvature, state: _State, step: Array) -> tuple[float, Array]:
+    """Exp of ``step``, after carrying it from the pole to the state's point."""
+    length = np.sqrt(step @ step + TINY)
+    cos, u = curvature.cos(length), step * (curvature.sin(length) / length)
+    c = state.c * cos - curvature.sign * (u @ state.u)
+    return float(c), u + state.u * ((cos + c) / (1 + state.c))
+
+
+def _quasi_newton_step(state: _State, history: list[tuple[Array, Array, float]]) -> Array:
+    """L-BFGS, on top of the mean eigenvalue of the Hessian."""
+    step, amounts = state.pull, []
+    for move, change, overlap in reversed(history):
+        amounts.append(move @ step / overlap)
+        step = step - amounts[-1] * change
+    step = step / max(state.stiffness + (1 - state.stiffness) / len(step), 0.2)
+    for move, change, overlap in history:
+        step = step + (amounts.pop() - change @ step / overlap) * move
+    return step
+
+
+def _local_mean(cloud: Cloud, base: Array, max_iter: int, precision: float = 1e-13) -> Mean:
+    """Descend from ``base``. Steps are offsets in one frame, renewed only when they grow large."""
+    curvature = cloud.curvature
+    longest = {1: 1.0, 0: np.inf, -1: 4.0}[curvature.sign]
+    rows = cloud.at(base)
+    pole = np.zeros(rows.dim)
+    state = _evaluate(rows, 1.0, pole)
+    history: list[tuple[Array, Array, float]] = []
+    shrink, n_iter = 1.0, 0
+    while True:
+        step = _quasi_newton_step(state, history)
+        length, spread = np.sqrt(step @ step), np.sqrt(state.variance)
+        converged = length <= precision * spread or state.pull @ state.pull <= (EPS * spread) ** 2
+        if converged or n_iter == max_iter:
+            break
+        n_iter += 1
+        step = step * (shrink * min(1.0, longest / length))
+        trial = _evaluate(rows, *_step_from(curvature, state, step))
+        if trial.variance > state.variance * (1 + 1e-12):
+            shrink, history = shrink / 4, []
+            continue
+        change = state.pull - trial.pull
+        if (overlap := step @ change) > 0:
+            history = [*history[1 - _MEMORY :], (step, change, overlap)]
+        state, shrink = trial, min(1.0, 2 * shrink)
+        # A frame loses precision once the point is far from its pole, for the curvature or for
+        # the data's own spread.
+        offset = np.sqrt(state.u @ state.u)
+        far = not 0.5 < state.c < 1.5 or offset > 8 * np.sqrt(state.variance)
+        if far and offset > 8 * cloud.resolution(base):
+            base = cloud.move(base, state.c, state.u)
+            rows = cloud.at(base)
+            state, history = _evaluate(rows, 1.0, pole), []
+    # arccos² is convex, so on a sphere the variance about any point at distance d is at least
+    # variance + 2 * stiffness * (1 - cos d).
+    proved = state.n_far == 0 if curvature.projective else state.stiffness > 1e-6
+    point = cloud.move(base, *_step_from(curvature, state, step if converged else pole))
+    return Mean(point, state.variance, n_iter, bool(converged), bool(proved))
+
+
+def _rivals(cloud: Cloud, base: Array, phase: float) -> list[Array]:
+    """Other basins of the variance on a sphere, from many gradient descents at once."""
+    sample = cloud.sample_at(base)
+    block, projective = sample.block, cloud.curvature.projective
+    points = np.column_stack([block.c, block.u])
+    random = np.random.default_rng(int(phase * 2**32))
+    # Pushed off the data, the starts also leave any subsphere that holds them all.
+    starts = points[random.choice(len(points), 64, p=block.weights / block.weights.sum())]
+    starts = np.vstack([starts, -starts]) + 0.3 * normalized(
+        random.normal(size=(128, points.shape[1]))
+    )
+    starts = normalized(np.vstack([starts, data_directions(points, block.weights, 16, phase)]))
+    for _ in range(25):
+        cos = np.clip(starts @ points.T, -1, 1)
+        distance = np.arccos(np.abs(cos) if projective else cos)
+        factor = block.weights * distance / np.sqrt(1 - cos**2 + EPS)
+        pull = (factor * np.sign(cos) if projective else factor) @ points
+        pull -= starts * np.einsum("ij,ij->i", pull, starts)[:, None]
+        length = np.sqrt(squared_norms(pull) + TINY)[:, None]
+        starts = np.cos(length) * starts + np.sin(length) / length * pull
+    variances = distance**2 @ block.weights
+    near = best_distinct(starts, variances, 4, 0.01, signed=not projective)
+    far = best_distinct(starts, variances, 3, 0.5, signed=not projective)
+    return [cloud.move(base, starts[i, 0], starts[i, 1:]) for i in dict.fromkeys(near + far)]

@@ -1,0 +1,80 @@
+"""What an adapter provides."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from .._geometry.curvature import EPS, Array, Curvature
+
+
+class Chart(ABC):
+    """A space's coordinates, related to the centred frame at any base point.
+
+    Arrays of points are float64, with shape ``(n, *shape)``, and are never written to. Fitted
+    estimators store their axes in the centred frame, so the orientation that ``centre`` gives to
+    that frame is part of the pickle format.
+    """
+
+    curvature: Curvature
+    measure: str  # what ``faults`` measures, to be followed by a number
+
+    def __init__(self, name: str, dim: int, shape: tuple[int, ...], scale: float = 1.0) -> None:
+        self.name, self.dim, self.shape = name, dim, shape
+        self.scale = scale  # the space's distances over those at unit curvature
+
+    @abstractmethod
+    def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
+        """Which points are off the manifold or not finite, and how far off each is."""
+
+    @abstractmethod
+    def advice(self, points: Array) -> str:
+        """The likely cause and cure, given some finite points that are off the manifold."""
+
+    def shape_advice(self, rows: Array) -> str:
+        """The likely cause and cure, given some rows of the wrong shape."""
+        if len(self.shape) > 1 and rows[0].size == np.prod(self.shape):
+            return f"Reshape the rows: X.reshape(-1, {str(self.shape)[1:-1]})."
+        return "Pass one point per row."
+
+    @abstractmethod
+    def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
+        """``(c, u)`` of points, which are first snapped to the manifold."""
+
+    @abstractmethod
+    def place(self, c: Array, u: Array, base: Array) -> Array:
+        """The inverse of ``centre``."""
+
+    @abstractmethod
+    def push(self, vectors: Array, base: Array) -> Array:
+        """The derivative of ``place`` at the pole, applied to rows."""
+
+    def origin(self) -> Array:
+        """A standard point."""
+        return np.zeros(self.shape)
+
+    def pull(self, vector: Array, base: Array) -> Array:
+        """The inverse of ``push`` for one vector, by least squares."""
+        frame = self.push(np.eye(self.dim), base).reshape(self.dim, -1)
+        return np.linalg.lstsq(frame.T, vector.ravel(), rcond=1e-30)[0]
+
+    def resolution(self, base: Array) -> float:
+        """How far one rounding of its coordinates moves a point near ``base``."""
+        return EPS
+
+    def move(self, base: Array, c: float, u: Array) -> Array:
+        """``place`` for one point."""
+        return self.place(np.array([c]), u[None], base)[0]
+
+
+def beyond(deviation: Array, tol: float) -> tuple[Array, Array]:
+    """``faults`` for a deviation that is NaN or infinite at points that are not finite."""
+    return ~(deviation <= tol), deviation
+
+
+def not_finite(points: Array) -> Array:
+    flat = points.reshape(len(points), -1)
+    return ~np.isfinite(flat @ np.full(flat.shape[1], 1 / flat.shape[1]))
+
+
+def with_first_column(first: Array, others: Array) -> Array:
+    return np.concatenate([first[:, None], others], axis=1)

@@ -1,0 +1,236 @@
+"""The three models of hyperbolic space.
+
+Each centres in its own coordinates. Converting to another model first would lose the digits that
+tell apart the points of a cloud far from that model's origin.
+"""
+
+import numpy as np
+
+from .._geometry.curvature import EPS, HYPERBOLIC, Array, minus_outer, squared_norms
+from .chart import Chart, beyond, not_finite, with_first_column
+
+
+def _time(space: Array) -> Array:
+    return np.sqrt(1 + squared_norms(space))
+
+
+def _on_hyperboloid(rows: Array) -> bool:
+    if rows.ndim != 2 or rows.shape[1] < 2:
+        return False
+    return bool(np.allclose(rows[:, 0], _time(rows[:, 1:]), rtol=1e-3))
+
+
+def _in_ball(rows: Array) -> bool:
+    return rows.ndim == 2 and bool((squared_norms(rows) < 1).all())
+
+
+def _use_hyperboloid(rows: Array) -> str:
+    return f"These look like hyperboloid points: use Hyperboloid(dim={rows.shape[1] - 1})."
+
+
+def _use_ball(rows: Array) -> str:
+    return f"These look like Poincaré ball points: use PoincareBall(dim={rows.shape[1]})."
+
+
+def _common_radius(points: Array, rtol: float) -> float | None:
+    """The radius of a hyperboloid that holds all the points, if there is one."""
+    forms = points[:, 0] ** 2 - squared_norms(points[:, 1:])
+    return float(forms[0] ** 0.5) if np.ptp(forms) < rtol * forms[0] else None
+
+
+def _boost(space: Array, towards: Array) -> tuple[Array, Array]:
+    """Move the point with spatial part ``towards`` to the origin; ``(c, u)`` of the points."""
+    time, sinh = _time(space), np.sqrt(towards @ towards)
+    cosh = np.hypot(1.0, sinh)
+    if sinh < 3:
+        c = cosh * time - np.dot(space, towards)
+        return c, minus_outer(space, (time + c) / (1 + cosh), towards)
+    # From distance R that formula loses e^(2R) roundings. Light-cone coordinates only need scaling.
+    direction, offsets = towards / sinh, space - towards
+    along = np.dot(offsets, direction)
+    across = minus_outer(offsets, along, direction)
+    along += sinh
+    larger = time + np.abs(along)
+    smaller = (1 + squared_norms(across)) / larger
+    ahead = np.where(along > 0, larger, smaller) / (cosh + sinh)
+    behind = np.where(along > 0, smaller, larger) * (cosh + sinh)
+    return (ahead + behind) / 2, minus_outer(across, (behind - ahead) / 2, direction)
+
+
+class HyperboloidChart(Chart):
+    """Time first, on the upper sheet. The time is checked, then recomputed from the rest."""
+
+    curvature = HYPERBOLIC
+    measure = "its time coordinate is off by a relative"
+
+    def __init__(self, dim: int) -> None:
+        super().__init__(f"Hyperboloid(dim={dim})", dim, (dim + 1,))
+
+    def origin(self) -> Array:
+        return np.eye(1, self.dim + 1)[0]
+
+    def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
+        bad, deviation = beyond(np.abs(points[:, 0] / _time(points[:, 1:]) - 1), tol)
+        # Far out, another radius hardly changes the time. It shows as the same wrong value of the
+        # Minkowski norm on distinct rows, which rounding does not produce.
+        head = points[:16]
+        radius = _common_radius(head, 1e-4) if len(set(head[:, 0])) > 3 else None
+        if radius is not None and abs(radius - 1) > tol:
+            bad[:] = True
+        return bad, deviation
+
+    def advice(self, points: Array) -> str:
+        if _on_hyperboloid(points * np.r_[-1, np.ones(self.dim)]):
+            return "These lie on the lower sheet: pass -X, so that the first column is positive."
+        if _on_hyperboloid(np.roll(points, 1, axis=1)):
+            return "The time coordinate is last, and must be first: pass np.roll(X, 1, axis=1)."
+        radius = _common_radius(points, 2e-2) if len(points) > 1 else None
+        if radius is not None:
+            return (
+                f"These lie on a hyperboloid of radius {radius:.6g}: pass X / {radius:.6g}, and "
+                f"keep their distances with ScalarProductMetric(space, {radius**2:.6g})."
+            )
+        if _in_ball(points):
+            return _use_ball(points)
+        return (
+            "The first column must be sqrt(1 + the squared norm of the others). Divide points of "
+            "another radius by that radius, or recompute the first column."
+        )
+
+    def shape_advice(self, rows: Array) -> str:
+        if _on_hyperboloid(rows):
+            return _use_hyperboloid(rows)
+        if _in_ball(rows):
+            return _use_ball(rows)
+        width = rows[0].size
+        return f"Rows of {width} columns, time first, lie on Hyperboloid(dim={width - 1})."
+
+    def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
+        return _boost(points[:, 1:], base[1:])
+
+    def place(self, c: Array, u: Array, base: Array) -> Array:
+        _, space = _boost(u, -base[1:])
+        return with_first_column(_time(space), space)
+
+    def push(self, vectors: Array, base: Array) -> Array:
+        along = vectors @ base[1:]
+        return with_first_column(along, minus_outer(vectors, -along / (1 + base[0]), base[1:]))
+
+    def resolution(self, base: Array) -> float:
+        return EPS * float(base[0])
+
+
+class BallChart(Chart):
+    """The open unit ball; the frame at a point is the Möbius translation to it."""
+
+    curvature = HYPERBOLIC
+    measure = "its norm is"
+
+    def __init__(self, dim: int) -> None:
+        super().__init__(f"PoincareBall(dim={dim})", dim, (dim,))
+
+    def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
+        squares = squared_norms(points)
+        return ~(squares < 1), np.sqrt(squares)
+
+    def advice(self, points: Array) -> str:
+        if _on_hyperboloid(points):
+            return _use_hyperboloid(points)
+        return (
+            "Points on or beyond the rim are infinitely far away: norms must be below 1. Scale "
+            "rounded rows back inside, or divide a ball of another radius by that radius."
+        )
+
+    def shape_advice(self, rows: Array) -> str:
+        if _on_hyperboloid(rows):
+            return _use_hyperboloid(rows)
+        return f"Rows of {rows[0].size} columns lie in PoincareBall(dim={rows[0].size})."
+
+    def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
+        offsets, room = points - base, _room(base[None])[0]
+        gaps, rooms = squared_norms(offsets) / room, _room(points)
+        u = minus_outer(offsets, gaps, base)
+        u *= (2 / rooms)[:, None]
+        return 1 + 2 * gaps / rooms, u
+
+    def place(self, c: Array, u: Array, base: Array) -> Array:
+        ball, room = u / (1 + c)[:, None], _room(base[None])[0]
+        factor = room / (squared_norms(ball + base) + 2 * room / (1 + c))
+        return base + minus_outer(ball, -squared_norms(ball), base) * factor[:, None]
+
+    def push(self, vectors: Array, base: Array) -> Array:
+        return vectors * (_room(base[None])[0] / 2)
+
+    def resolution(self, base: Array) -> float:
+        return EPS * float(np.sqrt(base @ base) / _room(base[None])[0] + 1)
+
+
+def _room(points: Array) -> Array:
+    """1 - |x|², kept positive where another order of summation rounds it to 0."""
+    return np.maximum(1 - squared_norms(points), EPS / 4)
+
+
+class HalfSpaceChart(Chart):
+    """Last coordinate positive; the frame at a point is a shift and a dilation."""
+
+    curvature = HYPERBOLIC
+    measure = "its last coordinate is"
+
+    def __init__(self, dim: int) -> None:
+        super().__init__(f"PoincareHalfSpace(dim={dim})", dim, (dim,))
+        self.stretch = np.ones(dim)  # of the coordinates, against the standard half-space
+
+    def origin(self) -> Array:
+        return np.eye(1, self.dim, self.dim - 1)[0]
+
+    def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
+        return not_finite(points) | ~(points[:, -1] > 0), points[:, -1]
+
+    def advice(self, points: Array) -> str:
+        other = _use_hyperboloid(points) if _on_hyperboloid(points) else ""
+        other = other or (_use_ball(points) if _in_ball(points) else "")
+        return f"The last coordinate is the height, and must be positive. {other}".strip()
+
+    def shape_advice(self, rows: Array) -> str:
+        if _on_hyperboloid(rows):
+            return _use_hyperboloid(rows)
+        return f"Rows of {rows[0].size} columns lie in PoincareHalfSpace(dim={rows[0].size})."
+
+    def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
+        u = (points - base) / (base[-1] * self.stretch)
+        height, half_gap = points[:, -1] / base[-1], squared_norms(u) / 2
+        u[:, -1] += half_gap
+        u /= height[:, None]
+        return 1 + half_gap / height, u
+
+    def place(self, c: Array, u: Array, base: Array) -> Array:
+        larger = c + np.abs(u[:, -1])
+        height = np.where(u[:, -1] > 0, larger / (1 + squared_norms(u[:, :-1])), 1 / larger)
+        points = base + u * (height * base[-1])[:, None] * self.stretch
+        points[:, -1] = height * base[-1]
+        return points
+
+    def push(self, vectors: Array, base: Array) -> Array:
+        return vectors * (base[-1] * self.stretch)
+
+    def resolution(self, base: Array) -> float:
+        return EPS * float(np.abs(base).max() / base[-1])
+
+
+class NormalChart(HalfSpaceChart):
+    """(mean, deviation) with Fisher-Rao: (mean / √2, deviation) in the half-plane, times √2."""
+
+    measure = "its standard deviation is"
+
+    def __init__(self) -> None:
+        Chart.__init__(self, "UnivariateNormalDistributions()", 2, (2,), scale=2**0.5)
+        self.stretch = np.array([2**0.5, 1.0])
+
+    def advice(self, points: Array) -> str:
+        return "Rows are (mean, standard deviation), and the deviation must be positive."
+
+    def shape_advice(self, rows: Array) -> str:
+        return (
+            "Rows are (mean, standard deviation). For several variables, see "
+            "geomstats_ccm.features.NormalEmbedding."
+        )

@@ -1,0 +1,156 @@
+"""From a geomstats space to a description in plain data, and from that to an adapter or back.
+
+Descriptions are stored in pickles: their names and keys may be added to, never changed.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from geomstats.geometry.euclidean import CanonicalEuclideanMetric, Euclidean
+from geomstats.geometry.hyperboloid import Hyperboloid, HyperboloidMetric
+from geomstats.geometry.hypersphere import Hypersphere, HypersphereMetric
+from geomstats.geometry.invariant_metric import BiInvariantMetric
+from geomstats.geometry.manifold import Manifold
+from geomstats.geometry.poincare_ball import PoincareBall, PoincareBallMetric
+from geomstats.geometry.poincare_half_space import PoincareHalfSpace, PoincareHalfSpaceMetric
+from geomstats.geometry.pre_shape import PreShapeMetric, PreShapeSpace
+from geomstats.geometry.scalar_product_metric import ScalarProductMetric
+from geomstats.geometry.special_orthogonal import (
+    _SpecialOrthogonal3Vectors,
+    _SpecialOrthogonalMatrices,
+)
+from geomstats.information_geometry.categorical import CategoricalDistributions, CategoricalMetric
+from geomstats.information_geometry.multinomial import MultinomialDistributions, MultinomialMetric
+from geomstats.information_geometry.normal import (
+    UnivariateNormalDistributions,
+    UnivariateNormalMetric,
+)
+
+from .chart import Chart
+from .flat import FlatChart
+from .hyperbolic import BallChart, HalfSpaceChart, HyperboloidChart, NormalChart
+from .rotations import RotationChart
+from .spheres import AngleChart, PreShapeChart, SimplexChart, SphereChart
+
+Description = dict[str, Any]
+
+# Name: the class, and the attributes that are its constructor's arguments. Subclasses come first.
+_SPACES: dict[str, tuple[type, tuple[str, ...]]] = {
+    "Hypersphere": (Hypersphere, ("dim", "intrinsic")),
+    "Hyperboloid": (Hyperboloid, ("dim",)),
+    "PoincareBall": (PoincareBall, ("dim",)),
+    "UnivariateNormalDistributions": (UnivariateNormalDistributions, ()),
+    "PoincareHalfSpace": (PoincareHalfSpace, ("dim",)),
+    "CategoricalDistributions": (CategoricalDistributions, ("dim",)),
+    "MultinomialDistributions": (MultinomialDistributions, ("dim", "n_draws")),
+    "PreShapeSpace": (PreShapeSpace, ("k_landmarks", "ambient_dim")),
+    "RotationMatrices": (_SpecialOrthogonalMatrices, ("n",)),
+    "RotationVectors": (_SpecialOrthogonal3Vectors, ("epsilon",)),
+    "Euclidean": (Euclidean, ("dim",)),
+}
+
+
+def _sphere(dim: int, intrinsic: bool) -> Chart:
+    return AngleChart(dim) if intrinsic else SphereChart(dim)
+
+
+def _simplex(dim: int, n_draws: int = 1) -> Chart:
+    return SimplexChart(dim, n_draws)
+
+
+# The adapter of each space under each metric that is known to have constant curvature on it.
+_CHARTS: dict[tuple[str, type], Callable[..., Chart]] = {
+    ("Hypersphere", HypersphereMetric): _sphere,
+    ("Hyperboloid", HyperboloidMetric): HyperboloidChart,
+    ("PoincareBall", PoincareBallMetric): BallChart,
+    ("PoincareHalfSpace", PoincareHalfSpaceMetric): HalfSpaceChart,
+    ("UnivariateNormalDistributions", UnivariateNormalMetric): NormalChart,
+    ("UnivariateNormalDistributions", PoincareHalfSpaceMetric): lambda: HalfSpaceChart(2),
+    ("CategoricalDistributions", CategoricalMetric): _simplex,
+    ("CategoricalDistributions", MultinomialMetric): _simplex,
+    ("MultinomialDistributions", MultinomialMetric): _simplex,
+    ("PreShapeSpace", PreShapeMetric): PreShapeChart,
+    ("RotationMatrices", BiInvariantMetric): lambda n: RotationChart("matrix"),
+    ("RotationVectors", BiInvariantMetric): lambda epsilon: RotationChart("vector"),
+    ("Euclidean", CanonicalEuclideanMetric): FlatChart,
+}
+_METRICS = {metric.__name__: metric for _, metric in _CHARTS}
+
+_ALTERNATIVES = {
+    "Kendall": "Align the shapes and use their PreShapeSpace, or use",
+    "SPD": "Use geomstats_ccm.features.IwasawaPGA for the paper's scheme, or use",
+    "Product": "Fit each factor by itself, or use",
+}
+
+
+def describe(space: Any) -> Description:
+    """The space and its metric as plain data. Raises unless the curvature is known constant."""
+    if not isinstance(space, Manifold):
+        raise ValueError(
+            "Unsupported space: the first argument must be an instance of a geomstats space, "
+            f"such as Hypersphere(dim=2), not {space!r:.80}."
+        )
+    name = next((name for name, (kind, _) in _SPACES.items() if isinstance(space, kind)), "")
+    metric, scale = getattr(space, "metric", None), None
+    if type(metric) is ScalarProductMetric:
+        metric, scale = space.metric.underlying_metric, float(space.metric.scale)
+    # Without a metric TangentPCA uses a group's own exp, which on SO(3) is the bi-invariant one.
+    if metric is None and not name.startswith("Rotation"):
+        raise ValueError(
+            f"Unsupported space: this {type(space).__name__} has no metric, so its curvature is "
+            "not known to be constant. Create it with equip=True."
+        )
+    kind = BiInvariantMetric if metric is None else type(metric)
+    if (name, kind) not in _CHARTS or (name == "RotationMatrices" and space.n != 3):
+        label = f"{type(space).__name__.lstrip('_')} with {kind.__name__}"
+        first = next((text for word, text in _ALTERNATIVES.items() if word in label), "Use")
+        raise ValueError(
+            f"Unsupported space: the curvature of {label} is not constant, or not known to be. "
+            f"{first} geomstats' TangentPCA. Exact PGA takes Hypersphere, Hyperboloid, "
+            "PoincareBall, PoincareHalfSpace, Euclidean, PreShapeSpace, SpecialOrthogonal(3) and "
+            "univariate normal, categorical and multinomial distributions, with their default "
+            "metric or a ScalarProductMetric of it."
+        )
+    return {
+        "space": name,
+        "arguments": {key: getattr(space, key) for key in _SPACES[name][1]},
+        "metric": None if metric is None else kind.__name__,
+        "scale": scale,
+    }
+
+
+def chart_for(description: Description) -> Chart:
+    metric = _METRICS[description["metric"] or "BiInvariantMetric"]
+    chart = _CHARTS[description["space"], metric](**description["arguments"])
+    if chart.dim < 1:
+        raise ValueError(f"Unsupported space: {chart.name} has no directions. Use dim >= 1.")
+    chart.scale *= (description["scale"] or 1.0) ** 0.5
+    return chart
+
+
+def stored(space: Any) -> Any:
+    """What to pickle for a space: its description, since several of these do not pickle."""
+    try:
+        description = describe(space)
+    except ValueError:
+        return space
+    action = getattr(space, "group_action", None)
+    if type(space) is not _SPACES[description["space"]][0] or not isinstance(action, str | None):
+        return space  # a description would lose what the user added
+    return description | {"group_action": action, "quotient": hasattr(space, "quotient")}
+
+
+def restored(state: Any) -> Any:
+    """The inverse of ``stored``."""
+    if not isinstance(state, dict):
+        return state
+    space = _SPACES[state["space"]][0](**state["arguments"], equip=False)
+    if state["metric"] is not None:
+        space.equip_with_metric(_METRICS[state["metric"]])
+    if state["group_action"] is not None:
+        space.equip_with_group_action(state["group_action"])
+    if state["quotient"]:
+        space.equip_with_quotient()
+    if state["scale"] is not None:
+        space.equip_with_metric(ScalarProductMetric(space, state["scale"]))
+    return space

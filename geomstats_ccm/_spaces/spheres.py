@@ -1,0 +1,236 @@
+"""Spaces that are a sphere, or a part of one."""
+
+import numpy as np
+
+from .._geometry.curvature import SPHERICAL, Array, minus_outer, squared_norms
+from .chart import Chart, beyond, not_finite, with_first_column
+
+_FROM_DEGREES = (
+    "with lat, lon = np.radians(X).T, the points of Hypersphere(dim=2) are "
+    "np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])."
+)
+
+
+def _looks_like_degrees(rows: Array) -> bool:
+    if rows.shape[1:] != (2,):
+        return False
+    largest = np.abs(rows).max(axis=0)
+    return bool(largest.min() <= 90 and np.pi < largest.max() <= 360)
+
+
+class SphereChart(Chart):
+    """Unit vectors. Subclasses give their own way to and from such vectors.
+
+    The frame at a base point is the reflection that exchanges it with an end of the first axis.
+    """
+
+    curvature = SPHERICAL
+    measure = "its norm differs from 1 by"
+
+    def __init__(self, dim: int) -> None:
+        super().__init__(f"Hypersphere(dim={dim})", dim, (dim + 1,))
+
+    def _to_vectors(self, points: Array) -> Array:
+        """Vectors along the points' directions, of any length."""
+        return points
+
+    def _from_vectors(self, vectors: Array) -> Array:
+        return vectors
+
+    def _from_tangents(self, tangents: Array, base: Array) -> Array:
+        """The derivative of ``_from_vectors`` at the unit vector ``base``."""
+        return tangents
+
+    def _to_tangent(self, vector: Array, point: Array) -> Array:
+        """The inverse of ``_from_tangents`` at a point of the space."""
+        return self._to_vectors(vector[None])[0]
+
+    def origin(self) -> Array:
+        return self._from_vectors(np.eye(1, self.dim + 1))[0]
+
+    def _mirror(self, base: Array) -> tuple[Array, float]:
+        vector = self._to_vectors(base[None])[0]
+        return vector / np.sqrt(vector @ vector), 1.0 if vector[0] >= 0 else -1.0
+
+    def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
+        return beyond(np.abs(np.sqrt(squared_norms(points)) - 1), tol)
+
+    def advice(self, points: Array) -> str:
+        cure = "Normalise the rows: X / np.linalg.norm(X, axis=1, keepdims=True)."
+        if not points.any(axis=1).all():
+            return f"A row of zeros has no direction: drop such rows. {cure}"
+        if _looks_like_degrees(points):
+            return f"{cure} If they are latitudes and longitudes, convert them: {_FROM_DEGREES}"
+        return cure
+
+    def shape_advice(self, rows: Array) -> str:
+        if rows.ndim != 2 or rows.shape[1] < 2:
+            return "Pass one unit vector per row, or angles with intrinsic=True."
+        width = rows.shape[1]
+        fits = f"Unit vectors of {width} columns lie on Hypersphere(dim={width - 1})."
+        if width == 2 and (self.dim == 2 or _looks_like_degrees(rows)):
+            return f"{fits} If these are latitudes and longitudes, convert them: {_FROM_DEGREES}"
+        return fits
+
+    def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
+        vectors, (pole, side) = self._to_vectors(points), self._mirror(base)
+        c = np.dot(vectors, pole)
+        u = minus_outer(vectors[:, 1:], (side * vectors[:, 0] + c) / (1 + abs(pole[0])), pole[1:])
+        norms = np.sqrt(c * c + squared_norms(u))
+        if len(norms) and max(norms.max() - 1, 1 - norms.min()) > 1e-14:
+            c /= norms
+            u /= norms[:, None]
+        return c, u
+
+    def _reflect(self, c: Array, u: Array, pole: Array, side: float) -> Array:
+        along = np.dot(u, pole[1:])
+        others = minus_outer(u, along / (1 + abs(pole[0])) - c, pole[1:])
+        return with_first_column(c * pole[0] - side * along, others)
+
+    def place(self, c: Array, u: Array, base: Array) -> Array:
+        return self._from_vectors(self._reflect(c, u, *self._mirror(base)))
+
+    def push(self, vectors: Array, base: Array) -> Array:
+        pole, side = self._mirror(base)
+        return self._from_tangents(self._reflect(np.zeros(len(vectors)), vectors, pole, side), pole)
+
+    def pull(self, vector: Array, base: Array) -> Array:
+        pole, side = self._mirror(base)
+        tangent = self._to_tangent(vector, base)
+        return tangent[1:] - pole[1:] * (side * tangent[0] + tangent @ pole) / (1 + abs(pole[0]))
+
+
+class AngleChart(SphereChart):
+    """The circle by its angle, and the 2-sphere by colatitude and longitude, in radians."""
+
+    measure = "its colatitude is outside [0, pi] by"
+
+    def __init__(self, dim: int) -> None:
+        if dim > 2:
+            raise ValueError(
+                "geomstats defines intrinsic coordinates of a Hypersphere only for dim 1 and 2. "
+                f"Use Hypersphere(dim={dim}) with unit vectors."
+            )
+        Chart.__init__(self, f"Hypersphere(dim={dim}, intrinsic=True)", dim, (dim,))
+
+    def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
+        outside = np.abs(points[:, 0] - np.pi / 2) - np.pi / 2
+        return not_finite(points) | ((outside > tol) & (self.dim == 2)), outside
+
+    def advice(self, points: Array) -> str:
+        return (
+            "Rows are (colatitude, longitude) in radians. From latitudes and longitudes in "
+            "degrees, use np.radians(np.column_stack([90 - lat, lon]))."
+        )
+
+    def shape_advice(self, rows: Array) -> str:
+        return f"Rows hold {self.dim} angles. For unit vectors, leave out intrinsic=True."
+
+    def _to_vectors(self, points: Array) -> Array:
+        cos, sin = np.cos(points).T, np.sin(points).T
+        if self.dim == 1:
+            return np.column_stack([cos[0], sin[0]])
+        return np.column_stack([sin[0] * cos[1], sin[0] * sin[1], cos[0]])
+
+    def _from_vectors(self, vectors: Array) -> Array:
+        x, y, *z = vectors.T
+        if self.dim == 1:
+            return np.arctan2(y, x)[:, None]
+        return np.column_stack([np.arctan2(np.hypot(x, y), z[0]), np.arctan2(y, x) % (2 * np.pi)])
+
+    pull = Chart.pull
+
+    def push(self, vectors: Array, base: Array) -> Array:
+        tangents = super().push(vectors, base)
+        cos, sin = np.cos(base), np.sin(base)
+        east = tangents[:, :2] @ [-sin[-1], cos[-1]]
+        if self.dim == 1:
+            return east[:, None]
+        south = tangents @ [cos[0] * cos[1], cos[0] * sin[1], -sin[0]]
+        # At a pole the longitude's rate is unbounded; the floor keeps it finite.
+        return np.column_stack([south, east / np.copysign(max(abs(sin[0]), 1e-16), sin[0])])
+
+
+class SimplexChart(SphereChart):
+    """Probability vectors, whose square roots lie on a sphere.
+
+    The way back squares each coordinate, as geomstats' ``exp`` does: a geodesic that reaches a
+    face of the simplex is reflected in it.
+    """
+
+    measure = "its sum or its least entry is off by"
+
+    def __init__(self, dim: int, n_draws: int) -> None:
+        name = f"MultinomialDistributions(dim={dim}, n_draws={n_draws})"
+        name = f"CategoricalDistributions(dim={dim})" if n_draws == 1 else name
+        Chart.__init__(self, name, dim, (dim + 1,), scale=2 * n_draws**0.5)
+
+    def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
+        excess, deficit = np.abs(points @ np.ones(self.dim + 1) - 1), -points.min(axis=1)
+        # Roundings add up in the sum: its tolerance grows with the root of the number of parts.
+        allowed = tol * max(2.0, self.dim**0.5 / 2)
+        return ~((excess <= allowed) & (deficit <= tol)), np.maximum(excess, deficit)
+
+    def advice(self, points: Array) -> str:
+        if (points < 0).any():
+            return "Probabilities cannot be negative: pass proportions, not their logs or offsets."
+        empty = "" if points.any(axis=1).all() else "Drop the rows of zeros. "
+        return f"{empty}Rows must sum to 1. For counts, pass X / X.sum(axis=1, keepdims=True)."
+
+    def shape_advice(self, rows: Array) -> str:
+        return f"Rows of {rows[0].size} probabilities need dim={rows[0].size - 1}."
+
+    def origin(self) -> Array:
+        return np.full(self.dim + 1, 1 / (self.dim + 1))
+
+    def _to_vectors(self, points: Array) -> Array:
+        return np.sqrt(np.maximum(points, 0))
+
+    def _from_vectors(self, vectors: Array) -> Array:
+        return vectors**2
+
+    def _from_tangents(self, tangents: Array, base: Array) -> Array:
+        return 2 * base * tangents
+
+    def _to_tangent(self, vector: Array, point: Array) -> Array:
+        return np.divide(vector, 2 * np.sqrt(point), out=np.zeros_like(vector), where=point > 0)
+
+
+class PreShapeChart(SphereChart):
+    """Centred landmark matrices of unit norm.
+
+    A reflection of the landmarks turns their centroid into the first row, which is left out.
+    """
+
+    measure = "its norm or its centroid is off by"
+
+    def __init__(self, k_landmarks: int, ambient_dim: int) -> None:
+        name = f"PreShapeSpace(k_landmarks={k_landmarks}, ambient_dim={ambient_dim})"
+        dim = (k_landmarks - 1) * ambient_dim - 1
+        Chart.__init__(self, name, dim, (k_landmarks, ambient_dim))
+
+    def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
+        norms = np.sqrt(squared_norms(points.reshape(len(points), -1)))
+        return beyond(np.maximum(np.abs(norms - 1), np.abs(points.mean(axis=1)).max(axis=1)), tol)
+
+    def advice(self, points: Array) -> str:
+        return "Centre each configuration and scale it to unit norm: space.projection(X)."
+
+    def shape_advice(self, rows: Array) -> str:
+        if rows.ndim == 3:
+            return f"These rows fit PreShapeSpace{rows.shape[1:]}."
+        return Chart.shape_advice(self, rows)
+
+    def _to_vectors(self, points: Array) -> Array:
+        root = self.shape[0] ** 0.5
+        shift = (points.sum(axis=1) / root + points[:, 0]) / (root + 1)
+        return (points[:, 1:] - shift[:, None]).reshape(len(points), self.dim + 1)
+
+    def _from_vectors(self, vectors: Array) -> Array:
+        root = self.shape[0] ** 0.5
+        others = vectors.reshape(len(vectors), self.shape[0] - 1, self.shape[1])
+        total = others.sum(axis=1, keepdims=True) / root
+        return np.concatenate([-total, others - total / (root + 1)], axis=1)
+
+    def _from_tangents(self, tangents: Array, base: Array) -> Array:
+        return self._from_vectors(tangents)

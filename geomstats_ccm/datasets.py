@@ -1,0 +1,140 @@
+"""Seeded synthetic data, on any supported space.
+
+Each set is the exp of tangent vectors at ``base_point``, which defaults to the space's standard
+point: ``(1, 0, ..., 0)`` on a sphere or hyperboloid, the centre of the ball, ``(0, ..., 0, 1)`` in
+the half-space. Lengths and variances are in the units of the space's metric.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ._data.arrays import to_backend
+from ._data.validation import POINT_TOL, checked_point
+from ._estimator.options import check_count, check_number
+from ._geometry.curvature import Array, normalized, squared_norms
+from ._spaces.chart import Chart
+from ._spaces.registry import chart_for, describe
+
+__all__ = ["make_near_geodesic", "make_scattered", "make_wrapped_normal"]
+
+_HEMISPHERE = 1.55  # just inside π/2
+
+
+def make_near_geodesic(
+    space: Any,
+    n_samples: int = 100,
+    *,
+    variance: float = 0.5,
+    noise: float = 0.05,
+    base_point: Any = None,
+    random_state: Any = 0,
+) -> Any:
+    """Points along a random geodesic, slightly perturbed, like the paper's Data_1 and Data_2.
+
+    ``base_point`` is their Fréchet mean and ``variance`` their variance about it. ``noise`` is the
+    root mean square of the tangent vectors' parts across the geodesic. The points are evenly
+    spaced; on a sphere a gap opens in the middle if that is needed to stay in a hemisphere.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> tuple(make_near_geodesic(Hypersphere(2), 50, variance=2.16).shape)
+    (50, 3)
+    """
+    chart, random = _prepare(space, n_samples, random_state, variance=variance)
+    check_number("noise", noise, below=variance**0.5)
+    noise = noise / chart.scale if chart.dim > 1 else 0.0
+    along = variance / chart.scale**2 - noise**2
+    outer, inner = np.sqrt(3 * along), 0.0
+    if chart.curvature.sign > 0 and outer > _HEMISPHERE:
+        if along >= _HEMISPHERE**2:
+            limit = (_HEMISPHERE * chart.scale) ** 2
+            raise ValueError(f"variance must be below {limit:.3g} to fit in a hemisphere.")
+        outer = _HEMISPHERE
+        inner = (np.sqrt(12 * along - 3 * outer**2) - outer) / 2
+    even = (2 * np.arange(n_samples) + 1 - n_samples) / n_samples
+    arcs = random.permutation(np.sign(even) * inner + even * (outer - inner))
+    direction = normalized(random.normal(size=(1, chart.dim)))
+    vectors = _with_variance(arcs[:, None] * direction, along)
+    if noise:
+        across = random.normal(size=vectors.shape)
+        vectors += _with_variance(across - (across @ direction.T) * direction, noise**2)
+    return _exp(chart, vectors, base_point)
+
+
+def make_scattered(
+    space: Any,
+    n_samples: int = 100,
+    *,
+    variance: float = 0.5,
+    base_point: Any = None,
+    random_state: Any = 0,
+) -> Any:
+    """Points with no preferred direction, like the paper's Data_3 and Data_4.
+
+    The tangent vectors are uniform in a ball, then shifted and scaled so that their mean is 0 and
+    their variance is ``variance``. Within a hemisphere, ``base_point`` is the Fréchet mean.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.poincare_ball import PoincareBall
+    >>> tuple(make_scattered(PoincareBall(5), 20).shape)
+    (20, 5)
+    """
+    chart, random = _prepare(space, n_samples, random_state, variance=variance)
+    radii = random.random((n_samples, 1)) ** (1 / chart.dim)
+    vectors = radii * normalized(random.normal(size=(n_samples, chart.dim)))
+    return _exp(chart, _with_variance(vectors, variance / chart.scale**2), base_point)
+
+
+def make_wrapped_normal(
+    space: Any,
+    n_samples: int = 100,
+    *,
+    variance: float = 0.5,
+    rotate: bool = True,
+    base_point: Any = None,
+    random_state: Any = 0,
+) -> Any:
+    """The exp of a normal cloud whose variances fall as 1/j and sum to ``variance``.
+
+    With ``rotate``, its principal axes are turned at random, at a cost of ``dim**3``.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.hyperboloid import Hyperboloid
+    >>> tuple(make_wrapped_normal(Hyperboloid(10), 200, variance=4.0).shape)
+    (200, 11)
+    """
+    chart, random = _prepare(space, n_samples, random_state, variance=variance)
+    shares = 1 / np.arange(1, chart.dim + 1)
+    vectors = random.normal(size=(n_samples, chart.dim))
+    vectors *= np.sqrt(variance * shares / shares.sum()) / chart.scale
+    if rotate:
+        vectors = vectors @ np.linalg.qr(random.normal(size=(chart.dim, chart.dim)))[0].T
+    return _exp(chart, vectors, base_point)
+
+
+def _prepare(
+    space: Any, n_samples: int, random_state: Any, variance: float
+) -> tuple[Chart, np.random.Generator]:
+    check_count("n_samples", n_samples, 2)
+    check_number("variance", variance, positive=True)
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state.randint(2**31)
+    return chart_for(describe(space)), np.random.default_rng(random_state)
+
+
+def _with_variance(vectors: Array, variance: float) -> Array:
+    vectors = vectors - vectors.mean(axis=0)
+    return vectors * np.sqrt(variance / squared_norms(vectors).mean())
+
+
+def _exp(chart: Chart, vectors: Array, base_point: Any) -> Any:
+    base = chart.origin() if base_point is None else checked_point(chart, base_point, POINT_TOL)
+    with np.errstate(all="ignore"):
+        points = chart.place(*chart.curvature.exp(vectors), base)
+        if chart.faults(points, POINT_TOL)[0].any():
+            raise ValueError(f"Points this far out overflow float64 on {chart.name}: lower variance.")
+    return to_backend(points)

@@ -1,0 +1,194 @@
+"""The three estimators. Pickles name them by this module."""
+
+from typing import Any
+
+from ._data.validation import POINT_TOL
+from ._estimator.base import BasePGA
+from ._estimator.options import check_choice
+
+__all__ = ["ConstantCurvaturePGA", "LinearizedPGA", "OptimizedPGA"]
+
+_OBJECTIVES = ("error", "variance")
+
+
+class ConstantCurvaturePGA(BasePGA):
+    """Exact principal geodesic analysis in closed form (CCM-EPGA).
+
+    With ``S`` the geodesic subspace of the first k axes, the k-th axis by default minimises
+    ``mean(dist(x, S) ** 2)`` with the earlier axes fixed. The paper's algorithm word for word is
+    ``objective="variance", descent="projection"``.
+
+    Parameters
+    ----------
+    space : geomstats space of constant curvature
+    n_components : int, float, "mle" or None
+        The number of axes; or the fraction of the variance to explain; or Minka's choice on the
+        logs; or None for every direction that the data span.
+    objective : {"error", "variance"}
+        Minimise the squared distance to the subspace, or maximise the squared distance from the
+        base point to the projections.
+    descent : {"transport", "projection"}
+        How points descend after each axis: keeping their distance to the subspace, or by the
+        paper's further projection.
+    whiten : bool
+        Give the training scores mean 0 and the identity as covariance.
+    tol : float
+        The step, in radians, at which an axis has converged.
+    max_iter : int
+        The most iterations of each local solve, for the mean and for an axis.
+    point_tol : float
+        How far, relatively, a point may be off the manifold.
+    random_state : int, RandomState, Generator or None
+        Selects the search's sample and starts. None makes one fixed choice.
+    verbose : bool
+        Show a progress bar.
+    copy, iterated_power
+        Accepted as in ``TangentPCA``, and as there without effect.
+
+    Attributes
+    ----------
+    base_point_, mean_ : array of shape space.shape
+        The point that the subspaces pass through.
+    components_ : array of shape (n_components_, *space.shape)
+        Tangent vectors there, orthonormal for the metric. The largest entry of each is positive.
+    projection_errors_ : array of shape (n_components_,)
+        The training error after 1, 2, ... axes.
+    explained_variance_ : array of shape (n_components_,)
+        The mean squared score, before any whitening.
+    explained_variance_ratio_ : array of shape (n_components_,)
+        The share of the variance about the base point that each axis takes off the error.
+    singular_values_ : array of shape (n_components_,)
+        The root of the weighted sum of squared scores.
+    noise_variance_ : float
+        The final error, per remaining dimension.
+    n_components_, n_samples_, n_features_, n_features_in_ : int
+    n_iter_ : int
+        The most iterations that the mean or an axis took.
+    feature_names_in_ : array of str
+        Only if ``X`` had named columns.
+
+    References
+    ----------
+    R. Chakraborty, D. Seo and B. C. Vemuri, "An efficient exact-PGA algorithm for constant
+    curvature manifolds", CVPR 2016.
+
+    Examples
+    --------
+    >>> from geomstats.datasets.utils import load_cities
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> X, _ = load_cities()
+    >>> pga = ConstantCurvaturePGA(Hypersphere(dim=2), n_components=1).fit(X)
+    >>> round(pga.projection_error(X), 4)
+    0.1905
+    >>> tuple(pga.transform(X).shape)
+    (50, 1)
+    """
+
+    _method = "closed form"
+
+    def __init__(
+        self,
+        space: Any,
+        n_components: int | float | str | None = None,
+        *,
+        objective: str = "error",
+        descent: str = "transport",
+        whiten: bool = False,
+        tol: float = 1e-9,
+        max_iter: int = 200,
+        point_tol: float = POINT_TOL,
+        random_state: Any = None,
+        verbose: bool = False,
+        copy: bool = True,
+        iterated_power: Any = "auto",
+    ) -> None:
+        super().__init__(
+            space,
+            n_components,
+            whiten=whiten,
+            tol=tol,
+            max_iter=max_iter,
+            point_tol=point_tol,
+            random_state=random_state,
+            verbose=verbose,
+            copy=copy,
+            iterated_power=iterated_power,
+        )
+        self.objective = objective
+        self.descent = descent
+
+    def _options(self) -> dict[str, str]:
+        check_choice("objective", self.objective, _OBJECTIVES)
+        check_choice("descent", self.descent, ("transport", "projection"))
+        return {"objective": str(self.objective), "descent": str(self.descent)}
+
+
+class LinearizedPGA(BasePGA):
+    """Fletcher's PGA: a PCA of the logs, in a frame that is orthonormal for the metric.
+
+    Scores and their inverse go through log and exp. ``project`` and the errors use the true
+    closest point, so they compare with the exact methods'. Parameters and attributes are those of
+    ``ConstantCurvaturePGA``, without ``objective`` and ``descent``; ``tol`` has no effect.
+
+    Examples
+    --------
+    >>> from geomstats.datasets.utils import load_cities
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> X, _ = load_cities()
+    >>> round(LinearizedPGA(Hypersphere(dim=2), 1).fit(X).projection_error(X), 4)
+    0.1948
+    """
+
+    _method = "linearized"
+
+
+class OptimizedPGA(BasePGA):
+    """Sommer's exact PGA, with each projection found by minimising a distance with autograd.
+
+    It solves the problem of ``ConstantCurvaturePGA`` with ``descent="transport"``, far more slowly
+    and from fewer starts, and serves as a baseline and a check. Parameters and attributes are
+    the same, without ``descent``; ``tol`` bounds the gradient of the relative cost.
+
+    Examples
+    --------
+    >>> from geomstats.datasets.utils import load_cities
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> X, _ = load_cities()
+    >>> round(OptimizedPGA(Hypersphere(dim=2), 1).fit(X).projection_error(X), 4)
+    0.1905
+    """
+
+    _method = "iterative"
+
+    def __init__(
+        self,
+        space: Any,
+        n_components: int | float | str | None = None,
+        *,
+        objective: str = "error",
+        whiten: bool = False,
+        tol: float = 1e-9,
+        max_iter: int = 200,
+        point_tol: float = POINT_TOL,
+        random_state: Any = None,
+        verbose: bool = False,
+        copy: bool = True,
+        iterated_power: Any = "auto",
+    ) -> None:
+        super().__init__(
+            space,
+            n_components,
+            whiten=whiten,
+            tol=tol,
+            max_iter=max_iter,
+            point_tol=point_tol,
+            random_state=random_state,
+            verbose=verbose,
+            copy=copy,
+            iterated_power=iterated_power,
+        )
+        self.objective = objective
+
+    def _options(self) -> dict[str, str]:
+        check_choice("objective", self.objective, _OBJECTIVES)
+        return {"objective": str(self.objective)}
