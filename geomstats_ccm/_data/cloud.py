@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from .._geometry.curvature import Array
+from .._geometry.curvature import Array, squared_norms
 from .._solvers.rows import SAMPLE_SIZE, Block, Kernel, Rows, SmallRows, draw
 from .._spaces.chart import Chart
-from .sources import Source, as_float
+from .sources import NARROW, Source, as_float
 from .validation import centred, checked, find_faults, report
 
 
@@ -94,27 +94,35 @@ class _Store:
     """Centred blocks kept between passes, for as many leading rows as the memory budget holds.
 
     One allocation serves every base point and descent: fresh pages cost as much as the arithmetic.
+    Of narrow rows only ``c`` and the undescended ``u`` are kept; the rest is cheap to redo.
     """
 
     def __init__(self, n_rows: int, dim: int, n_bytes: int) -> None:
-        self.n_rows = min(n_rows, n_bytes // (8 * (dim + 3)))
-        self.memory = np.empty((self.n_rows, dim + 3))
-        self.held: dict[int, tuple[Array, int, Block]] = {}
+        self.n_vectors = 1 if dim <= NARROW else 3
+        self.n_rows = min(n_rows, n_bytes // (8 * (dim + self.n_vectors)))
+        self.memory = np.empty((self.n_rows, dim + self.n_vectors))
+        self.held: dict[int, tuple[Array, int, Array, Array]] = {}
 
-    def get(self, start: int, base: Array, n_axes: int) -> tuple[Block | None, int]:
-        """The block held for ``base`` after at most ``n_axes`` axes, and their number."""
-        held_base, n_taken, block = self.held.get(start, (None, 0, None))
-        return (block, n_taken) if held_base is base and n_taken <= n_axes else (None, 0)
+    def get(self, start: int, base: Array, n_axes: int) -> tuple[tuple[Array, ...] | None, int]:
+        """The arrays held of a block for ``base`` after at most ``n_axes`` axes, and how many."""
+        if start not in self.held:
+            return None, 0
+        held_base, n_taken, u, (c, *others) = self.held[start]
+        if held_base is not base or n_taken > n_axes:
+            return None, 0
+        return (c, u, *(others or (squared_norms(u), np.zeros(len(c))))), n_taken
 
     def put(self, base: Array, n_axes: int, block: Block) -> None:
         n, dim = block.u.shape
-        if block.start + n > self.n_rows:
+        if block.start + n > self.n_rows or (n_axes and self.n_vectors == 1):
             return
         memory = self.memory[block.start : block.start + n].ravel()
-        u = memory[3 * n :].reshape((n, dim), order="C" if block.u.flags.c_contiguous else "F")
-        c, squares, taken = memory[: 3 * n].reshape(3, n)
-        c[:], u[:], squares[:], taken[:] = block[:4]
-        self.held[block.start] = base, n_axes, Block(c, u, squares, taken, np.empty(0), block.start)
+        u = memory[: n * dim].reshape((n, dim), order="C" if block.u.flags.c_contiguous else "F")
+        vectors = memory[n * dim :].reshape(self.n_vectors, n)
+        u[:] = block.u
+        for kept, vector in zip(vectors, (block.c, block.squares, block.taken), strict=False):
+            kept[:] = vector
+        self.held[block.start] = base, n_axes, u, vectors
 
 
 class _LargeRows:
@@ -134,12 +142,11 @@ class _LargeRows:
 
         def on_block(rows: Array, weights: Array | None, start: int) -> tuple[Any, ...]:
             held, n_taken = store.get(start, base, len(axes))
-            fractions = _fractions(weights, len(rows), total)
-            if held is None:
-                c, u, squares = centred(chart, as_float(rows), base, start)
-                block = Block(c, u, squares, np.zeros(len(c)), fractions, start)
-            else:
-                block = held._replace(weights=fractions)
+            c, u, squares, taken = held or (
+                *centred(chart, as_float(rows), base, start),
+                np.zeros(len(rows)),
+            )
+            block = Block(c, u, squares, taken, _fractions(weights, len(rows), total), start)
             if n_taken < len(axes):
                 block = block.descended(axes[n_taken:])
             if held is None or n_taken < len(axes):

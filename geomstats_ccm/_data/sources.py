@@ -9,7 +9,9 @@ import numpy as np
 from .._geometry.curvature import Array
 from .threads import for_each
 
-_BLOCK_ENTRIES = 2**17
+_BLOCK_ENTRIES = 2**19
+_BLOCK_ROWS = 2**15
+NARROW = 12  # columns
 
 # A kernel gets a block of rows as stored, their weights or None, and the index of the first.
 Kernel = Callable[[Array, Array | None, int], tuple[Any, ...]]
@@ -37,7 +39,7 @@ def add(*results: tuple[Any, ...]) -> tuple[Any, ...]:
 
 def as_float(block: Array) -> Array:
     """float64; narrow rows are stored by column, where numpy's loops run several times faster."""
-    narrow = block.ndim == 2 and block.shape[1] <= 12
+    narrow = block.ndim == 2 and block.shape[1] <= NARROW
     return np.asarray(block, dtype=float, order="F" if narrow else "K")
 
 
@@ -46,11 +48,11 @@ class ArraySource:
 
     def __init__(self, rows: Array, weights: Array | None = None, offset: int = 0) -> None:
         self.rows, self.weights, self.offset, self.n_rows = rows, weights, offset, len(rows)
-        self.spare_bytes = 0 if isinstance(rows, np.memmap) else int(1.2 * 8 * rows.size)
+        self.spare_bytes = 0 if isinstance(rows, np.memmap) else int(1.05 * 8 * rows.size)
         self.width = math.prod(rows.shape[1:])
 
     def _slices(self, least: int) -> list[slice]:
-        size = max(min(_BLOCK_ENTRIES // self.width, 2**15), least)
+        size = max(min(_BLOCK_ENTRIES // self.width, _BLOCK_ROWS), least)
         return [slice(start, start + size) for start in range(0, self.n_rows, size)]
 
     def sum(self, kernel: Kernel) -> tuple[Any, ...]:

@@ -8,7 +8,7 @@ from sklearn.decomposition._pca import _infer_dimension
 from sklearn.exceptions import ConvergenceWarning
 
 from .._geometry.curvature import SINGULAR, Array
-from .._solvers.linear import completed, log_spectrum
+from .._solvers.linear import Spectrum, completed, log_scatter, spectrum_of
 from .._solvers.mean import Cloud, frechet_mean
 from .._solvers.rows import Block, Rows, Settings, SmallRows
 from .._solvers.span import in_span
@@ -45,8 +45,7 @@ def fit_cloud(
     lift: Callable[[Array], Array] = np.asarray
     if isinstance(rows, SmallRows) and len(rows.block.c) < rows.dim:
         rows, lift = in_span(rows)
-    spectrum = log_spectrum(rows)
-    n_beyond, n_opposite, reach = _far_rows(rows)
+    spectrum, n_beyond, n_opposite, reach = _survey(rows)
     method.warn_of(n_beyond, n_opposite)
     floor = _noise_floor(np.sqrt(abs(spectrum.values.sum())), cloud.resolution(base), reach)
 
@@ -97,17 +96,17 @@ def _mean(cloud: Cloud, settings: Settings) -> tuple[Array, int]:
     return mean.point, max(mean.n_iter, 1)
 
 
-def _far_rows(rows: Rows) -> tuple[int, int, float]:
-    """How many rows are beyond π/2 and how many opposite, and the root mean of c²."""
+def _survey(rows: Rows) -> tuple[Spectrum, int, int, float]:
+    """One pass: the logs' spectrum, the rows beyond π/2 and opposite, and the root mean of c²."""
     curvature = rows.curvature
 
-    def kernel(block: Block) -> tuple[int, int, float]:
+    def kernel(block: Block) -> tuple[Array, int, int, float]:
         far = np.flatnonzero((block.c < SINGULAR) & (block.weights > 0))
         opposite = n_opposite(curvature, block.c[far], block.squares[far])
-        return len(far), opposite, (block.weights * block.c) @ block.c
+        return log_scatter(curvature, block), len(far), opposite, (block.weights * block.c) @ block.c
 
-    n_beyond, opposite, squares = rows.sum(kernel)
-    return n_beyond, opposite, float(np.sqrt(squares))
+    scatter, n_beyond, opposite, squares = rows.sum(kernel)
+    return spectrum_of(scatter), n_beyond, opposite, float(np.sqrt(squares))
 
 
 def _noise_floor(spread: float, resolution: float, reach: float) -> float:

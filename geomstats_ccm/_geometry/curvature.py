@@ -75,6 +75,8 @@ def is_opposite(c: Array, sin: Array) -> Array:
 
 
 def squared_norms(rows: Array) -> Array:
+    if rows.shape[1] > 24 and rows.strides[1] == rows.itemsize:
+        return np.vecdot(rows, rows)  # through BLAS, which pays on long contiguous rows
     return np.einsum("ij,ij->i", rows, rows)
 
 
@@ -85,7 +87,7 @@ def normalized(rows: Array) -> Array:
 def product(left: Array, right: Array, like: Array) -> Array:
     """``left @ right``, laid out in memory as ``like`` is."""
     if abs(like.strides[0]) < abs(like.strides[1]):
-        return np.dot(right.T, left.T).T
+        return (right.T * left.T if len(right) == 1 else right.T @ left.T).T
     return np.dot(left, right)
 
 

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
-from .._geometry.curvature import Array, product
+from .._geometry.curvature import Array, Curvature, product
 from .rows import Block, Rows
 
 # A scatter matrix squares the condition number. Its eigenvectors are trusted down to this
@@ -30,22 +31,23 @@ class Spectrum(NamedTuple):
         return int(np.count_nonzero(self.values > max(floor**2, _TRUSTED * self.values[0])))
 
 
-def _spectrum(scatter: Array) -> Spectrum:
+def spectrum_of(scatter: Array) -> Spectrum:
     values, vectors = np.linalg.eigh(scatter)
     return Spectrum(values[::-1], np.ascontiguousarray(vectors.T[::-1]))
 
 
+def log_scatter(curvature: Curvature, block: Block, without: Array | None = None) -> Array:
+    """A block's share of the second moments of the logs, less their parts along ``without``."""
+    logs = curvature.log(block.cosines(curvature), block.u, block.squares, block.weights)
+    if without is not None:
+        logs -= product(logs @ without.T, without, like=logs)
+    return logs.T @ logs
+
+
 def log_spectrum(rows: Rows, without: Array | None = None) -> Spectrum:
-    """One pass: the principal axes of the rows' logs, less their parts along ``without``."""
+    """One pass: the principal axes of the rows' logs."""
     curvature = rows.curvature
-
-    def kernel(block: Block) -> tuple[Array]:
-        logs = curvature.log(block.cosines(curvature), block.u, block.squares, block.weights)
-        if without is not None and len(without):
-            logs -= product(logs @ without.T, without, like=logs)
-        return (logs.T @ logs,)
-
-    return _spectrum(rows.sum(kernel)[0])
+    return spectrum_of(*rows.sum(lambda block: (log_scatter(curvature, block, without),)))
 
 
 def orthonormalized(vectors: Array, fixed: Array) -> Array:
@@ -55,8 +57,9 @@ def orthonormalized(vectors: Array, fixed: Array) -> Array:
             vectors = vectors - (vectors @ fixed.T) @ fixed
     if len(vectors) == 1:
         return vectors / np.sqrt(vectors[0] @ vectors[0])
-    q, r = np.linalg.qr(vectors.T)
-    return q.T * np.copysign(1.0, np.diag(r))[:, None]
+    factors, scales, *_ = lapack.dgeqrf(vectors.T)  # numpy's qr is several times slower when small
+    signs = np.copysign(1.0, factors.diagonal())
+    return lapack.dorgqr(factors, scales)[0].T * signs[:, None]
 
 
 def completed(axes: Array, count: int) -> Array:

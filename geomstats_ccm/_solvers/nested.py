@@ -8,15 +8,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._geometry.curvature import Array, running_sums
+from .._geometry.curvature import Array
 from .joint import refine_together
 from .linear import Axes, Spectrum, log_spectrum, orthonormalized
 from .newton import Optimum, newton
 from .objectives import Objective
-from .rows import Block, Rows, Settings, SmallRows, sample_of
-from .search import finalists, is_proved_best, scout
+from .rows import Rows, Settings, SmallRows, sample_of
+from .search import Challenge, finalists, is_proved_best, nested_costs, scout
 
 _GROUP = 16
+_N_SCOUTED = 32
 # Below this many multiplications a Hessian costs less than the interpreter's overhead.
 _CHEAP_HESSIAN = 300_000
 
@@ -66,7 +67,7 @@ class _Search:
     def next_axes(self, n_wanted: int) -> Axes:
         group = self._local_optima(n_wanted)
         n_safe, seeds = self._challenge(group.vectors)
-        if n_safe == len(group.vectors):
+        if n_safe >= len(group.vectors):
             return group
         # The first contested axis gets the wide search. Those after it depend on the outcome.
         safe, incumbent = group.vectors[:n_safe], group.vectors[n_safe]
@@ -90,28 +91,47 @@ class _Search:
         return Axes(optimum.axis[None], optimum.n_iter, optimum.converged)
 
     def _challenge(self, axes: Array) -> tuple[int, Array]:
-        """How many leading axes go uncontested, and the scouts' ends for the next one."""
-        sample, all_ends = self.sample, []
-        for k, axis in enumerate(axes):
+        """How many leading axes go uncontested, and the challengers of the next one."""
+        axes = axes[: self.rows.dim - 1 - len(self.fixed)]  # the last direction leaves no choice
+        sample, basis = self._scouting_ground(axes)
+        local = axes if basis is None else axes @ basis.T
+        doubts: list[Challenge] = []
+        for k, axis in enumerate(local):
             if k:
-                sample = sample.descended(axes[k - 1 : k])
-            last = len(self.fixed) + k == sample.dim - 1
-            if last or (self.complete and is_proved_best(sample, self.objective, axis)):
-                all_ends.append(axis[None])
+                sample = sample.descended(local[k - 1 : k])
+            if self.complete and is_proved_best(sample, self.objective, axis):
                 continue
             guesses = self._guesses(axes[:k])
-            ends, contested = scout(sample, self.objective, axis, guesses, self.settings.phase)
-            all_ends.append(ends)
-            if contested:
-                break
-        else:
-            k = len(axes)
-        # No hill showed in the sample for the first k axes, but only all rows can compare costs.
-        challengers = np.array([ends[0] for ends in all_ends[:k]])
-        if k and not np.array_equal(challengers, axes[:k]):
-            beaten = np.flatnonzero(self._beaten(axes[:k], challengers))
-            k = int(beaten[0]) if len(beaten) else k
-        return k, all_ends[min(k, len(all_ends) - 1)]
+            guesses = guesses if basis is None else guesses @ basis.T
+            ends, better, apart = scout(
+                sample, self.objective, axis, guesses, self.settings.phase
+            )
+            if self.complete and (better.any() or apart.any()):
+                return k, ends
+            if not self.complete:
+                ends = ends[apart][:2] if apart.any() else ends[:1]
+                doubts.append(Challenge(axes[k], ends if basis is None else ends @ basis, apart.any()))
+        # A sample's landscape is noisy: only all rows can confirm a lower cost or a hill.
+        if doubts:
+            probes = [doubt.probes() for doubt in doubts]
+            for k, costs in enumerate(nested_costs(self.rows, self.objective, axes, probes)):
+                if np.any(doubts[k].verdict(costs)):
+                    return k, doubts[k].ends
+        return _GROUP, axes
+
+    def _scouting_ground(self, axes: Array) -> tuple[SmallRows, Array | None]:
+        """The sample, and the basis that it is given in if that is not the standard one.
+
+        A sphere has no narrow wells, so a rival lies near the top eigenvectors. Scouts of a large
+        sample stay among those; the rows keep their full norms.
+        """
+        n_kept = len(axes) + _N_SCOUTED
+        wide = self.rows.dim - len(self.fixed) > n_kept
+        if self.complete or self.rows.curvature.sign < 0 or not wide:
+            return self.sample, None
+        basis = np.vstack([axes, self.spectrum.vectors[len(axes) : n_kept]])
+        basis, block = orthonormalized(basis, self.fixed), self.sample.block
+        return SmallRows(self.rows.curvature, block._replace(u=block.u @ basis.T)), basis
 
     def _guesses(self, earlier: Array) -> Array:
         """The next linearized axes; in a plane, a scan of its one angle."""
@@ -122,19 +142,6 @@ class _Search:
             return top
         angles = np.arange(16) * np.pi / 16
         return np.column_stack([np.cos(angles), np.sin(angles)]) @ top
-
-    def _beaten(self, axes: Array, challengers: Array) -> Array:
-        """One pass: which of the nested axes cost more than the challenger for their place."""
-        objective = self.objective
-
-        def kernel(block: Block) -> tuple[Array]:
-            t = np.dot(np.vstack([axes, challengers]), block.u.T).reshape(2, len(axes), -1) ** 2
-            used = running_sums(np.zeros_like(block.c), t[0, :-1])
-            left = np.abs(block.squares - used - t)
-            return (objective.terms(block.c, block.taken + used, t, left, 0)[0] @ block.weights,)
-
-        own, other = self.rows.sum(kernel)[0]
-        return other < own - 1e-11 * np.abs(own)
 
 
 def _first_best(optima: list[Optimum]) -> Optimum:

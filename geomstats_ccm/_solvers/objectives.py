@@ -11,6 +11,10 @@ import numpy as np
 from .._geometry.curvature import TINY, Array, Curvature
 
 
+def _tiny(like: Array) -> float:
+    return TINY if like.dtype == np.float64 else 1e-30
+
+
 class Objective(NamedTuple):
     curvature: Curvature
     name: str
@@ -30,7 +34,7 @@ class Objective(NamedTuple):
     def _error(self, c: Array, taken: Array, t: Array, left: Array, order: int) -> list[Array]:
         """r², where r is the distance to the subspace, or to the geodesic after projecting."""
         sign, rescaled = self.curvature.sign, self.descent == "projection"
-        sin2 = left + TINY
+        sin2 = left + _tiny(left)
         if sign > 0:
             cos2 = t + (c * c + (1e-24 if rescaled else taken + 1e-24))
         if rescaled:
@@ -55,9 +59,9 @@ class Objective(NamedTuple):
     def _variance(self, c: Array, taken: Array, t: Array, left: Array, order: int) -> list[Array]:
         """-a², where a is the distance from the base point to the projection."""
         sign, nested = self.curvature.sign, self.descent == "transport"
-        along2 = t + ((taken if nested else 0.0) + TINY)
+        along2 = t + ((taken if nested else 0.0) + _tiny(t))
         if self.softness:
-            along2 += self.softness**2 * (c < 1e-6)
+            along2 += (c < 1e-6) * t.dtype.type(self.softness**2)
         along = np.sqrt(along2)
         if sign > 0:
             norm2 = along2 + (c * c + 1e-24)

@@ -5,17 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from .._geometry.curvature import TINY, Array, normalized
+from .._geometry.curvature import Array, normalized, running_sums
 from .objectives import Objective
 from .rows import Block, Rows, SmallRows
 from .starts import best_distinct, data_directions
 
 _N_SCOUTS = 32
-_N_STEPS = 6
 _N_WIDE = 1024
 _N_FINALISTS = 5
-# A basin calls for the wide search if it has this share of the incumbent's gain.
-_COMPETITIVE = 0.6
+# Another basin calls for the wide search unless it lacks this share of the incumbent's gain.
+_COMPETITIVE = 0.4
+_PATH = (0.05, 0.3, 0.7)
 _CACHE = 2**15  # entries of an axes-by-rows array that stay in cache with their temporaries
 
 
@@ -26,7 +26,7 @@ def _evaluate(rows: Rows, objective: Objective, axes: Array, order: int) -> tupl
         sums = []
         size = max(8, _CACHE // len(block.c), min(block.u.shape[1] // 4, 64))
         for first in range(0, len(axes), size):
-            along = np.dot(axes[first : first + size], block.u.T)
+            along = np.dot(axes[first : first + size].astype(block.u.dtype), block.u.T)
             t = along * along
             left = np.abs(block.squares - t)
             f, *slope = objective.terms(block.c, block.taken, t, left, order)
@@ -40,7 +40,8 @@ def _evaluate(rows: Rows, objective: Objective, axes: Array, order: int) -> tupl
     if order == 0:
         return rows.sum(kernel)
     costs, gradients, radial = rows.sum(kernel)
-    return costs, (radial[:, None] * axes - gradients) / (np.abs(radial)[:, None] + TINY**0.25)
+    scale = np.abs(radial, dtype=float) + 1e-30 * np.abs(costs, dtype=float) + 1e-250
+    return costs, (radial[:, None] * axes - gradients) / scale[:, None]
 
 
 def _descend(rows: Rows, objective: Objective, axes: Array, n_steps: int) -> tuple[Array, Array]:
@@ -77,48 +78,86 @@ def is_proved_best(rows: SmallRows, objective: Objective, axis: Array) -> bool:
     return lapack.dpotrf(margin, overwrite_a=True, clean=False)[1] == 0
 
 
-class Scouting(NamedTuple):
-    ends: Array  # where the scouts stopped, the cheapest first
-    contested: bool  # a competitive one lies in another basin than the incumbent
-
-
 def _directions(sample: SmallRows, count: int, phase: float) -> Array:
     block = sample.block
     return data_directions(block.u, block.weights * block.errors(sample.curvature), count, phase)
 
 
+def _survivors(axes: Array, costs: Array, count: int) -> Array:
+    """Half by cost alone, and half kept apart so that one cluster cannot take every place."""
+    apart = best_distinct(axes, costs, count // 2, 0.2)
+    return axes[np.union1d(np.argsort(costs)[: count // 2], apart)]
+
+
+def _rough(sample: SmallRows) -> SmallRows:
+    """The sample in float32, twice as fast, where that still ranks axes."""
+    block = sample.block
+    if block.squares.max() > 1e4 or block.weights @ block.squares < 1e-10:
+        return sample
+    return SmallRows(sample.curvature, Block(*(part.astype(np.float32) for part in block[:5])))
+
+
+class Challenge(NamedTuple):
+    """Challengers of an incumbent axis."""
+
+    incumbent: Array
+    ends: Array
+    with_paths: bool = True  # also look for a hill between each and the incumbent
+
+    def probes(self) -> Array:
+        """The directions whose costs decide it. The zero vector stands for no new axis."""
+        ends = self.ends * np.copysign(1.0, self.ends @ self.incumbent)[:, None]
+        if not self.with_paths:
+            return normalized(np.vstack([self.incumbent, ends]))
+        paths = [ends + share * (self.incumbent - ends) for share in _PATH]
+        return np.vstack([normalized(np.vstack([self.incumbent, ends, *paths])), 0 * ends[0]])
+
+    def verdict(self, costs: Array) -> tuple[Array, Array]:
+        """Which ends beat the incumbent, and which are competitive and beyond a hill."""
+        own, ends = costs[0], costs[1 : len(self.ends) + 1]
+        noise = 1e-11 * np.abs(costs).max()
+        apart = np.zeros(len(ends), dtype=bool)
+        if self.with_paths:
+            hills = costs[len(ends) + 1 : -1].reshape(len(_PATH), -1).max(axis=0)
+            gain = max(costs[-1], ends.max()) - own
+            apart = (hills > np.maximum(ends, own) + noise) & (ends < own + _COMPETITIVE * gain)
+        return ends < own - noise, apart
+
+
 def scout(
     sample: SmallRows, objective: Objective, incumbent: Array, guesses: Array, phase: float
-) -> Scouting:
-    """Descend from a few data directions and ``guesses``, and look for hills on the way back."""
-    starts = np.vstack([guesses, _directions(sample, _N_SCOUTS, phase)])
-    ends, costs = _descend(sample, objective, starts, _N_STEPS)
-    # The zero vector gives the cost without a new axis.
-    (own, idle), *_ = _evaluate(sample, objective, np.stack([incumbent, 0 * incumbent]), 0)
-    gain = max(idle, costs.max()) - own
-    ranked = best_distinct(ends, costs, 12, 1e-3)
-    close = [i for i in ranked if costs[i] <= own + (1 - _COMPETITIVE) * gain]
-    if not close:
-        return Scouting(ends[ranked], False)
-    aligned = ends[close] * np.copysign(1.0, ends[close] @ incumbent)[:, None]
-    path = np.vstack([aligned + share * (incumbent - aligned) for share in (0.03, 0.2, 0.5, 0.85)])
-    (heights,) = _evaluate(sample, objective, normalized(path), 0)
-    hills = heights.reshape(4, -1).max(axis=0) - np.maximum(costs[close], own)
-    return Scouting(ends[ranked], bool(hills.max() > 1e-9 * gain))
+) -> tuple[Array, Array, Array]:
+    """Descend from ``guesses`` and a few data directions; the ends, and the sample's verdict."""
+    rough, starts = _rough(sample), np.vstack([guesses, _directions(sample, _N_SCOUTS, phase)])
+    axes = _survivors(*_descend(rough, objective, starts, 2), 16)
+    axes, costs = _descend(rough, objective, axes, 4)
+    challenge = Challenge(incumbent, axes[best_distinct(axes, costs, 8, 1e-3)].astype(float))
+    return challenge.ends, *challenge.verdict(*_evaluate(sample, objective, challenge.probes(), 0))
+
+
+def nested_costs(rows: Rows, objective: Objective, axes: Array, probes: list[Array]) -> list[Array]:
+    """One pass: the costs of ``probes[k]`` as the axis that follows ``axes[:k]``."""
+    basis = np.vstack([axes, *probes])
+    bounds = np.cumsum([len(axes), *map(len, probes)])
+
+    def kernel(block: Block) -> tuple[Array, ...]:
+        t = np.dot(basis, block.u.T) ** 2
+        used, costs = running_sums(np.zeros_like(block.c), t[: len(axes)]), []
+        for k, some in enumerate(np.split(t, bounds)[1:-1]):
+            left = np.abs(block.squares - used[k] - some)
+            f, *_ = objective.terms(block.c, block.taken + used[k], some, left, 0)
+            costs.append(f @ block.weights)
+        return tuple(costs)
+
+    return list(rows.sum(kernel))
 
 
 def finalists(
     rows: Rows, sample: SmallRows, objective: Objective, seeds: Array, phase: float
 ) -> Array:
     """The wide search: race many data directions, dropping the slowest, and end on all rows."""
-
-    def survivors(axes: Array, costs: Array, count: int) -> Array:
-        # Half by cost alone, and half kept apart so that one cluster cannot take every place.
-        apart = best_distinct(axes, costs, count // 2, 0.2)
-        return axes[np.union1d(np.argsort(costs)[: count // 2], apart)]
-
-    axes = _directions(sample, _N_WIDE, phase)
-    axes = np.vstack([seeds, survivors(axes, *_evaluate(sample, objective, axes, 0), 128)])
-    axes = survivors(*_descend(sample, objective, axes, 6), 32)
-    axes, costs = _descend(rows, objective, axes, 10)
+    rough, axes = _rough(sample), _directions(sample, _N_WIDE, phase)
+    axes = np.vstack([seeds, _survivors(axes, *_evaluate(rough, objective, axes, 0), 128)])
+    axes = _survivors(*_descend(rough, objective, axes, 6), 32)
+    axes, costs = _descend(rows, objective, normalized(axes.astype(float)), 10)
     return axes[best_distinct(axes, costs, _N_FINALISTS, 0.02)]

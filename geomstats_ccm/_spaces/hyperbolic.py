@@ -43,7 +43,7 @@ def _boost(space: Array, towards: Array) -> tuple[Array, Array]:
     time, sinh = _time(space), np.sqrt(towards @ towards)
     cosh = np.hypot(1.0, sinh)
     if sinh < 3:
-        c = cosh * time - np.dot(space, towards)
+        c = cosh * time - space @ towards
         return c, minus_outer(space, (time + c) / (1 + cosh), towards)
     # From distance R that formula loses e^(2R) roundings. Light-cone coordinates only need scaling.
     direction, offsets = towards / sinh, space - towards
