@@ -33,7 +33,7 @@ def source_of(rows: Any, weights: Any = None) -> Source:
     return ArraySource(rows, np.asarray(weights) if is_dask(weights) else weights)
 
 
-def shaped(data: Any, chart: Chart, name: str, one_allowed: bool) -> tuple[Any, bool]:
+def shaped(data: Any, chart: Chart, name: str, one_allowed: bool, user: str = "") -> tuple[Any, bool]:
     """``data`` as rows of points, and whether it was a single point."""
     rows = rows_of(data, name)
     if rows.ndim and rows.shape[0] == 0:
@@ -45,13 +45,20 @@ def shaped(data: Any, chart: Chart, name: str, one_allowed: bool) -> tuple[Any, 
         return rows, False
     if single:
         advice = "Reshape your data: X[None] is a data set of this one point."
-    elif rows.ndim < 2 or rows.size == 0:
+    elif rows.ndim < 2:
         advice = "Reshape your data to one point per row."
+    elif rows.size == 0:
+        advice = f"It has 0 feature(s) (shape={rows.shape}) while a minimum of 1 is required."
     else:
         with np.errstate(all="ignore"):
             advice = chart.shape_advice(np.asarray(rows[:16], dtype=float))
         if rows.shape[::-1][1:] == chart.shape:
             advice += " If the points are the columns, pass X.T."
+    if user and rows.ndim == 2 and len(chart.shape) == 1:  # scikit-learn's wording
+        raise ValueError(
+            f"{name} has {rows.shape[1]} features, but {user} is expecting {chart.shape[0]} features "
+            f"as input: shape {rows.shape} does not fit {chart.name}. {advice}"
+        )
     wanted = ", ".join(map(str, ("n_samples", *chart.shape)))
     raise ValueError(f"{name} has shape {rows.shape}, but {chart.name} needs ({wanted}). {advice}")
 
@@ -78,7 +85,7 @@ def listed(indices: Array, total: int) -> str:
     """Such as "row 3", or "rows 3, 4, 5, 6, 7 and 20 more"."""
     shown = indices[:_N_SHOWN]
     more = f" and {total - len(shown)} more" if total > len(shown) else ""
-    return f"row{'s' * (total > 1)} {', '.join(map(str, shown))}{more}"
+    return f"row{'s' if total > 1 else ''} {', '.join(map(str, shown))}{more}"
 
 
 def report(chart: Chart, faults: list[Faults], name: str) -> None:

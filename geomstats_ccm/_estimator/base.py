@@ -5,7 +5,9 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+import pandas
 from geomstats.learning.pca import TangentPCA
+from sklearn.utils._set_output import _get_output_config
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._data.arrays import column_names, is_dask, to_backend
@@ -134,7 +136,12 @@ class BasePGA(PlainPickle, TangentPCAMembers, TangentPCA):
         point. Like the other methods that return rows, it is lazy for a Dask array.
         """
         model = self._fitted()
-        return self._apply(model, X, model.transform, (self.n_components_,))
+        scores = self._apply(model, X, model.transform, (self.n_components_,))
+        container = _get_output_config("transform", self)["dense"]
+        if scores.ndim == 1 and container != "default":  # in a table, one point is one row
+            row = np.asarray(scores)[None]
+            return pandas.DataFrame(row) if container == "pandas" else row
+        return scores
 
     def inverse_transform(self, X: Any) -> Any:
         """The points with these scores. With fewer columns, the leading axes are used."""
@@ -200,7 +207,7 @@ class BasePGA(PlainPickle, TangentPCAMembers, TangentPCA):
         return int(n_components)
 
     def _points(self, model: Model, X: Any) -> tuple[Any, bool]:
-        rows, single = shaped(X, model.chart, "X", one_allowed=True)
+        rows, single = shaped(X, model.chart, "X", one_allowed=True, user=type(self).__name__)
         if not single and (hasattr(self, "feature_names_in_") or column_names(X) is not None):
             validate_data(self, X, reset=False, skip_check_array=True)
         return rows, single

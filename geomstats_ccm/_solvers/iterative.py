@@ -13,7 +13,7 @@ import numpy as np
 from autograd import elementwise_grad, make_vjp, value_and_grad
 from scipy.optimize import minimize
 
-from .._geometry.curvature import Array, Curvature, normalized
+from .._geometry.curvature import EPS, Array, Curvature, normalized, squared_norms
 from .linear import Axes, Spectrum, log_spectrum, orthonormalized
 from .rows import Settings, SmallRows
 from .starts import best_distinct, data_directions
@@ -80,6 +80,7 @@ def _closest_arcs(
     end = np.where(downhill, 1.0, -1.0) * (np.pi if curvature.sign > 0 else 1.001 * reach)
     low, high = np.minimum(end, 0), np.maximum(end, 0)
     arcs = np.clip(np.where(reach > np.pi / 2, end / 2, 0) if guess is None else guess, low, high)
+    noise = 4 * EPS * np.minimum(1.0, np.sqrt(squared_norms(x[1])))
     stride = 2 * (high - low)
     active = np.arange(len(arcs))
     for _ in range(_MAX_INNER):
@@ -94,7 +95,7 @@ def _closest_arcs(
         arcs[active], stride[active] = now + step, np.abs(step)
         # Newton's error is about the square of its last step.
         enough = np.where(safe, 1e-8, 1e-15) * np.minimum(1.0, reach[active] + np.abs(now))
-        active = active[np.abs(step) > enough + 1e-15 * np.abs(now)]
+        active = active[np.abs(step) > enough + 1e-15 * np.abs(now) + noise[active]]
         if not len(active):
             break
     return arcs, not len(active)
@@ -128,6 +129,8 @@ class _AxisProblem:
         self.pole = np.ones_like(self.x[0]), np.zeros_like(self.x[1])
         before = project(self.curvature, *self.x, fixed)
         self.feet, self.unit = before.feet, self.weights @ before.distances[-1] ** 2
+        # Rounding, relative to the cost: it grows as the earlier axes leave less.
+        self.noise = 4 * EPS * np.sqrt(self.weights @ before.distances[0] ** 2 / self.unit)
         self.arcs: Array | None = None
         self.inner_converged = True
 
@@ -184,7 +187,7 @@ class _AxisProblem:
         return value_and_grad(lagrangian)(vector)
 
     def polish(self, start: Array, settings: Settings) -> tuple[float, Axes]:
-        options = {"maxiter": settings.max_iter, "gtol": settings.tol, "ftol": 1e-15, "maxls": 40}
+        options = {"maxiter": settings.max_iter, "gtol": settings.tol, "ftol": self.noise, "maxls": 40}
         result = minimize(
             self.cost_and_gradient, start, jac=True, method="L-BFGS-B", options=options
         )
@@ -207,10 +210,10 @@ def optimized_axes(
     while len(fixed) < count and spectrum.n_trusted(floor):
         linear = orthonormalized(spectrum.vectors[:1], fixed)
         found = Axes(linear)
-        if len(fixed) < rows.dim - 1:
+        if len(fixed) < rows.dim - 1 and rows.curvature.sign:
             problem = _AxisProblem(rows, objective, fixed)
-            importance = left.block.weights * left.block.errors(rows.curvature)
-            starts = data_directions(left.block.u, importance, _N_STARTS, settings.phase)
+            block, errors = left.block, left.block.errors(rows.curvature)
+            starts = data_directions(block.u, errors, block.weights, _N_STARTS, settings.phase)
             starts = normalized(starts - (starts @ fixed.T) @ fixed + 1e-12 * linear)
             costs = problem.costs(starts)
             starts = np.vstack([linear, starts[best_distinct(starts, costs, _N_POLISHED, 0.1)]])

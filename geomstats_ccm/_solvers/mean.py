@@ -6,7 +6,7 @@ import numpy as np
 
 from .._geometry.curvature import EPS, TINY, Array, Curvature, normalized, squared_norms
 from .rows import Block, Rows, Settings, SmallRows
-from .starts import best_distinct, data_directions
+from .starts import best_distinct
 
 _MEMORY = 8
 
@@ -121,7 +121,7 @@ def _local_mean(cloud: Cloud, base: Array, max_iter: int, precision: float = 1e-
     """Descend from ``base``. Steps are offsets in one frame, renewed only when they grow large."""
     curvature = cloud.curvature
     longest = {1: 1.0, 0: np.inf, -1: 4.0}[curvature.sign]
-    rows = cloud.at(base)
+    rows, resolution = cloud.at(base), cloud.resolution(base)
     pole = np.zeros(rows.dim)
     state = _evaluate(rows, 1.0, pole)
     history: list[tuple[Array, Array, float]] = []
@@ -129,7 +129,8 @@ def _local_mean(cloud: Cloud, base: Array, max_iter: int, precision: float = 1e-
     while True:
         step = _quasi_newton_step(state, history)
         length, spread = np.sqrt(step @ step), np.sqrt(state.variance)
-        converged = length <= precision * spread or state.pull @ state.pull <= (EPS * spread) ** 2
+        converged = length <= max(precision * spread, resolution / 100)
+        converged |= state.pull @ state.pull <= (EPS * spread) ** 2
         if converged or n_iter == max_iter:
             break
         n_iter += 1
@@ -146,9 +147,9 @@ def _local_mean(cloud: Cloud, base: Array, max_iter: int, precision: float = 1e-
         # the data's own spread.
         offset = np.sqrt(state.u @ state.u)
         far = not 0.5 < state.c < 1.5 or offset > 8 * np.sqrt(state.variance)
-        if far and offset > 8 * cloud.resolution(base):
+        if far and offset > 8 * resolution:
             base = cloud.move(base, state.c, state.u)
-            rows = cloud.at(base)
+            rows, resolution = cloud.at(base), cloud.resolution(base)
             state, history = _evaluate(rows, 1.0, pole), []
     # arccos² is convex, so on a sphere the variance about any point at distance d is at least
     # variance + 2 * stiffness * (1 - cos d).
@@ -164,11 +165,9 @@ def _rivals(cloud: Cloud, base: Array, phase: float) -> list[Array]:
     points = np.column_stack([block.c, block.u])
     random = np.random.default_rng(int(phase * 2**32))
     # Pushed off the data, the starts also leave any subsphere that holds them all.
-    starts = points[random.choice(len(points), 64, p=block.weights / block.weights.sum())]
-    starts = np.vstack([starts, -starts]) + 0.3 * normalized(
-        random.normal(size=(128, points.shape[1]))
-    )
-    starts = normalized(np.vstack([starts, data_directions(points, block.weights, 16, phase)]))
+    starts = points[random.choice(len(points), 64, p=block.weights)]
+    pushes = 0.3 * normalized(random.normal(size=(128, points.shape[1])))
+    starts = normalized(np.vstack([starts, -starts]) + pushes)
     for _ in range(25):
         cos = np.clip(starts @ points.T, -1, 1)
         distance = np.arccos(np.abs(cos) if projective else cos)
@@ -176,7 +175,7 @@ def _rivals(cloud: Cloud, base: Array, phase: float) -> list[Array]:
         pull = (factor * np.sign(cos) if projective else factor) @ points
         pull -= starts * np.einsum("ij,ij->i", pull, starts)[:, None]
         length = np.sqrt(squared_norms(pull) + TINY)[:, None]
-        starts = np.cos(length) * starts + np.sin(length) / length * pull
+        starts = normalized(np.cos(length) * starts + np.sin(length) / length * pull)
     variances = distance**2 @ block.weights
     near = best_distinct(starts, variances, 4, 0.01, signed=not projective)
     far = best_distinct(starts, variances, 3, 0.5, signed=not projective)

@@ -14,7 +14,7 @@ from .linear import Axes, Spectrum, log_spectrum, orthonormalized
 from .newton import Optimum, newton
 from .objectives import Objective
 from .rows import Rows, Settings, SmallRows, sample_of
-from .search import Challenge, finalists, is_proved_best, nested_costs, scout
+from .search import Challenge, finalists, is_proved_best, is_rugged, nested_costs, scout
 
 _GROUP = 16
 _N_SCOUTED = 32
@@ -106,8 +106,8 @@ class _Search:
             ends, better, apart = scout(
                 sample, self.objective, axis, guesses, self.settings.phase
             )
-            if self.complete and (better.any() or apart.any()):
-                return k, ends
+            if is_rugged(sample, self.objective) or (self.complete and (better.any() or apart.any())):
+                return k, ends if basis is None else ends @ basis
             if not self.complete:
                 ends = ends[apart][:2] if apart.any() else ends[:1]
                 doubts.append(Challenge(axes[k], ends if basis is None else ends @ basis, apart.any()))

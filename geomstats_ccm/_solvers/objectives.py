@@ -21,12 +21,16 @@ class Objective(NamedTuple):
     descent: str
     # The variance has a crease at t = 0 for each row beyond π/2. This width rounds it off.
     softness: float = 0.0
+    # Hyperbolic rows make narrow wells. Treating each as this angle off every axis merges them.
+    blur: float = 0.0
 
     def terms(self, c: Array, taken: Array, t: Array, left: Array, order: int) -> list[Array]:
         """``f``, ``f'`` and ``t f''``, up to ``order``.
 
         ``taken`` is the part of ``|u|²`` along earlier axes, and ``left`` what this one leaves.
         """
+        if self.blur:
+            left = left + self.blur**2 * t
         if self.name == "error":
             return self._error(c, taken, t, left, order)
         return self._variance(c, taken, t, left, order)

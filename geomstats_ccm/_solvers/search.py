@@ -12,7 +12,7 @@ from .starts import best_distinct, data_directions
 
 _N_SCOUTS = 32
 _N_WIDE = 1024
-_N_FINALISTS = 5
+_N_NEARBY = 192
 # Another basin calls for the wide search unless it lacks this share of the incumbent's gain.
 _COMPETITIVE = 0.4
 _PATH = (0.05, 0.3, 0.7)
@@ -59,6 +59,11 @@ def _descend(rows: Rows, objective: Objective, axes: Array, n_steps: int) -> tup
     return axes, costs
 
 
+def is_rugged(sample: SmallRows, objective: Objective) -> bool:
+    """Whether there are creases, or wells too narrow for a few scouts to be sure to meet one."""
+    return bool(objective.softness or (sample.block.weights * sample.block.squares).max() > 100)
+
+
 def is_proved_best(rows: SmallRows, objective: Objective, axis: Array) -> bool:
     """Whether a sufficient condition for the global optimum holds.
 
@@ -78,9 +83,12 @@ def is_proved_best(rows: SmallRows, objective: Objective, axis: Array) -> bool:
     return lapack.dpotrf(margin, overwrite_a=True, clean=False)[1] == 0
 
 
-def _directions(sample: SmallRows, count: int, phase: float) -> Array:
-    block = sample.block
-    return data_directions(block.u, block.weights * block.errors(sample.curvature), count, phase)
+def _directions(sample: SmallRows, objective: Objective, count: int, phase: float) -> Array:
+    """Directions of rows, by what each row would gain from an axis straight through it."""
+    block, zeros = sample.block, np.zeros_like(sample.block.c)
+    (missed,) = objective.terms(block.c, block.taken, zeros, block.squares, 0)
+    (hit,) = objective.terms(block.c, block.taken, block.squares, zeros, 0)
+    return data_directions(block.u, np.abs(missed - hit), block.weights, count, phase)
 
 
 def _survivors(axes: Array, costs: Array, count: int) -> Array:
@@ -128,7 +136,7 @@ def scout(
     sample: SmallRows, objective: Objective, incumbent: Array, guesses: Array, phase: float
 ) -> tuple[Array, Array, Array]:
     """Descend from ``guesses`` and a few data directions; the ends, and the sample's verdict."""
-    rough, starts = _rough(sample), np.vstack([guesses, _directions(sample, _N_SCOUTS, phase)])
+    rough, starts = _rough(sample), np.vstack([guesses, _directions(sample, objective, _N_SCOUTS, phase)])
     axes = _survivors(*_descend(rough, objective, starts, 2), 16)
     axes, costs = _descend(rough, objective, axes, 4)
     challenge = Challenge(incumbent, axes[best_distinct(axes, costs, 8, 1e-3)].astype(float))
@@ -152,12 +160,69 @@ def nested_costs(rows: Rows, objective: Objective, axes: Array, probes: list[Arr
     return list(rows.sum(kernel))
 
 
+class _Shortlist:
+    """The directions with the highest merits. Adding two lists keeps the best of both."""
+
+    def __init__(self, merits: Array, directions: Array) -> None:
+        best = np.argsort(-merits, kind="stable")[:_N_NEARBY]
+        self.merits, self.directions = merits[best], directions[best]
+
+    def __add__(self, other: "_Shortlist") -> "_Shortlist":
+        merits = np.concatenate([self.merits, other.merits])
+        return _Shortlist(merits, np.vstack([self.directions, other.directions]))
+
+
+def _nearby(rows: Rows, objective: Objective, axes: Array) -> Array:
+    """One pass: the directions of the rows that would gain most for the least turn of an axis."""
+
+    def kernel(block: Block) -> tuple[_Shortlist]:
+        t = (np.dot(axes, block.u.T) ** 2).max(axis=0)
+        left = np.abs(block.squares - t)
+        (now,) = objective.terms(block.c, block.taken, t, left, 0)
+        (hit,) = objective.terms(block.c, block.taken, block.squares, 0 * t, 0)
+        merits = block.weights * (now - hit) * block.squares / (left + 1)
+        useful = np.flatnonzero(merits > 0)
+        return (_Shortlist(merits[useful], block.u[useful]),)
+
+    return normalized(rows.sum(kernel)[0].directions)
+
+
+def _cluster_centres(sample: SmallRows, objective: Objective, axes: Array) -> Array:
+    """The middles of the clusters around axes, at several scales.
+
+    A middle can be the best axis, and no descent leaves a row's own well for it.
+    """
+    blurs = (0.3, 0.1, 0.03, 0.01, 0.003)
+    return np.vstack([_descend(sample, objective._replace(blur=b), axes, 3)[0] for b in blurs])
+
+
+def _joined(axes: Array, costs: Array, more: Array, more_costs: Array) -> tuple[Array, Array]:
+    return np.vstack([axes, more]), np.concatenate([costs, more_costs])
+
+
 def finalists(
     rows: Rows, sample: SmallRows, objective: Objective, seeds: Array, phase: float
 ) -> Array:
     """The wide search: race many data directions, dropping the slowest, and end on all rows."""
-    rough, axes = _rough(sample), _directions(sample, _N_WIDE, phase)
+    rough, axes = _rough(sample), _directions(sample, objective, _N_WIDE, phase)
+    if objective.softness:
+        # Optima on creases lie across the data, not along them, and sharp creases stall the steps.
+        blends = np.random.default_rng(int(phase * 2**32)).normal(size=(_N_WIDE, len(axes)))
+        axes = np.vstack([axes, normalized(blends @ axes)])
+        objective = objective._replace(softness=0.02)
     axes = np.vstack([seeds, _survivors(axes, *_evaluate(rough, objective, axes, 0), 128)])
-    axes = _survivors(*_descend(rough, objective, axes, 6), 32)
-    axes, costs = _descend(rows, objective, normalized(axes.astype(float)), 10)
-    return axes[best_distinct(axes, costs, _N_FINALISTS, 0.02)]
+    axes, costs = _descend(rough, objective, axes, 6)
+    if rows is not sample:
+        (costs,) = _evaluate(rows, objective, axes, 0)
+    axes, costs = _descend(rows, objective, _survivors(axes, costs, 32), 10)
+    if rows.curvature.sign < 0:
+        more = _cluster_centres(rough, objective, axes[best_distinct(axes, costs, 8, 0.05)])
+        axes, costs = _joined(axes, costs, *_descend(rows, objective, more, 6))
+        # Each far row has a well of its own, and most rows may not have been among the starts.
+        if rows is not sample or len(sample.block.c) > _N_WIDE:
+            more = _nearby(rows, objective, axes[best_distinct(axes, costs, 3, 0.02)])
+            if len(more):
+                more = _survivors(more, *_evaluate(rows, objective, more, 0), 32)
+                axes, costs = _joined(axes, costs, *_descend(rows, objective, more, 6))
+    close, apart = best_distinct(axes, costs, 2, 1e-3), best_distinct(axes, costs, 4, 0.05)
+    return axes[list(dict.fromkeys(close + apart))]

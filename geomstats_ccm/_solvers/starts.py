@@ -5,21 +5,20 @@ import numpy as np
 from .._geometry.curvature import Array, normalized, squared_norms
 
 
-def data_directions(vectors: Array, importance: Array, count: int, phase: float) -> Array:
-    """Up to ``count`` directions of rows: the longest, and others in proportion to importance.
+def data_directions(vectors: Array, promise: Array, weights: Array, count: int, phase: float) -> Array:
+    """Up to ``count`` directions of rows: the most promising, and others by weighted promise.
 
-    Rows are taken in order of length, so the choice survives shuffling, isometries and
+    Rows are taken in order of promise, so the choice survives shuffling, isometries and
     replacing repeated rows by weights.
     """
-    squares = squared_norms(vectors)
-    order = np.argsort(squares)
-    order = order[(squares[order] > 1e-250) & (importance[order] > 0)]
+    order = np.argsort(promise)
+    order = order[squared_norms(vectors)[order] > 1e-250]
     if len(order) > count:
-        n_longest = count // 4
-        totals = np.cumsum(importance[order])
-        marks = (np.arange(count - n_longest) + (phase + 0.382) % 1) / (count - n_longest)
+        n_top = count // 4
+        totals = np.cumsum((weights * promise)[order])
+        marks = (np.arange(count - n_top) + (phase + 0.382) % 1) / (count - n_top)
         picks = order[np.searchsorted(totals, marks * totals[-1])]
-        order = np.unique(np.concatenate([picks, order[len(order) - n_longest :]]))
+        order = np.unique(np.concatenate([picks, order[len(order) - n_top :]]))
     return normalized(vectors[order])
 
 

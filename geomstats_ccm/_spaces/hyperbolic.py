@@ -134,7 +134,7 @@ class BallChart(Chart):
         return ~(squares < 1), np.sqrt(squares)
 
     def advice(self, points: Array) -> str:
-        if _on_hyperboloid(points):
+        if _on_hyperboloid(points) and points[:, 0].max() > 1.01:
             return _use_hyperboloid(points)
         return (
             "Points on or beyond the rim are infinitely far away: norms must be below 1. Scale "
@@ -156,6 +156,8 @@ class BallChart(Chart):
     def place(self, c: Array, u: Array, base: Array) -> Array:
         ball, room = u / (1 + c)[:, None], _room(base[None])[0]
         factor = room / (squared_norms(ball + base) + 2 * room / (1 + c))
+        # Rounding can leave a point just inside the rim though its own 1 - |x|² is far smaller.
+        factor[2 * factor / (1 + c) < EPS / 8] = np.nan
         return base + minus_outer(ball, -squared_norms(ball), base) * factor[:, None]
 
     def push(self, vectors: Array, base: Array) -> Array:

@@ -1,0 +1,176 @@
+"""Large arrays, memory maps and Dask arrays."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from geomstats.geometry.hyperboloid import Hyperboloid
+from geomstats.geometry.hypersphere import Hypersphere
+from numpy.testing import assert_allclose, assert_array_equal
+from threadpoolctl import threadpool_info
+
+from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA
+from geomstats_ccm._data.sources import ArraySource
+from geomstats_ccm._estimator.reporting import Progress
+from tests.helpers import cloud, clusters, example
+
+da = pytest.importorskip("dask.array")
+distributed = pytest.importorskip("distributed")
+
+CHUNKS = (1500, 0, 7, 3493, 0, 1000)
+
+
+def local_cluster():
+    return distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    )
+
+
+@pytest.fixture(scope="module")
+def client():
+    with local_cluster() as cluster, distributed.Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+def chunked(X):
+    return da.from_array(X, chunks=(CHUNKS, *X.shape[1:]))
+
+
+@pytest.mark.parametrize("estimator", [ConstantCurvaturePGA, LinearizedPGA])
+@pytest.mark.parametrize("make", [lambda: clusters(6000), lambda: cloud(Hypersphere, 20, 6000)])
+def test_a_cluster_gives_the_in_memory_fit(client, make, estimator):
+    space, X = make()
+    weights = np.random.default_rng(0).integers(0, 4, len(X))
+    expected = estimator(space, 2).fit(X, sample_weight=weights)
+    with client.as_current():
+        pga = estimator(space, 2).fit(chunked(X), sample_weight=da.from_array(weights, 2500))
+    assert_allclose(pga.projection_errors_, expected.projection_errors_, rtol=1e-8)
+
+
+def test_a_bad_row_in_a_late_chunk_is_reported_with_its_index(client):
+    space, X = cloud(Hypersphere, 3, 6000)
+    pga = ConstantCurvaturePGA(space, 1).fit(X)
+    X[5432] *= 2
+    with client.as_current():
+        with pytest.raises(ValueError, match="row 5432"):
+            pga.fit(chunked(X))
+        with pytest.raises(ValueError, match="row 5432"):
+            pga.transform(chunked(X)).compute()
+
+
+def test_losing_a_worker_changes_nothing(monkeypatch):
+    space, X = cloud(Hyperboloid, 6, 6000, spread=1.5)
+    expected = ConstantCurvaturePGA(space, 2).fit(X).projection_errors_
+    with local_cluster() as cluster, distributed.Client(cluster) as client:
+        rows = chunked(X).map_blocks(np.copy).persist()
+        distributed.wait(rows)
+        lost, count_pass = [], Progress.count_pass
+
+        def lose_one(progress):
+            count_pass(progress)
+            if progress.n_passes == 4:
+                nanny = cluster.workers[0]
+                lost.append(nanny.worker_address)
+                nanny.process.process._process.kill()
+
+        monkeypatch.setattr(Progress, "count_pass", lose_one)
+        errors = ConstantCurvaturePGA(space, 2).fit(rows).projection_errors_
+        assert lost and lost[0] not in client.nthreads()
+    assert_allclose(errors, expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("name", ["ball", "rotation matrices"])
+def test_results_for_dask_arrays_are_lazy(name):
+    space, X = example(name, n=6000)
+    pga, reads = ConstantCurvaturePGA(space, 2).fit(X), []
+    lazy = chunked(X).map_blocks(lambda block: reads.append(1) or block, meta=X[:0])
+    results = [pga.transform(lazy), pga.project(lazy), pga.embed(lazy)]
+    results.append(pga.inverse_transform(results[0]))
+    assert not reads
+    expected = [pga.transform(X), pga.project(X), pga.embed(X), pga.project(X)]
+    for result, values in zip(results, expected, strict=True):
+        assert isinstance(result, da.Array) and result.shape == values.shape
+        assert_allclose(result.compute(), values, atol=1e-10)
+    assert pga.score(lazy) == pytest.approx(pga.score(X))
+
+
+@pytest.mark.parametrize("n", [50, 9000])
+def test_column_chunks_and_unknown_lengths(n):
+    space, X = cloud(Hypersphere, 5, n)
+    lazy, kept = da.from_array(X, (n // 3, 2)), X[:, 1] > -0.3
+    pga = ConstantCurvaturePGA(space, 2)
+    expected = pga.fit(X[kept]).projection_errors_
+    assert_allclose(pga.fit(lazy[lazy[:, 1] > -0.3]).projection_errors_, expected, rtol=1e-8)
+
+
+def test_optimized_pga_says_that_it_needs_memory():
+    space, X = cloud(Hypersphere, 3)
+    with pytest.raises(TypeError, match="compute"):
+        OptimizedPGA(space).fit(da.from_array(X))
+
+
+@pytest.mark.parametrize("estimator", [ConstantCurvaturePGA, LinearizedPGA])
+def test_many_rows_give_the_fit_of_few_rows_with_weights(estimator):
+    space, X = cloud(Hyperboloid, 30, 700, spread=1.5)
+    counts = np.random.default_rng(0).integers(0, 60, len(X))
+    expected = estimator(space, 20).fit(X, sample_weight=counts)
+    pga = estimator(space, 20).fit(np.repeat(X, counts, axis=0))
+    assert_allclose(pga.projection_errors_, expected.projection_errors_, rtol=1e-8)
+
+
+def peak_bytes(work):
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.fixture
+def two_threads(monkeypatch):
+    monkeypatch.setattr("geomstats_ccm._data.threads._MAX_THREADS", 2)
+
+
+def test_tall_data_cost_at_most_one_and_a_half_copies_and_a_file_less(tmp_path, two_threads):
+    space, X = cloud(Hyperboloid, 40, 300_000, spread=1.0)
+    pga = ConstantCurvaturePGA(space, 3)
+    assert peak_bytes(lambda: pga.fit(X)) < 1.5 * X.nbytes
+    expected = pga.projection_errors_
+    np.save(tmp_path / "X.npy", X)
+    mapped = np.load(tmp_path / "X.npy", mmap_mode="r")
+    assert peak_bytes(lambda: pga.fit(mapped)) < 0.4 * X.nbytes
+    assert_allclose(pga.projection_errors_, expected, rtol=1e-12)
+
+
+def test_wide_data_make_no_matrix_of_columns_by_columns():
+    space, X = cloud(Hypersphere, 3000, 30)
+    assert peak_bytes(lambda: ConstantCurvaturePGA(space, 3).fit_transform(X)) < 8 * X.nbytes
+
+
+def test_an_interrupt_leaves_the_estimator_and_blas_as_they_were(monkeypatch):
+    space, X = cloud(Hypersphere, 3, 70_000)
+    pga, threads = ConstantCurvaturePGA(space, 1).fit(X[:50]), threadpool_info()
+    before, passes, add_up = pga.transform(X[:50]), [], ArraySource.sum
+
+    def interrupted(source, kernel):
+        def failing(*block):
+            raise KeyboardInterrupt
+
+        passes.append(1)
+        return add_up(source, failing if len(passes) == 8 else kernel)
+
+    monkeypatch.setattr(ArraySource, "sum", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        pga.fit(X)
+    assert_array_equal(pga.transform(X[:50]), before)
+    assert pga.n_samples_ == 50 and threadpool_info() == threads
+
+
+def test_only_verbose_fits_print(capsys):
+    space, X = cloud(Hypersphere, 3, 6000)
+    ConstantCurvaturePGA(space, 2).fit(X)
+    assert capsys.readouterr() == ("", "")
+    ConstantCurvaturePGA(space, 2, verbose=True).fit(X)
+    shown = capsys.readouterr().err
+    assert "2/2" in shown and "passes" in shown

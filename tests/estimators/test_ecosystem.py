@@ -1,0 +1,124 @@
+import os
+import subprocess
+import sys
+from importlib.util import find_spec
+
+import numpy as np
+import pandas as pd
+import pytest
+from geomstats.geometry.hypersphere import Hypersphere
+from geomstats.geometry.special_orthogonal import SpecialOrthogonal
+from geomstats.learning.frechet_mean import FrechetMean
+from geomstats.learning.pca import TangentPCA
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import Normalizer
+
+from geomstats_ccm import ConstantCurvaturePGA
+from tests.helpers import ESTIMATORS, cloud, example, up_to_sign
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_an_unfitted_estimator(estimator):
+    space, X = example("normal")
+    pga = clone(estimator(space, 1).fit(X))
+    assert isinstance(pga, TangentPCA) and not hasattr(pga, "base_point_")
+    for method in (pga.transform, pga.inverse_transform, pga.project, pga.embed, pga.score):
+        with pytest.raises(NotFittedError):
+            method(X)
+    with pytest.raises(NotFittedError):
+        pga.get_covariance()
+    assert estimator.__name__ in pga._repr_html_() and "n_components" in pga.fit(X)._repr_html_()
+
+
+@pytest.mark.parametrize("name", ["scaled sphere", "multinomial"])
+def test_a_parallel_grid_search(name):
+    space, X = example(name)
+    search = GridSearchCV(ConstantCurvaturePGA(space), {"n_components": [1, 2]}, cv=2, n_jobs=2)
+    assert search.fit(X).best_params_ == {"n_components": 2}
+
+
+def test_a_pipeline_with_named_columns():
+    space, X = cloud(Hypersphere, 3)
+    frame = pd.DataFrame(5 * X, columns=list("wxyz"), index=range(100, 140))
+    steps = Normalizer(), ConstantCurvaturePGA(space, 2), LogisticRegression(C=100)
+    pipeline = make_pipeline(*steps).set_output(transform="pandas").fit(frame, X[:, 1] > 0)
+    assert pipeline.score(frame, X[:, 1] > 0) > 0.9
+    scores = pipeline[:2].transform(frame)
+    assert list(scores) == ["constantcurvaturepga0", "constantcurvaturepga1"]
+    assert_array_equal(scores.index, frame.index)
+    assert list(steps[1].feature_names_in_) == list("wxyz")
+    with pytest.raises(ValueError, match="feature names"):
+        steps[1].transform((frame / 5)[list("zyxw")])
+    assert steps[1].transform((frame / 5).iloc[0]).shape == (1, 2)
+    assert not hasattr(steps[1].fit(X), "feature_names_in_")
+
+
+def test_a_script_for_tangent_pca():
+    space, X = cloud(Hypersphere, spread=0.05)
+    results = []
+    for estimator in (TangentPCA, ConstantCurvaturePGA):
+        pca = estimator(space, n_components=2, copy=True, tol=0.0, iterated_power="auto")
+        pca.mean_estimator.set(max_iter=64)
+        mean = FrechetMean(space).fit(X).estimate_
+        scores = pca.fit(X, base_point=mean).transform(X, y=None)
+        path = space.metric.geodesic(mean, initial_tangent_vec=pca.components_[0])([0.0, 1.0])
+        assert (pca.n_samples_, pca.n_features_, path.shape) == (40, 5, (2, 5))
+        results.append(scores)
+    assert_allclose(up_to_sign(*results), results[1], atol=1e-3)
+
+
+def test_an_assigned_mean_estimator_is_used():
+    space, X = cloud(Hypersphere)
+    pga = ConstantCurvaturePGA(space, 1)
+    assert_array_equal(pga.fit(X).mean_estimator.estimate_, pga.mean_)
+    pga.mean_estimator = FrechetMean(space).set(epsilon=1.0)
+    assert_allclose(pga.fit(X).mean_, pga.mean_estimator.estimate_, atol=1e-15)
+
+
+def test_rotations_without_a_metric_as_in_tangent_pca():
+    space, X = example("rotation vectors")
+    bare = SpecialOrthogonal(3, "vector", equip=False)
+    assert_array_equal(*(ConstantCurvaturePGA(s, 2).fit_transform(X) for s in (bare, space)))
+
+
+BACKEND_SCRIPT = """
+import pickle, sys
+import geomstats.backend as gs
+import numpy as np
+from tests.helpers import ESTIMATORS, example
+from geomstats_ccm import descend
+
+errors = []
+for name in ["sphere", "scaled ball", "normal", "rotation matrices"]:
+    space, X = example(name, n=10)
+    for estimator in ESTIMATORS:
+        pga = pickle.loads(pickle.dumps(estimator(space, 1).fit(X, sample_weight=gs.ones(10))))
+        scores = pga.transform(X)
+        results = [X, scores, pga.inverse_transform(scores), pga.project(X), pga.embed(X), pga.mean_]
+        results += [pga.explained_variance_, descend(space, X, pga.mean_, pga.components_[0])]
+        assert all(type(result) is type(gs.ones(1)) for result in results)
+        assert abs(space.metric.norm(pga.components_[0], pga.mean_) - 1) < 1e-6
+        assert pga.set_output(transform="pandas").transform(X).to_numpy().dtype == float
+        errors.append(pga.projection_error(X))
+np.save(sys.argv[1], errors)
+"""
+
+
+@pytest.mark.parametrize("backend, package", [("autograd", "autograd"), ("pytorch", "torch")])
+def test_other_backends_give_their_own_arrays_and_the_same_errors(backend, package, tmp_path, request):
+    if find_spec(package) is None:
+        pytest.skip(f"{package} is not installed")
+    subprocess.run(
+        [sys.executable, "-c", BACKEND_SCRIPT, tmp_path / "errors.npy"],
+        env=os.environ | {"GEOMSTATS_BACKEND": backend},
+        cwd=request.config.rootpath,
+        check=True,
+    )
+    cases = [example(name, n=10) for name in ["sphere", "scaled ball", "normal", "rotation matrices"]]
+    expected = [E(space, 1).fit(X).projection_error(X) for space, X in cases for E in ESTIMATORS]
+    assert_allclose(np.load(tmp_path / "errors.npy"), expected, rtol=1e-9)

@@ -1,0 +1,117 @@
+"""Spaces, data and reference formulas that do not use the package's own geometry."""
+
+import numpy as np
+from geomstats.geometry.euclidean import Euclidean
+from geomstats.geometry.hyperboloid import Hyperboloid
+from geomstats.geometry.hypersphere import Hypersphere
+from geomstats.geometry.poincare_ball import PoincareBall
+from geomstats.geometry.poincare_half_space import PoincareHalfSpace
+from geomstats.geometry.pre_shape import PreShapeSpace
+from geomstats.geometry.scalar_product_metric import ScalarProductMetric
+from geomstats.geometry.special_orthogonal import SpecialOrthogonal
+from geomstats.information_geometry.categorical import CategoricalDistributions
+from geomstats.information_geometry.multinomial import MultinomialDistributions
+from geomstats.information_geometry.normal import UnivariateNormalDistributions
+
+from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA
+from geomstats_ccm.datasets import make_wrapped_normal
+
+ESTIMATORS = [ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA]
+CURVED = [Hypersphere, Hyperboloid]
+OPTIONS = [
+    {"objective": objective, "descent": descent}
+    for objective in ("error", "variance")
+    for descent in ("transport", "projection")
+]
+
+
+def scaled(space, scale):
+    return space.equip_with_metric(ScalarProductMetric(space, scale))
+
+
+# Name: a factory, and a spread in the metric's units that keeps the data well inside the space.
+SPACES = {
+    "circle": (lambda: Hypersphere(1), 0.5),
+    "sphere": (lambda: Hypersphere(4), 0.5),
+    "line": (lambda: Hyperboloid(1), 1.0),
+    "hyperboloid": (lambda: Hyperboloid(4), 1.0),
+    "ball-1": (lambda: PoincareBall(1), 1.0),
+    "ball": (lambda: PoincareBall(3), 1.0),
+    "half-line": (lambda: PoincareHalfSpace(1), 1.0),
+    "half-space": (lambda: PoincareHalfSpace(3), 1.0),
+    "scaled sphere": (lambda: scaled(Hypersphere(3), 4.0), 1.0),
+    "scaled ball": (lambda: scaled(PoincareBall(3), 0.3), 0.5),
+    "normal": (UnivariateNormalDistributions, 1.0),
+    "scaled normal": (lambda: scaled(UnivariateNormalDistributions(), 3.0), 1.0),
+    "categorical": (lambda: CategoricalDistributions(3), 0.2),
+    "multinomial": (lambda: MultinomialDistributions(3, 7), 0.5),
+    "pre-shape": (lambda: PreShapeSpace(4, 2), 0.4),
+    "rotation matrices": (lambda: SpecialOrthogonal(3), 0.6),
+    "rotation vectors": (lambda: SpecialOrthogonal(3, "vector"), 0.6),
+    "euclidean": (lambda: Euclidean(3), 2.0),
+}
+ANGLE_SPACES = {
+    "angle": (lambda: Hypersphere(1, intrinsic=True), 0.5),
+    "spherical": (lambda: Hypersphere(2, intrinsic=True), 0.5),
+}
+ALL_SPACES = SPACES | ANGLE_SPACES
+
+
+def example(name, n=30, seed=0, shrink=1.0):
+    """A space and a cloud away from its origin."""
+    factory, spread = ALL_SPACES[name]
+    space = factory()
+    centre = make_wrapped_normal(space, 2, variance=spread**2, random_state=seed + 99)[0]
+    variance = (shrink * spread) ** 2
+    return space, make_wrapped_normal(
+        space, n, variance=variance, base_point=centre, random_state=seed
+    )
+
+
+def sign_of(space):
+    return 1 if isinstance(space, Hypersphere) else -1
+
+
+def exp_at_pole(sign, vectors):
+    length = np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-300
+    cos, sin = (np.cos, np.sin) if sign > 0 else (np.cosh, np.sinh)
+    return np.hstack([cos(length), sin(length) * vectors / length])
+
+
+def cloud(kind, dim=4, n=40, spread=0.5, seed=0):
+    """A skewed cloud near the pole of a sphere or hyperboloid."""
+    random, space = np.random.default_rng(seed), kind(dim)
+    vectors = random.normal(size=(n, dim)) / np.sqrt(np.arange(1, dim + 1))
+    vectors[:, -1] += 0.3 * vectors[:, 0] ** 2
+    vectors *= spread / np.sqrt((vectors**2).sum(axis=1).mean())
+    return space, exp_at_pole(sign_of(space), vectors)
+
+
+def clusters(n=150, dim=5, seed=0, radius=7.0):
+    """Tight, far clusters on the hyperboloid, which give the cost many local optima."""
+    random = np.random.default_rng(seed)
+    centres = random.normal(size=(9, dim))
+    centres /= np.linalg.norm(centres, axis=1, keepdims=True)
+    vectors = centres[np.sort(random.integers(9, size=n))] + 0.01 * random.normal(size=(n, dim))
+    return Hyperboloid(dim), exp_at_pole(-1, vectors * random.uniform(2, radius, (n, 1)))
+
+
+def isometry(sign, dim, distance, seed=0):
+    """A matrix that turns the space at random and moves the pole by ``distance``."""
+    turn, move = np.eye(dim + 1), np.eye(dim + 1)
+    turn[1:, 1:] = np.linalg.qr(np.random.default_rng(seed).normal(size=(dim, dim)))[0]
+    cos, sin = (np.cos, np.sin) if sign > 0 else (np.cosh, np.sinh)
+    move[:2, :2] = [[cos(distance), -sign * sin(distance)], [sin(distance), cos(distance)]]
+    return turn @ move
+
+
+def subspace_error(space, X, base, axes):
+    """The mean squared distance to a geodesic subspace, by linear algebra in the ambient space."""
+    form = np.r_[sign_of(space), np.ones(space.dim)]
+    normal = X - sign_of(space) * np.outer(X * form @ base, base) - (X * form @ axes.T) @ axes
+    sines = np.sqrt(np.abs(normal**2 @ form))
+    return np.mean((np.arcsin(sines) if sign_of(space) > 0 else np.arcsinh(sines)) ** 2)
+
+
+def up_to_sign(columns, reference):
+    return columns * np.sign((columns * reference).sum(axis=0))

@@ -1,0 +1,124 @@
+import numpy as np
+import pytest
+from geomstats.datasets.utils import load_cities
+from geomstats.geometry.hyperboloid import Hyperboloid
+from geomstats.geometry.hypersphere import Hypersphere
+from geomstats.learning.pca import ExactPGA
+from numpy.testing import assert_allclose
+from scipy.linalg import null_space
+from sklearn.exceptions import ConvergenceWarning
+
+from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA, project_on_geodesic
+from tests.helpers import CURVED, cloud, clusters, sign_of, subspace_error, up_to_sign
+
+
+def tangent_frame(space, base):
+    """Orthonormal tangent vectors at ``base``."""
+    form = np.r_[sign_of(space), np.ones(space.dim)]
+    frame = null_space((form * base)[None]).T
+    return np.linalg.solve(np.linalg.cholesky(frame * form @ frame.T), frame)
+
+
+def scan(space, base, count=3000):
+    angles = np.arange(count) * np.pi / count
+    return np.column_stack([np.cos(angles), np.sin(angles)]) @ tangent_frame(space, base)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_in_a_plane_no_angle_is_better(seed):
+    space, X = clusters(60, dim=2, seed=seed, radius=5)
+    pga = ConstantCurvaturePGA(space, 1).fit(X)
+    best = min(subspace_error(space, X, pga.mean_, v[None]) for v in scan(space, pga.mean_))
+    assert pga.projection_errors_[0] <= best + 1e-9
+
+
+@pytest.mark.parametrize("n, seed", [(150, 0), (150, 1), (150, 2), (5000, 3)])
+def test_among_many_local_optima_no_data_direction_is_better(n, seed):
+    space, X = clusters(n, seed=seed)
+    pga = ConstantCurvaturePGA(space, 3).fit(X)
+    base, axes, metric = pga.mean_, pga.components_, space.metric
+    assert pga.projection_errors_[0] <= LinearizedPGA(space, 1).fit(X).projection_errors_[0]
+    for k in range(3):
+        logs = metric.log(X[:: n // 150], base)
+        for axis in axes[:k]:
+            logs -= np.outer(metric.inner_product(logs, axis), axis)
+        errors = [
+            subspace_error(space, X, base, np.vstack([axes[:k], v / metric.norm(v)])) for v in logs
+        ]
+        assert pga.projection_errors_[k] <= min(errors) + 1e-9
+
+
+@pytest.mark.parametrize("n, dim", [(40, 4), (30, 200), (6000, 40), (5000, 2)])
+@pytest.mark.parametrize("kind", CURVED)
+def test_each_axis_is_stationary_on_all_rows(kind, n, dim):
+    space, X = cloud(kind, dim, n, spread=0.8 if kind is Hypersphere else 1.5)
+    pga = ConstantCurvaturePGA(space, min(3, dim - 1)).fit(X)
+    base, axes, metric = pga.mean_, pga.components_, space.metric
+    for k in range(len(axes)):
+        turn = metric.log(X[k], base)
+        turn -= metric.inner_product(axes[: k + 1], turn) @ axes[: k + 1]
+        turn /= metric.norm(turn)
+        before, here, after = (
+            subspace_error(
+                space, X, base, np.vstack([axes[:k], np.cos(a) * axes[k] + np.sin(a) * turn])
+            )
+            for a in (-1e-5, 0, 1e-5)
+        )
+        assert here == pytest.approx(pga.projection_errors_[k], rel=1e-10)
+        assert abs(after - before) / 2e-5 < 2e-9
+        assert min(before, after) > here
+
+
+@pytest.mark.parametrize("objective", ["error", "variance"])
+@pytest.mark.parametrize("kind", CURVED)
+def test_optimized_pga_reaches_the_same_optimum(kind, objective):
+    space, X = cloud(kind, spread=0.5 if kind is Hypersphere else 2.0)
+    exact = ConstantCurvaturePGA(space, 2, objective=objective).fit(X)
+    other = OptimizedPGA(space, 2, objective=objective).fit(X)
+    assert_allclose(other.projection_errors_, exact.projection_errors_, rtol=1e-6)
+    assert_allclose(other.transform(X), exact.transform(X), atol=1e-5)
+
+
+def test_optimized_pga_agrees_among_local_optima():
+    space, X = clusters(60)
+    errors = [E(space, 2).fit(X).projection_errors_ for E in (ConstantCurvaturePGA, OptimizedPGA)]
+    assert_allclose(*errors, rtol=1e-6)
+
+
+def projected_variance(space, X, base, axis):
+    return space.metric.squared_dist(project_on_geodesic(space, X, base, axis), base).mean()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_variance_is_at_least_that_of_geomstats_exact_pga(seed):
+    space, X = cloud(Hyperboloid, 2, spread=1.5, seed=seed)
+    theirs = ExactPGA(space)
+    theirs.fit_transform(X)
+    ours = ConstantCurvaturePGA(space, 1, objective="variance").fit(X, base_point=theirs.mean_)
+    assert 1 - 1e-12 <= ours.explained_variance_[0] / theirs.explained_variance_[0] < 1.02
+
+
+def test_the_variance_optimum_is_found_beyond_a_hemisphere():
+    space, (X, _) = Hypersphere(2), load_cities()
+    with pytest.warns(UserWarning, match="beyond π/2"):
+        pga = ConstantCurvaturePGA(space, 1, objective="variance").fit(X)
+    best = max(projected_variance(space, X, pga.mean_, v) for v in scan(space, pga.mean_, 500))
+    assert pga.explained_variance_[0] >= best
+
+
+@pytest.mark.parametrize("kind", CURVED)
+def test_wide_data_give_the_result_of_the_same_points_in_few_columns(kind):
+    space, X = cloud(kind, 9, 12)
+    embedding = np.linalg.qr(np.random.default_rng(0).normal(size=(300, 9)))[0]
+    for rows in (X[:8], X):  # independent rows, and rows of lower rank
+        wide = np.column_stack([rows[:, 0], rows[:, 1:] @ embedding.T])
+        expected = ConstantCurvaturePGA(space).fit_transform(rows)
+        scores = ConstantCurvaturePGA(kind(300)).fit_transform(wide)
+        assert_allclose(up_to_sign(scores, expected), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("estimator", [ConstantCurvaturePGA, OptimizedPGA])
+def test_an_axis_that_does_not_converge_warns(estimator):
+    space, X = cloud(Hyperboloid, spread=2)
+    with pytest.warns(ConvergenceWarning, match="Axis 1"):
+        estimator(space, 1, max_iter=1).fit(X, base_point=X[0])

@@ -1,0 +1,47 @@
+import pytest
+from geomstats.geometry.euclidean import Euclidean
+from geomstats.geometry.hypersphere import Hypersphere, HypersphereMetric
+from geomstats.geometry.minkowski import Minkowski
+from geomstats.geometry.pre_shape import PreShapeSpace
+from geomstats.geometry.product_manifold import ProductManifold
+from geomstats.geometry.spd_matrices import SPDMatrices
+from geomstats.geometry.special_orthogonal import SpecialOrthogonal
+
+from geomstats_ccm import ConstantCurvaturePGA
+from tests.helpers import scaled
+
+
+class Stretched(HypersphereMetric):
+    def inner_product(self, a, b, base_point=None):
+        return super().inner_product(a, b) + a[..., 0] * b[..., 0]
+
+
+@pytest.mark.parametrize(
+    "space, cure",
+    [
+        (PreShapeSpace(4, 2).equip_with_group_action("rotations").equip_with_quotient(), "Align"),
+        (SPDMatrices(2), "IwasawaPGA"),
+        (ProductManifold([Hypersphere(2), Euclidean(1)]), "each factor"),
+        (Hypersphere(2).equip_with_metric(Stretched), "TangentPCA"),
+        (scaled(Hypersphere(2).equip_with_metric(Stretched), 2.0), "TangentPCA"),
+        (Minkowski(3), "TangentPCA"),
+        (SpecialOrthogonal(4), "TangentPCA"),
+    ],
+)
+def test_the_metric_decides(space, cure):
+    with pytest.raises(ValueError, match=f"not constant, or not known to be.*{cure}"):
+        ConstantCurvaturePGA(space).fit([[1.0, 0, 0]])
+
+
+@pytest.mark.parametrize(
+    "space, message",
+    [
+        (Hypersphere, "instance"),
+        (2, "instance"),
+        (Hypersphere(2, equip=False), "equip=True"),
+        (Hypersphere(3, intrinsic=True), "only for dim 1 and 2"),
+    ],
+)
+def test_things_that_are_not_usable_spaces(space, message):
+    with pytest.raises(ValueError, match=message):
+        ConstantCurvaturePGA(space).fit([[1.0, 0, 0]])
