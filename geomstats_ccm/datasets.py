@@ -136,5 +136,7 @@ def _exp(chart: Chart, vectors: Array, base_point: Any) -> Any:
     with np.errstate(all="ignore"):
         points = chart.place(*chart.curvature.exp(vectors), base)
         if chart.faults(points, POINT_TOL)[0].any():
-            raise ValueError(f"Points this far out overflow float64 on {chart.name}: lower variance.")
+            raise ValueError(
+                f"Points this far out overflow float64 on {chart.name}: lower variance."
+            )
     return to_backend(points)

@@ -33,7 +33,9 @@ def source_of(rows: Any, weights: Any = None) -> Source:
     return ArraySource(rows, np.asarray(weights) if is_dask(weights) else weights)
 
 
-def shaped(data: Any, chart: Chart, name: str, one_allowed: bool, user: str = "") -> tuple[Any, bool]:
+def shaped(
+    data: Any, chart: Chart, name: str, one_allowed: bool, user: str = ""
+) -> tuple[Any, bool]:
     """``data`` as rows of points, and whether it was a single point."""
     rows = rows_of(data, name)
     if rows.ndim and rows.shape[0] == 0:
@@ -92,7 +94,9 @@ def report(chart: Chart, faults: list[Faults], name: str) -> None:
     """Raise the error that describes the faults, if there are any."""
     if not faults:
         return
-    indices, amounts, points = (np.concatenate(part) for part in list(zip(*faults, strict=True))[1:])
+    indices, amounts, points = (
+        np.concatenate(part) for part in list(zip(*faults, strict=True))[1:]
+    )
     with np.errstate(all="ignore"):
         if (broken := not_finite(points)).any():
             raise ValueError(

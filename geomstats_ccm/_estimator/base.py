@@ -244,6 +244,7 @@ def _fitted_attributes(fit: Fit, chart: Chart, total_weight: float) -> dict[str,
         "n_features_in_": chart.shape[0],
         "_model": {
             "base": fit.base,
+            "variance": float(errors[0]),
             "axes": fit.axes * signs[:, None],
             "score_mean": mean,
             "whitener": whitener(mean, moments, scale * fit.floor),

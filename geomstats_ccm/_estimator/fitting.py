@@ -103,7 +103,12 @@ def _survey(rows: Rows) -> tuple[Spectrum, int, int, float]:
     def kernel(block: Block) -> tuple[Array, int, int, float]:
         far = np.flatnonzero((block.c < SINGULAR) & (block.weights > 0))
         opposite = n_opposite(curvature, block.c[far], block.squares[far])
-        return log_scatter(curvature, block), len(far), opposite, (block.weights * block.c) @ block.c
+        return (
+            log_scatter(curvature, block),
+            len(far),
+            opposite,
+            (block.weights * block.c) @ block.c,
+        )
 
     scatter, n_beyond, opposite, squares = rows.sum(kernel)
     return spectrum_of(scatter), n_beyond, opposite, float(np.sqrt(squares))

@@ -38,4 +38,6 @@ class PlainPickle:
         if "space" in state:
             state["space"] = restored(state["space"])
         for name, value in state.items():
-            vars(self)[name] = to_backend(np.array(value)) if _is_fitted_array(name, value) else value
+            vars(self)[name] = (
+                to_backend(np.array(value)) if _is_fitted_array(name, value) else value
+            )

@@ -155,7 +155,9 @@ class _AxisProblem:
             rows = np.tile(np.arange(len(self.weights)), len(batch))
             x, feet, pole = ((c[rows], u[rows]) for c, u in (self.x, self.feet, self.pole))
             axis = np.repeat(batch, len(self.weights), axis=0)
-            ends = _walk(self.curvature, feet, axis, _closest_arcs(self.curvature, x, feet, axis)[0])
+            ends = _walk(
+                self.curvature, feet, axis, _closest_arcs(self.curvature, x, feet, axis)[0]
+            )
             if self.objective == "error":
                 terms = _squared_distance(self.curvature, x, ends)
             else:
@@ -187,7 +189,12 @@ class _AxisProblem:
         return value_and_grad(lagrangian)(vector)
 
     def polish(self, start: Array, settings: Settings) -> tuple[float, Axes]:
-        options = {"maxiter": settings.max_iter, "gtol": settings.tol, "ftol": self.noise, "maxls": 40}
+        options = {
+            "maxiter": settings.max_iter,
+            "gtol": settings.tol,
+            "ftol": self.noise,
+            "maxls": 40,
+        }
         result = minimize(
             self.cost_and_gradient, start, jac=True, method="L-BFGS-B", options=options
         )

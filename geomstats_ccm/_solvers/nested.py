@@ -103,14 +103,16 @@ class _Search:
                 continue
             guesses = self._guesses(axes[:k])
             guesses = guesses if basis is None else guesses @ basis.T
-            ends, better, apart = scout(
-                sample, self.objective, axis, guesses, self.settings.phase
-            )
-            if is_rugged(sample, self.objective) or (self.complete and (better.any() or apart.any())):
+            ends, better, apart = scout(sample, self.objective, axis, guesses, self.settings.phase)
+            if is_rugged(sample, self.objective) or (
+                self.complete and (better.any() or apart.any())
+            ):
                 return k, ends if basis is None else ends @ basis
             if not self.complete:
                 ends = ends[apart][:2] if apart.any() else ends[:1]
-                doubts.append(Challenge(axes[k], ends if basis is None else ends @ basis, apart.any()))
+                doubts.append(
+                    Challenge(axes[k], ends if basis is None else ends @ basis, apart.any())
+                )
         # A sample's landscape is noisy: only all rows can confirm a lower cost or a hill.
         if doubts:
             probes = [doubt.probes() for doubt in doubts]

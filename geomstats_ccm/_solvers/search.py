@@ -136,7 +136,10 @@ def scout(
     sample: SmallRows, objective: Objective, incumbent: Array, guesses: Array, phase: float
 ) -> tuple[Array, Array, Array]:
     """Descend from ``guesses`` and a few data directions; the ends, and the sample's verdict."""
-    rough, starts = _rough(sample), np.vstack([guesses, _directions(sample, objective, _N_SCOUTS, phase)])
+    rough, starts = (
+        _rough(sample),
+        np.vstack([guesses, _directions(sample, objective, _N_SCOUTS, phase)]),
+    )
     axes = _survivors(*_descend(rough, objective, starts, 2), 16)
     axes, costs = _descend(rough, objective, axes, 4)
     challenge = Challenge(incumbent, axes[best_distinct(axes, costs, 8, 1e-3)].astype(float))

@@ -5,7 +5,9 @@ import numpy as np
 from .._geometry.curvature import Array, normalized, squared_norms
 
 
-def data_directions(vectors: Array, promise: Array, weights: Array, count: int, phase: float) -> Array:
+def data_directions(
+    vectors: Array, promise: Array, weights: Array, count: int, phase: float
+) -> Array:
     """Up to ``count`` directions of rows: the most promising, and others by weighted promise.
 
     Rows are taken in order of promise, so the choice survives shuffling, isometries and

@@ -61,7 +61,9 @@ def test_a_point_opposite_the_base_point(estimator):
     space, X = cloud(Hypersphere, 3)
     X[1] = -X[0]
     # Only the log is ambiguous there: the point lies on every geodesic through the base point.
-    with pytest.warns(UserWarning, match="opposite") if estimator is LinearizedPGA else nullcontext():
+    with (
+        pytest.warns(UserWarning, match="opposite") if estimator is LinearizedPGA else nullcontext()
+    ):
         pga = estimator(space).fit(X, base_point=X[0])
         assert_finite(pga, X)
         assert_allclose(pga.inverse_transform(pga.transform(X)), X, atol=1e-9)

@@ -110,7 +110,9 @@ np.save(sys.argv[1], errors)
 
 
 @pytest.mark.parametrize("backend, package", [("autograd", "autograd"), ("pytorch", "torch")])
-def test_other_backends_give_their_own_arrays_and_the_same_errors(backend, package, tmp_path, request):
+def test_other_backends_give_their_own_arrays_and_the_same_errors(
+    backend, package, tmp_path, request
+):
     if find_spec(package) is None:
         pytest.skip(f"{package} is not installed")
     subprocess.run(
@@ -119,6 +121,8 @@ def test_other_backends_give_their_own_arrays_and_the_same_errors(backend, packa
         cwd=request.config.rootpath,
         check=True,
     )
-    cases = [example(name, n=10) for name in ["sphere", "scaled ball", "normal", "rotation matrices"]]
+    cases = [
+        example(name, n=10) for name in ["sphere", "scaled ball", "normal", "rotation matrices"]
+    ]
     expected = [E(space, 1).fit(X).projection_error(X) for space, X in cases for E in ESTIMATORS]
     assert_allclose(np.load(tmp_path / "errors.npy"), expected, rtol=1e-9)

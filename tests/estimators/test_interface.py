@@ -83,7 +83,9 @@ def test_a_fraction_takes_the_fewest_axes_that_explain_it(estimator, fraction):
 
 def test_mle_finds_the_dimension_of_the_signal():
     vectors = np.random.default_rng(0).normal(size=(300, 7)) * [0.4, 0.3, *[0.01] * 5]
-    assert ConstantCurvaturePGA(Hypersphere(7), "mle").fit(exp_at_pole(1, vectors)).n_components_ == 2
+    assert (
+        ConstantCurvaturePGA(Hypersphere(7), "mle").fit(exp_at_pole(1, vectors)).n_components_ == 2
+    )
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)

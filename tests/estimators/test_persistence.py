@@ -25,7 +25,10 @@ def test_a_fit_survives_as_plain_data(name, estimator, tmp_path):
     space, X = example(name, n=8)
     pga = estimator(space, 1, whiten=True).fit(X)
     joblib.dump(pga, tmp_path / "pga")
-    for copy in (PlainUnpickler(io.BytesIO(pickle.dumps(pga))).load(), joblib.load(tmp_path / "pga")):
+    for copy in (
+        PlainUnpickler(io.BytesIO(pickle.dumps(pga))).load(),
+        joblib.load(tmp_path / "pga"),
+    ):
         assert vars(copy).keys() == vars(pga).keys()
         assert_array_equal(copy.transform(X), pga.transform(X))
         assert type(copy.space) is type(space)

@@ -38,7 +38,9 @@ def test_linearized_scores_are_coordinates_of_the_logs(name):
     space, X = example(name)
     pga = LinearizedPGA(space).fit(X)
     logs = space.metric.log(X, pga.mean_)
-    expected = np.transpose([space.metric.inner_product(logs, v, pga.mean_) for v in pga.components_])
+    expected = np.transpose(
+        [space.metric.inner_product(logs, v, pga.mean_) for v in pga.components_]
+    )
     assert_allclose(pga.transform(X), expected, atol=1e-7)
     assert_allclose(expected.T @ expected / len(X), np.diag(pga.explained_variance_), atol=1e-7)
 
@@ -51,7 +53,9 @@ def test_the_hyperbolic_models_agree(kind, name, estimator):
     converted = space.to_coordinates(X, name)
     first, second = estimator(space, 2).fit(X), estimator(kind(3), 2).fit(converted)
     assert_allclose(second.projection_errors_, first.projection_errors_, rtol=1e-7)
-    assert_allclose(second.project(converted), space.to_coordinates(first.project(X), name), atol=1e-6)
+    assert_allclose(
+        second.project(converted), space.to_coordinates(first.project(X), name), atol=1e-6
+    )
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS[:2])
@@ -92,7 +96,9 @@ def test_a_cloud_around_a_half_turn(point_type):
     pga = ConstantCurvaturePGA(SpecialOrthogonal(3, point_type))
     expected = pga.fit(convert(near_identity)).projection_errors_
     assert_allclose(pga.fit(convert(turned)).projection_errors_, expected, atol=1e-13)
-    assert_allclose(pga.inverse_transform(pga.transform(convert(turned))), convert(turned), atol=1e-9)
+    assert_allclose(
+        pga.inverse_transform(pga.transform(convert(turned))), convert(turned), atol=1e-9
+    )
 
 
 def test_compositions_with_zeros_and_reconstructions_that_leave_the_simplex():

@@ -1,0 +1,53 @@
+"""What the transformers share."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+
+from .._data.arrays import in_memory
+from .._estimator.persistence import PlainPickle
+from .._geometry.curvature import Array
+from .._spaces.chart import not_finite
+
+
+class Transformer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """With named output columns and the package's pickle format."""
+
+
+def refuse(bad: Array, problem: str) -> None:
+    """Raise an error that names the first bad sample, if there is one."""
+    if bad.any():
+        others = f" ({bad.sum()} samples are affected.)" if bad.sum() > 1 else ""
+        raise ValueError(f"Sample {bad.argmax()} {problem}{others}")
+
+
+def finite_table(X: Any, ndim: int, expected: str, width: int | None = None) -> Array:
+    """Samples of one shape, as a float64 array."""
+    table = in_memory(X, "X")
+    if table.ndim != ndim or table.size == 0:
+        raise ValueError(f"X has shape {table.shape}, but must be {expected}, and not empty.")
+    if width is not None and table.shape[1] != width:
+        raise ValueError(f"X has shape {table.shape}, but the fit was for {width} along axis 1.")
+    with np.errstate(invalid="ignore"):
+        refuse(not_finite(table), "contains NaN or infinity. Drop or fill it.")
+    return table
+
+
+def finite_samples(X: Any, expected: str) -> Iterator[tuple[int, Array]]:
+    """Two-dimensional samples of any sizes, numbered."""
+    if not hasattr(X, "__len__") or len(X) == 0:
+        raise ValueError(f"X must be a list with at least one sample, each {expected}.")
+    for index, sample in enumerate(X):
+        array = in_memory(sample, f"Sample {index}")
+        if array.size == 0:
+            raise ValueError(f"Sample {index} is empty. Drop it.")
+        if array.ndim != 2:
+            raise ValueError(
+                f"Sample {index} has shape {array.shape}, but must be {expected}. Pass a single "
+                "sample in a list, and convert colour images to grey."
+            )
+        if not np.isfinite(array).all():
+            raise ValueError(f"Sample {index} contains NaN or infinity. Drop or fill it.")
+        yield index, array

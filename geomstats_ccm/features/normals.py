@@ -1,0 +1,83 @@
+"""Normal distributions with diagonal covariance as points of hyperbolic space."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._data.arrays import to_backend
+from .._data.validation import POINT_TOL, checked, listed
+from .._estimator.reporting import warn
+from .._geometry.curvature import Array
+from .._spaces.chart import not_finite, with_first_column
+from .._spaces.hyperbolic import HalfSpaceChart, HyperboloidChart
+from ._base import Transformer, finite_table, refuse
+
+
+class NormalEmbedding(Transformer):
+    """Rows of N means, then N standard deviations, as points of ``Hyperboloid(2 * N)``.
+
+    The paper's map takes a row to ``(m1 / √2, s1, ..., mN / √2, sN)`` in the half-space. **It keeps
+    Fisher-Rao distances, divided by √2, only for N = 1.** For more variables it is a smooth
+    embedding in which the last deviation plays a special part.
+
+    Examples
+    --------
+    >>> NormalEmbedding().fit_transform([[0.0, 1.0], [0.0, 2.0]]).tolist()
+    [[1.0, 0.0, 0.0], [1.25, 0.0, 0.75]]
+    """
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the rows and record their width."""
+        self._n_features_out = _embedded(X, None).shape[1]
+        validate_data(self, X, skip_check_array=True)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Hyperboloid points, with shape ``(n_samples, 2 * N + 1)``."""
+        check_is_fitted(self)
+        points = _embedded(X, self.n_features_in_)
+        validate_data(self, X, reset=False, skip_check_array=True)
+        return to_backend(points)
+
+    def inverse_transform(self, X: Any) -> Any:
+        """Means and deviations. For N > 1 a deviation can come out negative: see the warning."""
+        check_is_fitted(self)
+        points = finite_table(X, 2, "rows of hyperboloid points", self._n_features_out)
+        chart, hyperboloid = (
+            HalfSpaceChart(self.n_features_in_),
+            HyperboloidChart(self.n_features_in_),
+        )
+        points = checked(hyperboloid, points, 0, POINT_TOL)
+        half_space = chart.place(*hyperboloid.centre(points, hyperboloid.origin()), chart.origin())
+        return to_backend(np.hstack(_from_half_space(half_space)))
+
+
+def _to_half_space(means: Array, deviations: Array) -> Array:
+    return np.stack([means / 2**0.5, deviations], axis=2).reshape(len(means), -1)
+
+
+def _from_half_space(points: Array) -> tuple[Array, Array]:
+    """Only the last deviation is positive throughout the half-space; others are reflected."""
+    deviations = points[:, 1::2]
+    if len(outside := np.flatnonzero((deviations <= 0).any(axis=1))):
+        warn(
+            f"A standard deviation is not positive in {listed(outside, len(outside))}; its absolute "
+            "value is used. Keep more components to avoid this."
+        )
+        least = 1e-7 * np.abs(deviations).max(axis=1, keepdims=True)
+        deviations = np.where(deviations > 0, deviations, np.maximum(-deviations, least))
+    return 2**0.5 * points[:, ::2], deviations
+
+
+def _embedded(X: Any, width: int | None) -> Array:
+    rows = finite_table(X, 2, "rows of N means, then N standard deviations", width)
+    if rows.shape[1] % 2:
+        raise ValueError(f"X has {rows.shape[1]} columns, but needs N means, then N deviations.")
+    means, deviations = np.hsplit(rows, 2)
+    refuse((deviations <= 0).any(axis=1), "has a standard deviation that is not positive.")
+    chart = HalfSpaceChart(rows.shape[1])
+    with np.errstate(all="ignore"):
+        points = with_first_column(*chart.centre(_to_half_space(means, deviations), chart.origin()))
+        refuse(not_finite(points**2), "overflows float64 on the hyperboloid. Rescale the data.")
+    return points

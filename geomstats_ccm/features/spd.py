@@ -1,0 +1,174 @@
+"""Symmetric positive definite matrices, through their Iwasawa coordinates."""
+
+from typing import Any, Self
+
+import numpy as np
+from geomstats.geometry.euclidean import Euclidean
+from geomstats.geometry.poincare_half_space import PoincareHalfSpace
+from sklearn.utils.validation import check_is_fitted
+
+from .._data.arrays import to_backend
+from .._geometry.curvature import Array
+from .._spaces.chart import not_finite
+from ..estimators import ConstantCurvaturePGA, LinearizedPGA
+from ._base import Transformer, finite_table, refuse
+from .normals import _from_half_space, _to_half_space
+
+
+class IwasawaCoordinates(Transformer):
+    """SPD matrices ``(n, N, N)`` as rows of the N positive ``w``, then N(N-1)/2 free entries.
+
+    Each leading block is ``V_k = A.T @ diag(V_(k-1), w_k) @ A`` with ``A = [[I, x], [0, 1]]``. The
+    free entries are these ``x``, for k = 2 to N.
+
+    Examples
+    --------
+    >>> IwasawaCoordinates().fit_transform([[[4.0, 2.0], [2.0, 10.0]]]).tolist()
+    [[4.0, 9.0, 0.5]]
+    """
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the matrices and record their size."""
+        w, free = _coordinates(X, None)
+        self.n_features_in_, self._n_features_out = w.shape[1], w.shape[1] + free.shape[1]
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Coordinates, with shape ``(n_samples, N * (N + 1) / 2)``."""
+        check_is_fitted(self)
+        return to_backend(np.hstack(_coordinates(X, self.n_features_in_)))
+
+    def inverse_transform(self, X: Any) -> Any:
+        """The SPD matrices with these coordinates."""
+        check_is_fitted(self)
+        rows = finite_table(X, 2, "rows of Iwasawa coordinates", self._n_features_out)
+        w, free = np.hsplit(rows, [self.n_features_in_])
+        refuse((w <= 0).any(axis=1), "has a w, in its first N columns, that is not positive.")
+        return to_backend(_matrices(w, free))
+
+
+class IwasawaPGA(Transformer):
+    """The paper's scheme for SPD matrices: exact PGA of the ``w``, ordinary PCA of the rest.
+
+    The ``w`` of a matrix are the variances of a centred normal distribution, which the map of
+    ``NormalEmbedding`` carries to hyperbolic space of dimension 2N. The means are 0, so these
+    points span at most N directions. Reconstructions are SPD.
+
+    Parameters
+    ----------
+    n_components, n_free_components : int, float or None
+        The axes of the diagonal part and of the free part, each as ``n_components`` in
+        ``ConstantCurvaturePGA``.
+    objective, descent : str
+        As there.
+
+    Attributes
+    ----------
+    pga_ : ConstantCurvaturePGA
+        Fitted to the diagonal part, on ``PoincareHalfSpace(2 * N)``.
+    pca_ : LinearizedPGA
+        Fitted to the free part, on ``Euclidean``; None if N = 1.
+    n_components_, n_free_components_ : int
+        The scores' columns for each part, in this order.
+
+    Examples
+    --------
+    >>> factors = np.random.default_rng(0).normal(size=(30, 3, 20))
+    >>> matrices = factors @ factors.transpose(0, 2, 1)
+    >>> pga = IwasawaPGA(n_components=2, n_free_components=1).fit(matrices)
+    >>> tuple(pga.inverse_transform(pga.transform(matrices)).shape)
+    (30, 3, 3)
+    """
+
+    def __init__(
+        self,
+        n_components: int | float | None = None,
+        n_free_components: int | float | None = None,
+        *,
+        objective: str = "error",
+        descent: str = "transport",
+    ) -> None:
+        self.n_components = n_components
+        self.n_free_components = n_free_components
+        self.objective = objective
+        self.descent = descent
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
+        """Fit both parts to matrices of shape ``(n_samples, N, N)``."""
+        diagonal, free = _parts(X, None)
+        space, pca = PoincareHalfSpace(diagonal.shape[1]), None
+        pga = ConstantCurvaturePGA(
+            space, self.n_components, objective=self.objective, descent=self.descent
+        ).set_output(transform="default")
+        pga.fit(diagonal, sample_weight=sample_weight)
+        if free.shape[1]:
+            pca = LinearizedPGA(Euclidean(free.shape[1]), self.n_free_components)
+            try:
+                pca.set_output(transform="default").fit(free, sample_weight=sample_weight)
+            except ValueError as error:
+                raise ValueError(str(error).replace("n_components", "n_free_components")) from None
+        n_free = pca.n_components_ if pca else 0
+        self.pga_, self.pca_, self.n_features_in_ = pga, pca, space.dim // 2
+        self.n_components_, self.n_free_components_ = pga.n_components_, n_free
+        self._n_features_out = pga.n_components_ + n_free
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """The scores of the diagonal part, then those of the free part."""
+        check_is_fitted(self)
+        diagonal, free = _parts(X, self.n_features_in_)
+        free = self.pca_.transform(free) if self.pca_ else free
+        return to_backend(np.hstack([self.pga_.transform(diagonal), free]))
+
+    def inverse_transform(self, X: Any) -> Any:
+        """The SPD matrices with these scores."""
+        check_is_fitted(self)
+        scores = finite_table(X, 2, "rows of scores", self._n_features_out)
+        diagonal, free = np.hsplit(scores, [self.n_components_])
+        _, deviations = _from_half_space(np.asarray(self.pga_.inverse_transform(diagonal)))
+        free = np.asarray(self.pca_.inverse_transform(free)) if self.pca_ else free
+        return to_backend(_matrices(deviations**2, free))
+
+
+def _parts(X: Any, size: int | None) -> tuple[Array, Array]:
+    w, free = _coordinates(X, size)
+    return _to_half_space(np.zeros_like(w), np.sqrt(w)), free
+
+
+def _has_cholesky(matrix: Array) -> bool:
+    try:
+        np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def _coordinates(X: Any, size: int | None) -> tuple[Array, Array]:
+    """With ``V = L diag(w) L.T`` and a unit diagonal in L, row k of L's inverse is ``(-x, 1)``."""
+    matrices = finite_table(X, 3, "matrices of shape (n_samples, N, N)", size)
+    if matrices.shape[1] != matrices.shape[2]:
+        raise ValueError(f"X has shape {matrices.shape}, but its matrices must be square.")
+    roots = np.sqrt(np.abs(matrices.diagonal(axis1=1, axis2=2)))
+    lopsided = np.abs(matrices - matrices.mT) > 1e-5 * roots[:, :, None] * roots[:, None]
+    refuse(lopsided.any(axis=(1, 2)), "is not symmetric, so not SPD. Pass (M + M.T) / 2.")
+    matrices = (matrices + matrices.mT) / 2
+    if not _has_cholesky(matrices):
+        refuse(
+            ~np.array([_has_cholesky(matrix) for matrix in matrices]),
+            "is not positive definite (SPD). Add a small multiple of the identity.",
+        )
+    factors = np.linalg.cholesky(matrices)
+    pivots = factors.diagonal(axis1=1, axis2=2)
+    rows, columns = np.tril_indices(pivots.shape[1], -1)
+    return pivots**2, -np.linalg.inv(factors / pivots[:, None])[:, rows, columns]
+
+
+def _matrices(w: Array, free: Array) -> Array:
+    rows, columns = np.tril_indices(w.shape[1], -1)
+    inverses = np.tile(np.eye(w.shape[1]), (len(w), 1, 1))
+    inverses[:, rows, columns] = -free
+    with np.errstate(all="ignore"):
+        factors = np.linalg.inv(inverses) * np.sqrt(w)[:, None]
+        matrices = factors @ factors.mT
+        refuse(not_finite(matrices), "is so large that its matrix overflows float64.")
+    return matrices

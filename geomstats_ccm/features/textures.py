@@ -1,0 +1,64 @@
+"""Grey images as SPD matrices."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from .._data.arrays import to_backend
+from .._estimator.options import check_number
+from .._estimator.persistence import PlainPickle
+from .._geometry.curvature import Array
+from ._base import finite_samples
+
+
+class CovarianceDescriptor(PlainPickle, TransformerMixin, BaseEstimator):
+    """The paper's 5 × 5 texture descriptor of each grey image, of any size.
+
+    It is the mean of ``F @ F.T`` over the interior pixels, for ``F = (I, |Ix|, |Iy|, |Ixx|,
+    |Iyy|)`` by central differences. The paper sums this over blocks, which differs by a constant
+    factor. Grey values are used as they are, so give all images one range.
+
+    Parameters
+    ----------
+    ridge : float
+        This share of the mean diagonal entry is added to the diagonal, so that the result is SPD.
+
+    Examples
+    --------
+    >>> images = np.random.default_rng(0).random((3, 16, 16))
+    >>> tuple(CovarianceDescriptor().fit_transform(images).shape)
+    (3, 5, 5)
+    """
+
+    def __init__(self, ridge: float = 1e-6) -> None:
+        self.ridge = ridge
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the images; nothing is learnt from them."""
+        check_number("ridge", self.ridge, positive=True)
+        self.n_samples_ = len(_images(X))
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Descriptors, with shape ``(n_samples, 5, 5)``."""
+        check_is_fitted(self)
+        return to_backend(np.array([_descriptor(image, self.ridge) for image in _images(X)]))
+
+
+def _images(X: Any) -> list[Array]:
+    images = [image for _, image in finite_samples(X, "a grey image")]
+    for index, image in enumerate(images):
+        if min(image.shape) < 3:
+            raise ValueError(f"Sample {index} has shape {image.shape}; derivatives need 3 × 3.")
+    return images
+
+
+def _descriptor(image: Array, ridge: float) -> Array:
+    centre, left, right = image[1:-1, 1:-1], image[1:-1, :-2], image[1:-1, 2:]
+    up, down = image[:-2, 1:-1], image[2:, 1:-1]
+    slopes = (right - left) / 2, (down - up) / 2, left + right - 2 * centre, up + down - 2 * centre
+    features = np.stack([centre, *np.abs(slopes)]).reshape(5, -1)
+    moments = features @ features.T / centre.size
+    return moments + ridge * (np.trace(moments) / 5 or 1.0) * np.eye(5)

@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from geomstats.geometry.hypersphere import Hypersphere
+from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
+from sklearn.exceptions import NotFittedError
+from sklearn.pipeline import make_pipeline
+
+from geomstats_ccm.features import SchrodingerDistanceTransform as Transform
+from tests.helpers import ESTIMATORS
+
+SETS = [np.random.default_rng(size).normal(size=(size, 2)) for size in (3, 8, 20, 50)]
+
+
+def test_the_field_is_the_formula_on_an_upright_grid():
+    points = np.array([[-0.8, -0.8], [0.8, 0.8], [0.8, -0.2]])
+    grid = [(x, y) for y in np.linspace(1, -1, 4) for x in np.linspace(-1, 1, 6)]
+    field = np.exp(-cdist(grid, points).min(axis=1) / 0.3)
+    assert_allclose(
+        Transform((4, 6), 0.3).fit_transform([points])[0], field / np.linalg.norm(field)
+    )
+
+
+def test_position_and_size_count_only_when_asked():
+    shapes = [SETS[2], 7 * SETS[2] + [100, -3]]
+    assert_allclose(*Transform().fit_transform(shapes), atol=1e-12)
+    common = Transform(normalize=False).fit(shapes)
+    fields = common.transform(shapes)
+    assert fields[0] @ fields[1] < 0.5
+    assert_allclose(common.transform(shapes[:1])[0], fields[0])
+
+
+def test_a_silhouette_gives_the_field_of_its_outline_in_either_polarity():
+    y, x = np.mgrid[150:-150:-1, -200:200]
+    turn = np.linspace(0, 2 * np.pi, 2000)
+    mask = (x / 180) ** 2 + ((y - 0.3 * x) / 60) ** 2 < 1
+    outline = np.column_stack([180 * np.cos(turn), 60 * np.sin(turn) + 54 * np.cos(turn)])
+    first, inverted, points = Transform().fit_transform([mask, 255 * ~mask, outline])
+    assert_allclose(first, inverted)
+    assert first @ points > 0.9995
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+def test_the_papers_grid_in_a_pipeline(estimator):
+    pipeline = make_pipeline(Transform((20, 200)), estimator(Hypersphere(3999)))
+    fields = pipeline[-1].inverse_transform(pipeline.fit_transform(SETS))
+    assert_allclose(fields, pipeline[0].transform(SETS), atol=1e-9)
+
+
+def test_one_point_and_a_tiny_tau_stay_on_the_sphere():
+    fields = Transform(tau=1e-9).fit_transform([[[3, 4]], SETS[0]])
+    assert_allclose(np.linalg.norm(fields, axis=1), 1)
+
+
+@pytest.mark.parametrize(
+    "sample, message",
+    [
+        (np.empty((0, 2)), "empty"),
+        (np.zeros((9, 9)), "empty silhouette"),
+        ([[0, np.nan]], "NaN"),
+        (np.arange(81).reshape(9, 9), "Threshold"),
+        (np.zeros((9, 9, 3)), "shape"),
+    ],
+)
+def test_a_bad_sample_is_named(sample, message):
+    with pytest.raises(ValueError, match=f"Sample 1.*{message}"):
+        Transform().fit([SETS[0], sample])
+
+
+def test_bad_arguments_and_no_fit():
+    for arguments in ({"tau": 0}, {"grid_shape": 20}, {"grid_shape": (1, 5)}):
+        with pytest.raises(ValueError, match=next(iter(arguments))):
+            Transform(**arguments).fit(SETS)
+    with pytest.raises(NotFittedError):
+        Transform().transform(SETS)
