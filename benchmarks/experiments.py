@@ -158,7 +158,7 @@ def gains() -> Iterator[list[Any]]:
                     ]
                     for E in (ConstantCurvaturePGA, LinearizedPGA)
                 ]
-                shares.append(1 - np.divide(*errors))
+                shares.append(1 - np.divide(errors[0], errors[1]))
             yield [type(space).__name__, radius, *(f"{s:.2%}" for s in np.median(shares, axis=0))]
 
 

@@ -90,7 +90,8 @@ def _apply(step: Callable[..., Any], space: Any, point: Any, base_point: Any, ve
 
     def mapping(block: Array, start: int) -> Array:
         points = centred(chart, checked(chart, block, start, POINT_TOL, "point"), base, start)
-        return chart.place(*step(chart.curvature, *points, axis), base)
+        c, u = step(chart.curvature, *points, axis)
+        return chart.place(c, u, base)
 
     rows, single = shaped(point, chart, "point", one_allowed=True)
     result = source_of(rows).map(mapping, chart.shape)

@@ -1,6 +1,7 @@
 """Checked points that the solvers can centre on any base point."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,16 @@ from .sources import NARROW, Source, as_float
 from .validation import centred, checked, find_faults, report
 
 
+@lru_cache(maxsize=8)
+def _constant(n_rows: int, value: float) -> Array:
+    """A vector that blocks and passes share."""
+    vector = np.full(n_rows, value)
+    vector.flags.writeable = False
+    return vector
+
+
 def _fractions(weights: Array | None, n_rows: int, total: float) -> Array:
-    return np.full(n_rows, 1 / total) if weights is None else np.asarray(weights, float) / total
+    return _constant(n_rows, 1 / total) if weights is None else np.asarray(weights, float) / total
 
 
 class _Cloud:
@@ -110,7 +119,7 @@ class _Store:
         held_base, n_taken, u, (c, *others) = self.held[start]
         if held_base is not base or n_taken > n_axes:
             return None, 0
-        return (c, u, *(others or (squared_norms(u), np.zeros(len(c))))), n_taken
+        return (c, u, *(others or (squared_norms(u), _constant(len(c), 0.0)))), n_taken
 
     def put(self, base: Array, n_axes: int, block: Block) -> None:
         n, dim = block.u.shape
@@ -144,7 +153,7 @@ class _LargeRows:
             held, n_taken = store.get(start, base, len(axes))
             c, u, squares, taken = held or (
                 *centred(chart, as_float(rows), base, start),
-                np.zeros(len(rows)),
+                _constant(len(rows), 0.0),
             )
             block = Block(c, u, squares, taken, _fractions(weights, len(rows), total), start)
             if n_taken < len(axes):

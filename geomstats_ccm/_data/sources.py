@@ -7,10 +7,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._geometry.curvature import Array
-from .threads import for_each
+from .threads import for_each, thread_count
 
 _BLOCK_ENTRIES = 2**19
-_BLOCK_ROWS = 2**15
+_BLOCK_ROWS = 2**16
 NARROW = 12  # columns
 
 # A kernel gets a block of rows as stored, their weights or None, and the index of the first.
@@ -50,9 +50,13 @@ class ArraySource:
         self.rows, self.weights, self.offset, self.n_rows = rows, weights, offset, len(rows)
         self.spare_bytes = 0 if isinstance(rows, np.memmap) else int(1.05 * 8 * rows.size)
         self.width = math.prod(rows.shape[1:])
+        # Large blocks save the interpreter's time, but each thread holds temporaries of one.
+        self.most = 4096
+        if self.n_rows > self.most:
+            self.most = min(max(self.n_rows // (10 * thread_count()), self.most), _BLOCK_ROWS)
 
     def _slices(self, least: int) -> list[slice]:
-        size = max(min(_BLOCK_ENTRIES // self.width, _BLOCK_ROWS), least)
+        size = max(min(_BLOCK_ENTRIES // self.width, self.most), least)
         return [slice(start, start + size) for start in range(0, self.n_rows, size)]
 
     def sum(self, kernel: Kernel) -> tuple[Any, ...]:

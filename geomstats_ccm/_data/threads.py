@@ -47,14 +47,19 @@ class _SerialBlas:
 serial_blas = _SerialBlas()
 
 
+def thread_count() -> int:
+    with serial_blas() as n_threads:
+        return min(n_threads, _MAX_THREADS)
+
+
 def for_each(work: Callable[[Any], Any], items: Sequence[Any], take: Callable[[Any], Any]) -> None:
     """``take(work(item))`` in order, with ``work`` spread over the threads that BLAS would use."""
     if len(items) < 2:
         for item in items:
             take(work(item))
         return
-    with serial_blas() as n_threads:
-        pool = ThreadPoolExecutor(min(n_threads, _MAX_THREADS))
+    with serial_blas():
+        pool = ThreadPoolExecutor(thread_count())
         try:
             for result in pool.map(work, items):
                 take(result)

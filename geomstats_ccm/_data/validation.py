@@ -58,8 +58,8 @@ def shaped(
             advice += " If the points are the columns, pass X.T."
     if user and rows.ndim == 2 and len(chart.shape) == 1:  # scikit-learn's wording
         raise ValueError(
-            f"{name} has {rows.shape[1]} features, but {user} is expecting {chart.shape[0]} features "
-            f"as input: shape {rows.shape} does not fit {chart.name}. {advice}"
+            f"{name} has {rows.shape[1]} features, but {user} is expecting {chart.shape[0]} "
+            f"features as input: shape {rows.shape} does not fit {chart.name}. {advice}"
         )
     wanted = ", ".join(map(str, ("n_samples", *chart.shape)))
     raise ValueError(f"{name} has shape {rows.shape}, but {chart.name} needs ({wanted}). {advice}")

@@ -185,7 +185,7 @@ class BasePGA(PlainPickle, TangentPCAMembers, TangentPCA):
 
         def kernel(block: Array, weights: Array | None, start: int) -> tuple[float]:
             squares = model.squared_distances(block, start, k)
-            return (squares.sum() if weights is None else squares @ weights,)
+            return (float(squares.sum() if weights is None else squares @ weights),)
 
         return float(source_of(rows, weights).sum(kernel)[0] / total)
 

@@ -11,10 +11,11 @@ from .._geometry.curvature import SINGULAR, Array
 from .._solvers.linear import Spectrum, completed, log_scatter, spectrum_of
 from .._solvers.mean import Cloud, frechet_mean
 from .._solvers.rows import Block, Rows, Settings, SmallRows
-from .._solvers.span import in_span
+from .._solvers.span import span_by_qr
 from .methods import ClosedForm, Task, n_opposite
 from .options import is_integer
 from .reporting import Progress, warn
+from .wide import subsphere_of
 
 
 class Fit(NamedTuple):
@@ -36,15 +37,40 @@ def fit_cloud(
     settings: Settings,
     progress: Progress,
 ) -> Fit:
-    n_iter = 1
-    if base is None:
-        progress.enter("mean")
-        base, n_iter = _mean(cloud, settings)
+    """Find the base point, unless it is given, and the axes."""
+
+    def fit_at(cloud: Cloud, base: Array, n_iter: int) -> Fit:
+        fit = _fit_axes(cloud, base, method, n_components, total_weight, settings, progress)
+        return fit._replace(n_iter=max(n_iter, fit.n_iter, 1))
+
+    if base is not None:
+        return fit_at(cloud, base, 0)
+    progress.enter("mean")
+    subsphere = subsphere_of(cloud, n_components if is_integer(n_components) else 1)
+    if subsphere and n_components != "mle":
+        mean = frechet_mean(subsphere.cloud, settings)
+        if mean.proved and mean.converged:  # the proof holds for the whole sphere
+            fit = fit_at(subsphere.cloud, mean.point, mean.n_iter)
+            base, axes = subsphere.lifted(fit.base, fit.axes)
+            return fit._replace(base=base, axes=axes)
+    return fit_at(cloud, *_mean(cloud, settings))
+
+
+def _fit_axes(
+    cloud: Cloud,
+    base: Array,
+    method: ClosedForm,
+    n_components: Any,
+    total_weight: float,
+    settings: Settings,
+    progress: Progress,
+) -> Fit:
     progress.enter("axes")
     rows = full_rows = cloud.at(base)
     lift: Callable[[Array], Array] = np.asarray
     if isinstance(rows, SmallRows) and len(rows.block.c) < rows.dim:
-        rows, lift = in_span(rows)
+        coordinates, lift = span_by_qr(rows.block.u)
+        rows = SmallRows(rows.curvature, rows.block._replace(u=coordinates))
     spectrum, n_beyond, n_opposite, reach = _survey(rows)
     method.warn_of(n_beyond, n_opposite)
     floor = _noise_floor(np.sqrt(abs(spectrum.values.sum())), cloud.resolution(base), reach)
@@ -56,7 +82,7 @@ def fit_cloud(
         count = _most_likely_count(spectrum.values, floor, total_weight)
     else:
         count, fraction = rows.dim, n_components
-    axes = np.empty((0, rows.dim))
+    axes, n_iter = np.empty((0, rows.dim)), 0
     for found in method.axes(Task(rows, spectrum, min(count, rows.dim), floor, n_beyond, settings)):
         axes, n_iter = np.vstack([axes, found.vectors]), max(n_iter, found.n_iter)
         progress.advance(len(found.vectors))
@@ -93,7 +119,7 @@ def _mean(cloud: Cloud, settings: Settings) -> tuple[Array, int]:
             "The Fréchet mean of these data is not unique; one of the means is used. Pass "
             "base_point to choose."
         )
-    return mean.point, max(mean.n_iter, 1)
+    return mean.point, mean.n_iter
 
 
 def _survey(rows: Rows) -> tuple[Spectrum, int, int, float]:

@@ -20,7 +20,7 @@ class Task(NamedTuple):
 
     rows: Rows
     spectrum: Spectrum
-    count: int
+    n_axes: int
     floor: float  # a direction with less spread than this is rounding
     n_beyond: int  # rows beyond π/2 of the base point
     settings: Settings

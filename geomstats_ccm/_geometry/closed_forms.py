@@ -88,8 +88,10 @@ def scores(curvature: Curvature, points: Split, descent: str) -> Array:
         return points.along
     if curvature.sign > 0:
         cos = _cosines(points)[:-1] if descent == "transport" else points.c
-        singular = (np.abs(cos) < SINGULAR) & (np.abs(points.along) < SINGULAR)
-        return np.where(singular, 0.0, np.arctan2(points.along, cos))
+        arcs = np.arctan2(points.along, cos)
+        if (on_equator := np.abs(cos) < SINGULAR).any():
+            arcs[on_equator & (np.abs(points.along) < SINGULAR)] = 0  # a pole: any arc would do
+        return arcs
     # artanh(along / c) without its cancellation far from the pole.
     others = _sines_squared(points)[1:]
     if descent == "projection":

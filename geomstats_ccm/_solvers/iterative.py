@@ -75,7 +75,7 @@ def _closest_arcs(
         )
 
     arcs = np.zeros_like(reach)
-    # The slope at 0 tells the side; the minimum is within half a turn, or no farther than the point.
+    # The slope at 0 tells the side. The minimum is within half a turn, or the point's distance.
     downhill = elementwise_grad(distance_for(slice(None)))(arcs) <= 0
     end = np.where(downhill, 1.0, -1.0) * (np.pi if curvature.sign > 0 else 1.001 * reach)
     low, high = np.minimum(end, 0), np.maximum(end, 0)

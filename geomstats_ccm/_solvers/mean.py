@@ -60,7 +60,7 @@ def frechet_mean(cloud: Cloud, settings: Settings) -> Mean:
     """Minimise the mean squared distance to the data."""
     start = cloud.anchor()
     if (sample := cloud.sample()) is not cloud:
-        start = _local_mean(sample, start, settings.max_iter, precision=1e-3).point
+        start = _local_mean(sample, start, settings.max_iter, precision=1e-4).point
     mean = _local_mean(cloud, start, settings.max_iter)
     if mean.proved:
         return mean
@@ -73,26 +73,39 @@ def frechet_mean(cloud: Cloud, settings: Settings) -> Mean:
     return best._replace(unique=all(cloud.separation(best.point, t.point) < 1e-4 for t in ties))
 
 
-def _evaluate(rows: Rows, c: float, u: Array) -> _State:
-    """One pass. The rows stay in their frame: seen from (c, u), a row is ``row - shift * u``."""
+def _evaluate(rows: Rows, c: float, u: Array, spread: float = 0.0) -> _State:
+    """One pass. The rows stay in their frame: seen from (c, u), a row is ``row - shift * u``.
+
+    ``spread`` is a guess of the root of the variance.
+    """
     curvature, size = rows.curvature, float(u @ u)
 
     def kernel(block: Block) -> tuple[float, Array, float, int]:
         along = np.dot(block.u, u)
-        cos = c * block.c + curvature.sign * along
-        shift = (block.c + cos) / (1 + c)
-        sin = np.sqrt(np.abs(block.squares + shift * (shift * size - 2 * along)) + TINY)
-        if curvature.projective:
-            distance = np.arctan2(sin, np.abs(cos))
-            factor = np.copysign(distance, cos) / sin
+        cos = c * block.c
+        cos += along if curvature.sign > 0 else curvature.sign * along
+        if spread > 0.1 and curvature.sign:
+            # Half the work. Its rounding is small against this spread, and cancels in d / sin d.
+            sin = cos * cos
+            sin -= 1
         else:
-            distance = curvature.angle(sin, cos)
-            # The floor keeps the pull of a row opposite the point, which has no direction, finite.
-            factor = distance / np.maximum(sin, 1e-9 * distance if curvature.sign > 0 else 0)
-        factor *= block.weights
-        pull = np.dot(factor, block.u) - (factor @ shift) * u
-        n_far = np.count_nonzero(block.weights[distance > np.pi / 4]) if curvature.projective else 0
-        return (block.weights * distance) @ distance, pull, factor @ cos, int(n_far)
+            shift = (block.c + cos) / (1 + c)
+            sin = block.squares + shift * (shift * size - 2 * along)
+        np.sqrt(np.maximum(np.abs(sin, out=sin), TINY, out=sin), out=sin)
+        distance = curvature.angle(sin, np.abs(cos) if curvature.projective else cos)
+        if curvature.sign > 0 and cos.min() < -0.5:
+            # A row opposite the point pulls in no direction; this keeps its factor finite.
+            sin = np.maximum(sin, 1e-9 * distance)
+        n_far = (
+            np.count_nonzero(distance[block.weights > 0] > np.pi / 4) if curvature.projective else 0
+        )
+        weighted = np.multiply(block.weights, distance, out=along)
+        factor = np.divide(
+            weighted, np.copysign(sin, cos) if curvature.projective else sin, out=sin
+        )
+        stiffness = factor @ cos
+        pull = np.dot(factor, block.u) - (factor @ block.c + stiffness) / (1 + c) * u
+        return weighted @ distance, pull, stiffness, int(n_far)
 
     return _State(c, u, *rows.sum(kernel))
 
@@ -117,7 +130,7 @@ def _quasi_newton_step(state: _State, history: list[tuple[Array, Array, float]])
     return step
 
 
-def _local_mean(cloud: Cloud, base: Array, max_iter: int, precision: float = 1e-13) -> Mean:
+def _local_mean(cloud: Cloud, base: Array, max_iter: int, precision: float = 4e-15) -> Mean:
     """Descend from ``base``. Steps are offsets in one frame, renewed only when they grow large."""
     curvature = cloud.curvature
     longest = {1: 1.0, 0: np.inf, -1: 4.0}[curvature.sign]
@@ -125,24 +138,27 @@ def _local_mean(cloud: Cloud, base: Array, max_iter: int, precision: float = 1e-
     pole = np.zeros(rows.dim)
     state = _evaluate(rows, 1.0, pole)
     history: list[tuple[Array, Array, float]] = []
-    shrink, n_iter = 1.0, 0
+    shrink, n_iter, last_length = 1.0, 0, np.inf
     while True:
         step = _quasi_newton_step(state, history)
         length, spread = np.sqrt(step @ step), np.sqrt(state.variance)
-        converged = length <= max(precision * spread, resolution / 100)
+        # The step will still be taken. It leaves about its own length times the rate so far.
+        rate = min(max(length / last_length, 1e-3), 1.0) if len(history) > 1 else 1.0
+        converged = length * rate <= precision * spread or length <= resolution / 100
         converged |= state.pull @ state.pull <= (EPS * spread) ** 2
         if converged or n_iter == max_iter:
             break
         n_iter += 1
         step = step * (shrink * min(1.0, longest / length))
-        trial = _evaluate(rows, *_step_from(curvature, state, step))
+        # Far from the mean the variance overstates the data's own spread by up to the step.
+        trial = _evaluate(rows, *_step_from(curvature, state, step), spread - 2 * length)
         if trial.variance > state.variance * (1 + 1e-12):
             shrink, history = shrink / 4, []
             continue
         change = state.pull - trial.pull
         if (overlap := step @ change) > 0:
             history = [*history[1 - _MEMORY :], (step, change, overlap)]
-        state, shrink = trial, min(1.0, 2 * shrink)
+        state, shrink, last_length = trial, min(1.0, 2 * shrink), length
         # A frame loses precision once the point is far from its pole, for the curvature or for
         # the data's own spread.
         offset = np.sqrt(state.u @ state.u)

@@ -5,19 +5,24 @@ one. It is then proved globally best, or challenged by the search.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from .._geometry.curvature import Array
 from .joint import refine_together
 from .linear import Axes, Spectrum, log_spectrum, orthonormalized
-from .newton import Optimum, newton
+from .newton import newton
 from .objectives import Objective
+from .power import costs_of
+from .proof import n_proved
 from .rows import Rows, Settings, SmallRows, sample_of
-from .search import Challenge, finalists, is_proved_best, is_rugged, nested_costs, scout
+from .scouts import Challenge, nested_costs, scout
+from .search import finalists
 
 _GROUP = 16
 _N_SCOUTED = 32
+_DEEP_WELL = 100
 # Below this many multiplications a Hessian costs less than the interpreter's overhead.
 _CHEAP_HESSIAN = 300_000
 
@@ -32,42 +37,46 @@ def exact_axes(
 ) -> Iterator[Axes]:
     """Up to ``count`` nested optimal axes; fewer if the data span fewer."""
     fixed = np.empty((0, rows.dim))
-    sample = sample_of(rows, spectrum.values.sum(), settings.phase)
     while n_wanted := min(spectrum.n_trusted(floor), count - len(fixed), _GROUP):
         if len(fixed) == rows.dim - 1:
             found = Axes(orthonormalized(spectrum.vectors[:1], fixed))
         else:
-            search = _Search(rows, sample, objective, spectrum, fixed, settings)
-            found = search.next_axes(n_wanted)
+            found = _Round(rows, objective, spectrum, fixed, settings).next_axes(n_wanted)
         yield found
         fixed = np.vstack([fixed, found.vectors])
         if len(fixed) == count:
             return
-        descended = sample.descended(found.vectors)
-        rows, sample = descended if rows is sample else rows.descended(found.vectors), descended
+        rows = rows.descended(found.vectors)
         spectrum = log_spectrum(rows)
 
 
-class _Search:
+class _Round:
     """One round of Algorithm 1: at least one more axis, on rows with ``fixed`` taken out."""
 
     def __init__(
-        self,
-        rows: Rows,
-        sample: SmallRows,
-        objective: Objective,
-        spectrum: Spectrum,
-        fixed: Array,
-        settings: Settings,
+        self, rows: Rows, objective: Objective, spectrum: Spectrum, fixed: Array, settings: Settings
     ) -> None:
-        self.rows, self.sample, self.objective = rows, sample, objective
-        self.spectrum, self.fixed, self.settings = spectrum, fixed, settings
-        self.complete = rows is sample
+        self.rows, self.objective, self.spectrum = rows, objective, spectrum
+        self.fixed, self.settings = fixed, settings
+        self.complete = isinstance(rows, SmallRows)  # the sample is all rows
+        # A proof takes a matrix of columns by columns for each axis. Beyond this, scouts cost less.
+        self.provable_dim = 300 if self.complete else 24
+
+    @cached_property
+    def sample(self) -> SmallRows:
+        return sample_of(self.rows, self.spectrum.values.sum(), self.settings.phase)
+
+    @cached_property
+    def rugged(self) -> bool:
+        """Whether there are creases, or wells so narrow that a few scouts may miss them all."""
+        if self.rows.curvature.sign > 0:
+            return bool(self.objective.softness)
+        return bool((self.sample.block.weights * self.sample.block.squares).max() > _DEEP_WELL)
 
     def next_axes(self, n_wanted: int) -> Axes:
         group = self._local_optima(n_wanted)
         n_safe, seeds = self._challenge(group.vectors)
-        if n_safe >= len(group.vectors):
+        if n_safe == len(group.vectors):
             return group
         # The first contested axis gets the wide search. Those after it depend on the outcome.
         safe, incumbent = group.vectors[:n_safe], group.vectors[n_safe]
@@ -75,51 +84,61 @@ class _Search:
         if n_safe:
             sample = sample.descended(safe)
             rows = sample if self.complete else rows.descended(safe)
+        if rows.dim > self.provable_dim and n_proved(rows, self.objective, incumbent[None]):
+            return group._replace(vectors=group.vectors[: n_safe + 1])  # worth one large matrix
         rivals = finalists(rows, sample, self.objective, seeds, self.settings.phase)
+        if not self.rugged and not self.complete:
+            # Hessians of all rows are dear: spare those of rivals on the incumbent's own slope.
+            challenge = Challenge(incumbent, rivals)
+            better, apart = challenge.verdict(costs_of(rows, self.objective, challenge.probes()))
+            rivals = rivals[better | apart]
         starts, fixed = np.vstack([incumbent, rivals]), np.vstack([self.fixed, safe])
-        best = _first_best(newton(rows, self.objective, starts, fixed, self.settings))
+        best = newton(rows, self.objective, starts, fixed, self.settings)
         return Axes(np.vstack([safe, best.axis]), max(group.n_iter, best.n_iter), best.converged)
 
     def _local_optima(self, n_wanted: int) -> Axes:
         rows, objective, fixed, settings = self.rows, self.objective, self.fixed, self.settings
-        cheap = self.complete and self.sample.block.u.size * rows.dim < _CHEAP_HESSIAN
-        if not cheap and not objective.softness:
+        if self.rugged:  # the wide search always follows, and polishes this start too
+            return Axes(orthonormalized(self.spectrum.vectors[:1], fixed))
+        if not (self.complete and self.sample.block.u.size * rows.dim < _CHEAP_HESSIAN):
             group = refine_together(rows, objective, self.spectrum, n_wanted, fixed, settings)
             if len(group.vectors):
                 return group
-        (optimum,) = newton(rows, objective, self.spectrum.vectors[:1], fixed, settings)
+        optimum = newton(rows, objective, self.spectrum.vectors[:1], fixed, settings)
         return Axes(optimum.axis[None], optimum.n_iter, optimum.converged)
 
     def _challenge(self, axes: Array) -> tuple[int, Array]:
-        """How many leading axes go uncontested, and the challengers of the next one."""
+        """The index of the first contested axis, if there is one, and its challengers."""
+        uncontested = len(axes), axes[:0]
         axes = axes[: self.rows.dim - 1 - len(self.fixed)]  # the last direction leaves no choice
+        affordable = self.rows.dim <= self.provable_dim
+        first = n_proved(self.rows, self.objective, axes) if affordable else 0
+        if first == len(axes):
+            return uncontested
         sample, basis = self._scouting_ground(axes)
         local = axes if basis is None else axes @ basis.T
         doubts: list[Challenge] = []
         for k, axis in enumerate(local):
             if k:
                 sample = sample.descended(local[k - 1 : k])
-            if self.complete and is_proved_best(sample, self.objective, axis):
+            if k < first:
+                doubts.append(Challenge(axes[k], axes[:0], with_paths=False))
                 continue
             guesses = self._guesses(axes[:k])
             guesses = guesses if basis is None else guesses @ basis.T
             ends, better, apart = scout(sample, self.objective, axis, guesses, self.settings.phase)
-            if is_rugged(sample, self.objective) or (
-                self.complete and (better.any() or apart.any())
-            ):
-                return k, ends if basis is None else ends @ basis
-            if not self.complete:
-                ends = ends[apart][:2] if apart.any() else ends[:1]
-                doubts.append(
-                    Challenge(axes[k], ends if basis is None else ends @ basis, apart.any())
-                )
+            ends = ends if basis is None else ends @ basis
+            if self.rugged or (self.complete and (better | apart).any()):
+                return k, ends
+            hilly = bool(apart.any())
+            doubts.append(Challenge(axes[k], ends[apart][:2] if hilly else ends[:1], hilly))
         # A sample's landscape is noisy: only all rows can confirm a lower cost or a hill.
-        if doubts:
+        if not self.complete:
             probes = [doubt.probes() for doubt in doubts]
             for k, costs in enumerate(nested_costs(self.rows, self.objective, axes, probes)):
                 if np.any(doubts[k].verdict(costs)):
                     return k, doubts[k].ends
-        return _GROUP, axes
+        return uncontested
 
     def _scouting_ground(self, axes: Array) -> tuple[SmallRows, Array | None]:
         """The sample, and the basis that it is given in if that is not the standard one.
@@ -144,9 +163,3 @@ class _Search:
             return top
         angles = np.arange(16) * np.pi / 16
         return np.column_stack([np.cos(angles), np.sin(angles)]) @ top
-
-
-def _first_best(optima: list[Optimum]) -> Optimum:
-    """The cheapest; among equals the first, so that rounding does not decide."""
-    lowest = min(optimum.cost for optimum in optima)
-    return next(each for each in optima if each.cost <= lowest + 1e-12 * abs(lowest))

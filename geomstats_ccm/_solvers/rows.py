@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from .._geometry.curvature import TINY, Array, Curvature, product, squared_norms
+from .._geometry.curvature import TINY, Array, Curvature, product, running_sums, squared_norms
 
 # Searches look at all rows up to twice this number, and at about this many beyond.
 SAMPLE_SIZE = 2048
@@ -32,6 +32,15 @@ class Block(NamedTuple):
         u = product(along, axes, like=self.u)
         np.subtract(self.u, u, out=u)
         return self._replace(u=u, squares=squared_norms(u), taken=self.taken + squared_norms(along))
+
+    def after(self, t: Array) -> tuple[Array, Array]:
+        """With nested axes taking ``t[k]`` of ``squares``: what is gone before, and left after."""
+        if len(t) == 1:
+            return self.taken[None], np.abs(self.squares - t)
+        used = running_sums(np.zeros(len(self.c)), t)
+        left = self.squares - used[1:]
+        used += self.taken
+        return used[:-1], np.abs(left, out=left)
 
     def cosines(self, curvature: Curvature) -> Array:
         """On a sphere, the cosine of each row's distance to the subspace taken out."""

@@ -6,43 +6,32 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._geometry.curvature import Array
-from .linear import orthonormalized
-from .rows import SmallRows
+
+Span = tuple[Array, Callable[[Array], Array]]  # the coordinates, and the isometry back
 
 
-def in_span(rows: SmallRows) -> tuple[SmallRows, Callable[[Array], Array]]:
-    """The rows in at most one column each, and the map of axes back to the full space."""
-    block = rows.block
-    coordinates, lift = _by_gram(block.u) or _by_qr(block.u)
-    return SmallRows(rows.curvature, block._replace(u=coordinates)), lift
+def span_by_qr(rows: Array) -> Span:
+    """Precise for rows of any rank."""
+    reflectors, blocks, _ = lapack.dgeqrt(min(32, len(rows)), rows.T)
 
-
-def _by_gram(u: Array) -> tuple[Array, Callable[[Array], Array]] | None:
-    """Through the Gram matrix, unless its squared condition number would cost digits."""
-    gram = u @ u.T
-    factor, pivots, rank, _ = lapack.dpstrf(gram, tol=1e-4 * gram.diagonal().max(), lower=True)
-    if rank < max(len(u) - 1, 1):
-        return None
-    factor, pivots = np.tril(factor[:, :rank]), pivots - 1
-
-    def lift(axes: Array) -> Array:
-        blend = np.zeros((len(axes), len(u)))
-        blend[:, pivots[:rank]] = lapack.dtrtrs(factor[:rank], axes.T, lower=True, trans=1)[0].T
-        return blend @ u
-
-    # Rows about their mean span one direction less than their number. Check that it is that.
-    if rank < len(u) and np.abs(lift(factor[-1:]) - u[pivots[-1]]).max() > 1e-12 * factor[0, 0]:
-        return None
-    nothing = np.empty((0, u.shape[1]))
-    return factor[np.argsort(pivots)], lambda axes: orthonormalized(lift(axes), nothing)
-
-
-def _by_qr(u: Array) -> tuple[Array, Callable[[Array], Array]]:
-    reflectors, blocks, _ = lapack.dgeqrt(min(32, len(u)), u.T)
-
-    def lift(axes: Array) -> Array:
-        padded = np.zeros((u.shape[1], len(axes)), order="F")
-        padded[: len(u)] = axes.T
+    def lift(vectors: Array) -> Array:
+        padded = np.zeros((rows.shape[1], len(vectors)), order="F")
+        padded[: len(rows)] = vectors.T
         return lapack.dgemqrt(reflectors, blocks, padded)[0].T
 
-    return np.triu(reflectors[: len(u)]).T.copy(), lift
+    return np.triu(reflectors[: len(rows)]).T.copy(), lift
+
+
+def span_by_gram(rows: Array) -> Span | None:
+    """Faster, for rows of about unit length; None if its squared condition would cost digits."""
+    gram = rows @ rows.T
+    factor, failed = lapack.dpotrf(gram, lower=True)
+    norm = np.abs(gram).sum(axis=0).max()
+    # The second factor estimates the least eigenvalue from below.
+    if failed or norm * lapack.dpocon(factor, norm, uplo="L")[0] < 1e-6:
+        return None
+
+    def lift(vectors: Array) -> Array:
+        return lapack.dtrtrs(factor, vectors.T, lower=True, trans=1)[0].T @ rows
+
+    return np.ascontiguousarray(factor), lift

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._geometry.curvature import SPHERICAL, Array, minus_outer, squared_norms
+from .._geometry.curvature import SPHERICAL, Array, minus_outer, normalized, squared_norms
 from .chart import Chart, beyond, not_finite, with_first_column
 
 _FROM_DEGREES = (
@@ -30,7 +30,7 @@ class SphereChart(Chart):
     def __init__(self, dim: int) -> None:
         super().__init__(f"Hypersphere(dim={dim})", dim, (dim + 1,))
 
-    def _to_vectors(self, points: Array) -> Array:
+    def to_vectors(self, points: Array) -> Array:
         """Vectors along the points' directions, of any length."""
         return points
 
@@ -43,13 +43,13 @@ class SphereChart(Chart):
 
     def _to_tangent(self, vector: Array, point: Array) -> Array:
         """The inverse of ``_from_tangents`` at a point of the space."""
-        return self._to_vectors(vector[None])[0]
+        return self.to_vectors(vector[None])[0]
 
     def origin(self) -> Array:
         return self._from_vectors(np.eye(1, self.dim + 1))[0]
 
     def _mirror(self, base: Array) -> tuple[Array, float]:
-        vector = self._to_vectors(base[None])[0]
+        vector = self.to_vectors(base[None])[0]
         return vector / np.sqrt(vector @ vector), 1.0 if vector[0] >= 0 else -1.0
 
     def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
@@ -73,7 +73,7 @@ class SphereChart(Chart):
         return fits
 
     def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
-        vectors, (pole, side) = self._to_vectors(points), self._mirror(base)
+        vectors, (pole, side) = self.to_vectors(points), self._mirror(base)
         c = np.dot(vectors, pole)
         u = minus_outer(vectors[:, 1:], (side * vectors[:, 0] + c) / (1 + abs(pole[0])), pole[1:])
         norms = np.sqrt(c * c + squared_norms(u))
@@ -94,10 +94,18 @@ class SphereChart(Chart):
         pole, side = self._mirror(base)
         return self._from_tangents(self._reflect(np.zeros(len(vectors)), vectors, pole, side), pole)
 
-    def pull(self, vector: Array, base: Array) -> Array:
+    def _unreflect(self, tangents: Array, base: Array) -> Array:
         pole, side = self._mirror(base)
-        tangent = self._to_tangent(vector, base)
-        return tangent[1:] - pole[1:] * (side * tangent[0] + tangent @ pole) / (1 + abs(pole[0]))
+        shifts = (side * tangents[:, 0] + tangents @ pole) / (1 + abs(pole[0]))
+        return minus_outer(tangents[:, 1:], shifts, pole[1:])
+
+    def pull(self, vector: Array, base: Array) -> Array:
+        return self._unreflect(self._to_tangent(vector, base)[None], base)[0]
+
+    def frame_of(self, vector: Array, tangents: Array) -> tuple[Array, Array]:
+        """The point that a vector stands for, and vectors normal to it in that point's frame."""
+        base = self._from_vectors(normalized(vector[None]))[0]
+        return base, self._unreflect(tangents, base)
 
 
 class AngleChart(SphereChart):
@@ -126,7 +134,7 @@ class AngleChart(SphereChart):
     def shape_advice(self, rows: Array) -> str:
         return f"Rows hold {self.dim} angles. For unit vectors, leave out intrinsic=True."
 
-    def _to_vectors(self, points: Array) -> Array:
+    def to_vectors(self, points: Array) -> Array:
         cos, sin = np.cos(points).T, np.sin(points).T
         if self.dim == 1:
             return np.column_stack([cos[0], sin[0]])
@@ -183,7 +191,7 @@ class SimplexChart(SphereChart):
     def origin(self) -> Array:
         return np.full(self.dim + 1, 1 / (self.dim + 1))
 
-    def _to_vectors(self, points: Array) -> Array:
+    def to_vectors(self, points: Array) -> Array:
         return np.sqrt(np.maximum(points, 0))
 
     def _from_vectors(self, vectors: Array) -> Array:
@@ -221,7 +229,7 @@ class PreShapeChart(SphereChart):
             return f"These rows fit PreShapeSpace{rows.shape[1:]}."
         return Chart.shape_advice(self, rows)
 
-    def _to_vectors(self, points: Array) -> Array:
+    def to_vectors(self, points: Array) -> Array:
         root = self.shape[0] ** 0.5
         shift = (points.sum(axis=1) / root + points[:, 0]) / (root + 1)
         return (points[:, 1:] - shift[:, None]).reshape(len(points), self.dim + 1)

@@ -16,7 +16,7 @@ class Transformer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin
     """With named output columns and the package's pickle format."""
 
 
-def refuse(bad: Array, problem: str) -> None:
+def refuse(bad: Any, problem: str) -> None:
     """Raise an error that names the first bad sample, if there is one."""
     if bad.any():
         others = f" ({bad.sum()} samples are affected.)" if bad.sum() > 1 else ""

@@ -62,8 +62,8 @@ def _from_half_space(points: Array) -> tuple[Array, Array]:
     deviations = points[:, 1::2]
     if len(outside := np.flatnonzero((deviations <= 0).any(axis=1))):
         warn(
-            f"A standard deviation is not positive in {listed(outside, len(outside))}; its absolute "
-            "value is used. Keep more components to avoid this."
+            f"A standard deviation is not positive in {listed(outside, len(outside))}; its "
+            "absolute value is used. Keep more components to avoid this."
         )
         least = 1e-7 * np.abs(deviations).max(axis=1, keepdims=True)
         deviations = np.where(deviations > 0, deviations, np.maximum(-deviations, least))

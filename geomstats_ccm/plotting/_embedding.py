@@ -69,7 +69,7 @@ def plot_embedding(
     else:
         shown = scale * curvature.log(c, along)
         reach = 1.03 * np.hypot(*shown.T).max() + TINY**0.25
-        rings = MaxNLocator(4).tick_values(0, reach)
+        rings = np.asarray(MaxNLocator(4).tick_values(0, reach))
         rings = places = rings[(rings > 0) & (rings < reach)]
         if curvature.sign < 0:
             ball = along / (1 + c)[:, None]

@@ -69,8 +69,8 @@ def plot_geodesics(
             raise ValueError(f"{name} was fitted on {other.chart.name}, not on {chart.name}.")
         style = {"color": f"C{index}", "linestyle": _STYLES[index % 4], "zorder": 3}
         for k, axis in enumerate(other.axes[: pga._n_axes(n_components, least=1)]):
-            path = chart.curvature.exp(np.linspace(-reach, reach, 601)[:, None] * axis)
-            path = _seen(other.chart, view, other.chart.place(*path, other.base))
+            c, u = chart.curvature.exp(np.linspace(-reach, reach, 601)[:, None] * axis)
+            path = _seen(other.chart, view, other.chart.place(c, u, other.base))
             canvas.lines(path[None], label=None if k else name, linewidth=1 if k else 2, **style)
     canvas.dots(
         canvas.mean[None], color="gold", edgecolor="k", marker="*", s=170, zorder=4, label="mean"
@@ -130,7 +130,7 @@ class _Canvas:
     def __init__(self, ax: Any, view: str, mean: Array) -> None:
         self.ax, self.mean, self.facing = ax, mean, None
         if view == "sphere":
-            # Slightly off the mean, since geodesics through the point below the camera look straight.
+            # Slightly off the mean: geodesics through the point below the camera look straight.
             aside = mean + 0.35 * np.linalg.svd(mean[None])[2][1:].sum(axis=0)
             self.facing = aside / np.linalg.norm(aside)
             draw_sphere(ax, self.facing)

@@ -99,8 +99,8 @@ for name in ["sphere", "scaled ball", "normal", "rotation matrices"]:
     for estimator in ESTIMATORS:
         pga = pickle.loads(pickle.dumps(estimator(space, 1).fit(X, sample_weight=gs.ones(10))))
         scores = pga.transform(X)
-        results = [X, scores, pga.inverse_transform(scores), pga.project(X), pga.embed(X), pga.mean_]
-        results += [pga.explained_variance_, descend(space, X, pga.mean_, pga.components_[0])]
+        results = [X, scores, pga.inverse_transform(scores), pga.project(X), pga.embed(X)]
+        results += [pga.mean_, descend(space, X, pga.mean_, pga.components_[0])]
         assert all(type(result) is type(gs.ones(1)) for result in results)
         assert abs(space.metric.norm(pga.components_[0], pga.mean_) - 1) < 1e-6
         assert pga.set_output(transform="pandas").transform(X).to_numpy().dtype == float

@@ -9,6 +9,7 @@ from scipy.linalg import null_space
 from sklearn.exceptions import ConvergenceWarning
 
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA, project_on_geodesic
+from geomstats_ccm.datasets import make_scattered
 from tests.helpers import CURVED, cloud, clusters, sign_of, subspace_error, up_to_sign
 
 
@@ -69,6 +70,24 @@ def test_each_axis_is_stationary_on_all_rows(kind, n, dim):
         assert min(before, after) > here
 
 
+def test_clusters_in_many_dimensions_give_the_fit_of_their_weighted_rows():
+    """The axes turn far from the linearized ones here, which needs the dense Hessian model."""
+    random = np.random.default_rng(0)
+    X = random.normal(size=(30, 80))[random.integers(30, size=3000)] + random.normal(
+        size=(3000, 80)
+    )
+    X = (X + 0.4) / np.linalg.norm(X + 0.4, axis=1, keepdims=True)
+    space = Hypersphere(79)
+    pga = ConstantCurvaturePGA(space, 4).fit(np.tile(X, (2, 1)))
+    assert_allclose(pga.components_, ConstantCurvaturePGA(space, 4).fit(X).components_, atol=1e-7)
+    for k, axis in enumerate(pga.components_):
+        # At the optimum the axis is an eigenvector of the scatter under the cost's own weights.
+        spanned = np.vstack([pga.mean_, pga.components_[: k + 1]])
+        residuals = X - X @ spanned.T @ spanned
+        r = np.arcsin(np.linalg.norm(residuals, axis=1))
+        assert np.abs((r / np.sin(2 * r) * (X @ axis)) @ residuals).max() < 1e-9 * len(X)
+
+
 @pytest.mark.parametrize("objective", ["error", "variance"])
 @pytest.mark.parametrize("kind", CURVED)
 def test_optimized_pga_reaches_the_same_optimum(kind, objective):
@@ -119,6 +138,7 @@ def test_wide_data_give_the_result_of_the_same_points_in_few_columns(kind):
 
 @pytest.mark.parametrize("estimator", [ConstantCurvaturePGA, OptimizedPGA])
 def test_an_axis_that_does_not_converge_warns(estimator):
-    space, X = cloud(Hyperboloid, spread=2)
+    space = Hyperboloid(10)
+    X = make_scattered(space, 200, variance=1.0)
     with pytest.warns(ConvergenceWarning, match="Axis 1"):
-        estimator(space, 1, max_iter=1).fit(X, base_point=X[0])
+        estimator(space, 1, max_iter=1).fit(X, base_point=np.eye(11)[0])
