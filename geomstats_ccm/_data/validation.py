@@ -144,7 +144,8 @@ def centred(chart: Chart, points: Array, base: Array, start: int) -> tuple[Array
             f"The points are too far apart for float64, which would overflow: see "
             f"{listed(far, len(far))}. Drop the outliers or rescale the data."
         )
-    return c, u, squares
+    # Far from the origin c and u round separately; the solvers need them to agree.
+    return np.sqrt(1 + squares) if chart.curvature.sign < 0 else c, u, squares
 
 
 def checked_weights(weights: Any, n_rows: int) -> tuple[Any, float]:

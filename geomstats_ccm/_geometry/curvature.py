@@ -35,13 +35,13 @@ class Curvature:
 
     def sin(self, angle: Array) -> Array:
         if self.sign == 0:
-            return angle
+            return angle.copy()
         return np.sin(angle) if self.sign > 0 else np.sinh(angle)
 
     def angle(self, sin: Array, cos: Array) -> Array:
         """The angle of a normalised pair. Unlike arccos and arccosh, it is precise near 0."""
         if self.sign == 0:
-            return sin
+            return sin.copy()
         return np.arctan2(sin, cos) if self.sign > 0 else np.arcsinh(sin)
 
     def exp(self, vectors: Array) -> tuple[Array, Array]:

@@ -114,8 +114,11 @@ def refine_together(
     count: int,
     fixed: Array,
     settings: Settings,
-) -> Axes:
-    """Refine the top ``count`` eigenvectors into nested optima; return those that converge."""
+) -> tuple[Axes, bool]:
+    """Refine the top ``count`` eigenvectors into nested optima.
+
+    Returns those that converge, and whether the diagonal model was enough.
+    """
     n_free, tol = rows.dim - len(fixed), max(settings.tol, 1e-12)
     axes, kind = orthonormalized(spectrum.vectors[:count], fixed), "diagonal"
     costs, gradients, model = _measured(rows, objective, spectrum, axes, n_free, kind)
@@ -148,10 +151,10 @@ def refine_together(
         before = steps * np.minimum(1, radii / (lengths + TINY))[:, None]
         axes, before, radii = axes[:count], before[:count], radii[:count]
         if count == 0:
-            return Axes(axes)
+            return Axes(axes), False
         moved, earlier = orthonormalized(axes + before, fixed), earlier[:count, :count]
         if n_done == count or n_iter >= min(_MAX_PASSES, settings.max_iter):
-            return Axes(moved[: n_done if costs[0] <= ceiling else 0], n_iter)
+            return Axes(moved[: n_done if costs[0] <= ceiling else 0], n_iter), kind == "diagonal"
         if kind == "dense" and (lengths[:count].max() > 3e-3 or not convex[:count].all()):
             axes, history = moved, []
             costs, gradients, model = _measured(rows, objective, spectrum, axes, n_free, kind)

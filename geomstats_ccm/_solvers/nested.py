@@ -16,7 +16,7 @@ from .newton import newton
 from .objectives import Objective
 from .power import costs_of
 from .proof import n_proved
-from .rows import Rows, Settings, SmallRows, sample_of
+from .rows import SAMPLE_SIZE, Rows, Settings, SmallRows, sample_of
 from .scouts import Challenge, nested_costs, scout
 from .search import finalists
 
@@ -57,14 +57,14 @@ class _Round:
         self, rows: Rows, objective: Objective, spectrum: Spectrum, fixed: Array, settings: Settings
     ) -> None:
         self.rows, self.objective, self.spectrum = rows, objective, spectrum
-        self.fixed, self.settings = fixed, settings
+        self.fixed, self.settings, self.variance = fixed, settings, spectrum.values.sum()
         self.complete = isinstance(rows, SmallRows)  # the sample is all rows
         # A proof takes a matrix of columns by columns for each axis. Beyond this, scouts cost less.
         self.provable_dim = 300 if self.complete else 24
 
     @cached_property
     def sample(self) -> SmallRows:
-        return sample_of(self.rows, self.spectrum.values.sum(), self.settings.phase)
+        return sample_of(self.rows, self.variance, self.settings.phase)
 
     @cached_property
     def rugged(self) -> bool:
@@ -101,7 +101,9 @@ class _Round:
         if self.rugged:  # the wide search always follows, and polishes this start too
             return Axes(orthonormalized(self.spectrum.vectors[:1], fixed))
         if not (self.complete and self.sample.block.u.size * rows.dim < _CHEAP_HESSIAN):
-            group = refine_together(rows, objective, self.spectrum, n_wanted, fixed, settings)
+            group, mild = refine_together(rows, objective, self.spectrum, n_wanted, fixed, settings)
+            if not mild:  # the curvature shapes the cost, and close basins need a sharper picture
+                self.sample = sample_of(rows, self.variance, settings.phase, 8 * SAMPLE_SIZE)
             if len(group.vectors):
                 return group
         optimum = newton(rows, objective, self.spectrum.vectors[:1], fixed, settings)

@@ -103,7 +103,7 @@ def draw(start: int, chances: Array, phase: float) -> tuple[Array, Array]:
     return chosen, 1 / np.minimum(chances[chosen], 1)
 
 
-def sample_of(rows: Rows, variance: float, phase: float) -> SmallRows:
+def sample_of(rows: Rows, variance: float, phase: float, size: int = SAMPLE_SIZE) -> SmallRows:
     """A sample in which far rows, which can decide an axis alone, are the likelier."""
     if isinstance(rows, SmallRows):
         return rows
@@ -111,7 +111,7 @@ def sample_of(rows: Rows, variance: float, phase: float) -> SmallRows:
 
     def kernel(block: Block) -> tuple[list[list[Array]]]:
         importance = 1 + block.errors(curvature) / (variance + TINY)
-        chosen, factors = draw(block.start, SAMPLE_SIZE / 2 * block.weights * importance, phase)
+        chosen, factors = draw(block.start, size / 2 * block.weights * importance, phase)
         return ([[part[chosen] for part in block[:4]] + [block.weights[chosen] * factors]],)
 
     (pieces,) = rows.sum(kernel)

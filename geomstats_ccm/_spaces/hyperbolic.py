@@ -74,9 +74,11 @@ class HyperboloidChart(Chart):
         # Far out, another radius hardly changes the time. It shows as the same wrong value of the
         # Minkowski norm on distinct rows, which rounding does not produce.
         head = points[:16]
-        radius = _common_radius(head, 1e-4) if len(set(head[:, 0])) > 3 else None
-        if radius is not None and abs(radius - 1) > tol:
-            bad[:] = True
+        times = set(head[:, 0].tolist())
+        if len(times) > 3 and 1.01 * min(times) < max(times):
+            radius = _common_radius(head, 1e-4)
+            if radius is not None and abs(radius - 1) > tol + 100 * EPS * head[:, 0].max() ** 2:
+                bad[:] = True
         return bad, deviation
 
     def advice(self, points: Array) -> str:

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hyperboloid import Hyperboloid
 from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.geometry.special_orthogonal import SpecialOrthogonal
@@ -16,6 +17,14 @@ def test_the_logs_at_the_mean_cancel(kind, n):
     space, X = cloud(kind, n=n, spread=0.8)
     mean = LinearizedPGA(space, 1).fit(X).mean_
     assert np.abs(space.metric.log(X, mean).mean(axis=0)).max() < 1e-13
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_euclidean_mean_is_the_weighted_average(seed):
+    random = np.random.default_rng(seed)
+    X, weights = 14 + random.normal(size=(20, 3)), np.exp(10 * random.normal(size=20))
+    mean = LinearizedPGA(Euclidean(3), 1).fit(X, sample_weight=weights).mean_
+    assert_allclose(mean, np.average(X, axis=0, weights=weights), rtol=1e-14)
 
 
 @pytest.mark.parametrize("radius", [4, 10])

@@ -1,0 +1,91 @@
+"""How often the default search misses the best axis that a far larger multi-start finds."""
+
+import argparse
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from geomstats.geometry.hyperboloid import Hyperboloid
+from geomstats.geometry.hypersphere import Hypersphere
+
+from geomstats_ccm import ConstantCurvaturePGA
+from geomstats_ccm._geometry.curvature import normalized
+from geomstats_ccm._solvers.newton import newton
+from geomstats_ccm._solvers.objectives import Objective
+from geomstats_ccm._solvers.power import power_steps, survivors
+from geomstats_ccm._solvers.rows import Block, Settings, SmallRows
+from geomstats_ccm._solvers.starts import best_distinct
+
+from .common import announce, table
+
+
+def _vectors(random: np.random.Generator, n: int, dim: int) -> Any:
+    """An even cloud, clusters, outliers or a random tree."""
+    vectors, kind = random.normal(size=(n, dim)), random.integers(4)
+    if kind == 1:
+        centres = random.normal(size=(random.integers(3, 40), dim))
+        return random.choice(centres, n) + random.choice([0.01, 0.1, 0.3, 1]) * vectors
+    if kind == 2:
+        vectors[: 2 + n // 200] *= 6
+    if kind == 3:
+        vectors, depths = normalized(vectors), np.ones(n)
+        for i in range(6, n):
+            depths[i] = depths[parent := random.integers(i)] + 1
+            vectors[i] = vectors[parent] + vectors[i] * np.exp(-0.6 * depths[parent])
+        return normalized(vectors) * depths[:, None]
+    return vectors
+
+
+def _excesses(sign: int, n: int, random: np.random.Generator) -> Iterator[float]:
+    """For up to three axes of a random set: the excess over the best, with earlier ones fixed."""
+    dim = int(random.choice([2, 3, 5, 10, 30, 80]))
+    space, vectors = (Hypersphere if sign > 0 else Hyperboloid)(dim), _vectors(random, n, dim)
+    lengths = np.linalg.norm(vectors, axis=1, keepdims=True)
+    radius = random.choice([0.6, 1.1, 1.5] if sign > 0 else [1, 2.5, 5, 9])
+    angles = np.minimum(lengths * radius / np.sqrt((lengths**2).mean()), 15)
+    cos, sin = (np.cos, np.sin) if sign > 0 else (np.cosh, np.sinh)
+    X = np.hstack([cos(angles), sin(angles) * vectors / lengths])
+    pga = ConstantCurvaturePGA(space, min(3, dim - 1)).fit(X)
+    model = pga._fitted()
+    rows = SmallRows(
+        model.chart.curvature, Block(*model.centred(X, 0), np.zeros(n), np.full(n, 1 / n))
+    )
+    objective = Objective(rows.curvature, "error", "transport")
+    for k, error in enumerate(pga.projection_errors_):
+        u, farthest = rows.block.u, np.argsort(rows.block.squares)[-50:]
+        blends = random.normal(size=(50, n)) @ normalized(u)
+        axes = normalized(np.vstack([random.permutation(u)[:500], u[farthest], blends]))
+        axes = survivors(*power_steps(rows, objective, axes, 8), 80)
+        axes, costs = power_steps(rows, objective, axes, 40)
+        starts = axes[best_distinct(axes, costs, 8, 0.01)]
+        yield error / newton(rows, objective, starts, model.axes[:k], Settings()).cost - 1
+        rows = rows.descended(model.axes[k : k + 1])
+
+
+def measurements(n_sets: int, seed: int) -> Iterator[list[Any]]:
+    for sign, name in ((1, "sphere"), (-1, "hyperbolic")):
+        for sizes, count in (((15, 60, 300, 1500), n_sets), ((6000, 20000), n_sets // 5)):
+            randoms = [np.random.default_rng([seed, i]) for i in range(count)]
+            excess = np.array([e for r in randoms for e in _excesses(sign, r.choice(sizes), r)])
+            misses = int((excess > 1e-4).sum())
+            yield [
+                name,
+                f"{sizes[0]:,} to {sizes[-1]:,}",
+                len(excess),
+                misses,
+                f"{excess.max():.0e}",
+            ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sets", type=int, default=150)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    announce()
+    header = ["space", "points", "axes", "missed by over 1e-4", "largest relative excess"]
+    table("search", header, measurements(arguments.sets, arguments.seed))
+
+
+if __name__ == "__main__":
+    main()
