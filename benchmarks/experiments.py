@@ -1,6 +1,7 @@
 """Repeat the paper's three tables, then go beyond them."""
 
 import argparse
+import logging
 import multiprocessing
 import time
 import warnings
@@ -50,24 +51,24 @@ def _error_and_time(method: str, kind: type, dim: int, X: Any) -> str:
 
 
 def _quiet() -> None:
-    import logging
-
     logging.getLogger().setLevel(logging.ERROR)
 
 
+def measured(method: str, space: Any, X: Any, limit: float) -> str:
+    """The error and time of one axis, from a process that can be stopped at the time limit."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        pool.apply(_quiet)  # also waits for the imports, which the limit must not count
+        job = pool.apply_async(_error_and_time, (method, type(space), space.dim, X))
+        try:
+            return job.get(limit)
+        except multiprocessing.TimeoutError:
+            return f"out of time ({limit:g} s)"
+
+
 def compare(sets: Sets, limit: float) -> Iterator[list[Any]]:
-    """One axis by each method, in a process that can be stopped at the time limit."""
     for name, (space, X) in sets.items():
-        row = [name, LinearizedPGA(space, 1).fit(X).projection_error(X, 0)]
-        for method in METHODS:
-            with multiprocessing.get_context("spawn").Pool(1) as pool:
-                pool.apply(_quiet)  # also waits for the imports, which the limit must not count
-                job = pool.apply_async(_error_and_time, (method, type(space), space.dim, X))
-                try:
-                    row.append(job.get(limit))
-                except multiprocessing.TimeoutError:
-                    row.append(f"out of time ({limit:g} s)")
-        yield row
+        variance = LinearizedPGA(space, 1).fit(X).projection_error(X, 0)
+        yield [name, variance, *(measured(method, space, X, limit) for method in METHODS)]
 
 
 def synthetic_sets() -> Sets:

@@ -46,20 +46,21 @@ def make_near_geodesic(
     check_number("noise", noise, below=variance**0.5)
     noise = noise / chart.scale if chart.dim > 1 else 0.0
     along = variance / chart.scale**2 - noise**2
+    direction = normalized(random.normal(size=(1, chart.dim)))
+    across = np.zeros((n_samples, chart.dim))
+    if noise:
+        across = random.normal(size=across.shape)
+        across = _with_variance(across - (across @ direction.T) * direction, noise**2)
     outer, inner = np.sqrt(3 * along), 0.0
-    if chart.curvature.sign > 0 and outer > _HEMISPHERE:
-        if along >= _HEMISPHERE**2:
-            limit = (_HEMISPHERE * chart.scale) ** 2
-            raise ValueError(f"variance must be below {limit:.3g} to fit in a hemisphere.")
-        outer = _HEMISPHERE
-        inner = (np.sqrt(12 * along - 3 * outer**2) - outer) / 2
+    room = _HEMISPHERE**2 - squared_norms(across).max()
+    if chart.curvature.sign > 0 and outer**2 > room:
+        if along >= room:
+            raise ValueError("These points do not fit in a hemisphere: lower variance or noise.")
+        outer = np.sqrt(room)
+        inner = (np.sqrt(12 * along - 3 * room) - outer) / 2
     even = (2 * np.arange(n_samples) + 1 - n_samples) / n_samples
     arcs = random.permutation(np.sign(even) * inner + even * (outer - inner))
-    direction = normalized(random.normal(size=(1, chart.dim)))
-    vectors = _with_variance(arcs[:, None] * direction, along)
-    if noise:
-        across = random.normal(size=vectors.shape)
-        vectors += _with_variance(across - (across @ direction.T) * direction, noise**2)
+    vectors = across + _with_variance(arcs[:, None] * direction, along)
     return _exp(chart, vectors, base_point)
 
 

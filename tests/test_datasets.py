@@ -22,6 +22,7 @@ def test_the_mean_and_variance_are_as_asked(name, make):
 def test_a_large_variance_stays_in_the_hemisphere_and_near_a_geodesic():
     X = make_near_geodesic(Hypersphere(2), variance=2.16, noise=0.02)
     assert X[:, 0].min() > 0
+    assert make_near_geodesic(Hypersphere(2), variance=0.95, noise=0.24)[:, 0].min() > 0
     assert ConstantCurvaturePGA(Hypersphere(2), 1).fit(X).projection_error(X) < 0.02**2
     with pytest.raises(ValueError, match="hemisphere"):
         make_near_geodesic(Hypersphere(2), variance=2.5)

@@ -113,19 +113,15 @@ class _Round:
         """The index of the first contested axis, if there is one, and its challengers."""
         uncontested = len(axes), axes[:0]
         axes = axes[: self.rows.dim - 1 - len(self.fixed)]  # the last direction leaves no choice
-        affordable = self.rows.dim <= self.provable_dim
-        first = n_proved(self.rows, self.objective, axes) if affordable else 0
-        if first == len(axes):
-            return uncontested
+        if self.rows.curvature.sign > 0 and self.rows.dim <= self.provable_dim:
+            k = n_proved(self.rows, self.objective, axes)  # it fails only on hard data
+            return uncontested if k == len(axes) else (k, self._guesses(axes[:k]))
         sample, basis = self._scouting_ground(axes)
         local = axes if basis is None else axes @ basis.T
         doubts: list[Challenge] = []
         for k, axis in enumerate(local):
             if k:
                 sample = sample.descended(local[k - 1 : k])
-            if k < first:
-                doubts.append(Challenge(axes[k], axes[:0], with_paths=False))
-                continue
             guesses = self._guesses(axes[:k])
             guesses = guesses if basis is None else guesses @ basis.T
             ends, better, apart = scout(sample, self.objective, axis, guesses, self.settings.phase)

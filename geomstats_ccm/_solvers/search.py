@@ -64,10 +64,10 @@ def finalists(
 ) -> Array:
     """The wide search: race many data directions, dropping the slowest, and end on all rows."""
     rough, axes = in_float32(sample), promising_directions(sample, objective, _N_WIDE, phase)
-    if objective.softness:
-        # Optima on creases lie across the data, not along them, and sharp creases stall the steps.
+    if rows.curvature.sign > 0:  # here an optimum need not lie near any row
         blends = np.random.default_rng(int(phase * 2**32)).normal(size=(_N_WIDE, len(axes)))
         axes = np.vstack([axes, normalized(blends @ axes)])
+    if objective.softness:  # sharp creases stall the steps
         objective = objective._replace(softness=0.02)
     axes = np.vstack([seeds, cheapest(rough, objective, axes, 128)])
     axes, costs = power_steps(rough, objective, axes, 6)

@@ -12,6 +12,7 @@ from .._estimator.base import BasePGA
 from .._geometry.curvature import Array
 
 GREY = "0.82"
+STYLES = ("-", "--", ":", "-.")
 
 
 def unwrapped(estimator: Any, X: Any = None) -> tuple[BasePGA, Any]:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from .._estimator.options import check_choice
-from ._common import named, new_axes, unwrapped
+from ._common import STYLES, named, new_axes, unwrapped
 
 
 def plot_errors(estimators: Any, X: Any = None, ax: Any = None, *, kind: str = "error") -> Any:
@@ -27,7 +27,7 @@ def plot_errors(estimators: Any, X: Any = None, ax: Any = None, *, kind: str = "
     for index, (name, errors) in enumerate(curves):
         values = errors if kind == "error" else 1 - errors / (errors[0] or np.inf)
         marker = "osd^"[index % 4] if len(errors) < 40 else None
-        ax.plot(values, marker=marker, markersize=4, label=name)
+        ax.plot(values, marker=marker, markersize=4, linestyle=STYLES[index % 4], label=name)
     quantity = "average projection error" if kind == "error" else "explained share of the variance"
     ax.set(xlabel="number of axes", ylabel=quantity, ylim=(0, None if kind == "error" else 1.02))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -11,9 +11,7 @@ from .._estimator.options import check_choice
 from .._geometry.curvature import TINY, Array
 from .._spaces.chart import Chart, with_first_column
 from .._spaces.hyperbolic import HalfSpaceChart
-from ._common import draw_disk, draw_sphere, named, new_axes, unwrapped
-
-_STYLES = ("-", "--", ":", "-.")
+from ._common import STYLES, draw_disk, draw_sphere, named, new_axes, unwrapped
 
 
 def plot_geodesics(
@@ -67,7 +65,7 @@ def plot_geodesics(
         other = pga._fitted()
         if (other.chart.curvature, other.chart.dim) != (chart.curvature, 2):
             raise ValueError(f"{name} was fitted on {other.chart.name}, not on {chart.name}.")
-        style = {"color": f"C{index}", "linestyle": _STYLES[index % 4], "zorder": 3}
+        style = {"color": f"C{index}", "linestyle": STYLES[index % 4], "zorder": 3}
         for k, axis in enumerate(other.axes[: pga._n_axes(n_components, least=1)]):
             c, u = chart.curvature.exp(np.linspace(-reach, reach, 601)[:, None] * axis)
             path = _seen(other.chart, view, other.chart.place(c, u, other.base))
