@@ -44,16 +44,23 @@ def as_float(block: Array) -> Array:
 
 
 class ArraySource:
-    """A numpy array or memory map, whose first row has index ``offset`` in the whole."""
+    """A numpy array or memory map, whose first row has index ``offset`` in the whole.
 
-    def __init__(self, rows: Array, weights: Array | None = None, offset: int = 0) -> None:
+    A fit of ``n_axes`` axes may allocate 1.5 times the rows' float64 size: 1.05 for what it keeps,
+    and the rest for the temporaries of the blocks that the threads are working on.
+    """
+
+    def __init__(
+        self, rows: Array, weights: Array | None = None, offset: int = 0, n_axes: int = 0
+    ) -> None:
         self.rows, self.weights, self.offset, self.n_rows = rows, weights, offset, len(rows)
         self.spare_bytes = 0 if isinstance(rows, np.memmap) else int(1.05 * 8 * rows.size)
-        self.width = math.prod(rows.shape[1:])
-        # Large blocks save the interpreter's time, but each thread holds temporaries of one.
-        self.most = 4096
+        self.width, self.most = math.prod(rows.shape[1:]), 2048
         if self.n_rows > self.most:
-            self.most = min(max(self.n_rows // (10 * thread_count()), self.most), _BLOCK_ROWS)
+            # Measured with tracemalloc. The solver works on up to 16 axes at a time.
+            temporaries = 2.5 * self.width + 10 * min(n_axes, 16) + 3 * n_axes + 2
+            affordable = int(0.42 * rows.size / (thread_count() * temporaries))
+            self.most = min(max(affordable, self.most), _BLOCK_ROWS)
 
     def _slices(self, least: int) -> list[slice]:
         size = max(min(_BLOCK_ENTRIES // self.width, self.most), least)

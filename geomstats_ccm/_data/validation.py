@@ -25,12 +25,12 @@ def rows_of(data: Any, name: str) -> Any:
     return data
 
 
-def source_of(rows: Any, weights: Any = None) -> Source:
+def source_of(rows: Any, weights: Any = None, n_axes: int = 0) -> Source:
     if is_dask(rows):
         from .dask_source import DaskSource
 
         return DaskSource(rows, weights)
-    return ArraySource(rows, np.asarray(weights) if is_dask(weights) else weights)
+    return ArraySource(rows, np.asarray(weights) if is_dask(weights) else weights, n_axes=n_axes)
 
 
 def shaped(

@@ -108,7 +108,7 @@ class BasePGA(PlainPickle, TangentPCAMembers, TangentPCA):
             closing(Progress(self.verbose, type(self).__name__, n_axes)) as progress,
             serial_blas() if small else nullcontext(),
         ):
-            source, whole = source_of(rows, weights), not method.in_blocks
+            source, whole = source_of(rows, weights, n_axes or chart.dim), not method.in_blocks
             cloud = cloud_of(
                 chart, source, total, self.point_tol, settings.phase, progress.count_pass, whole
             )

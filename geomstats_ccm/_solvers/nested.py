@@ -36,12 +36,16 @@ def exact_axes(
     settings: Settings,
 ) -> Iterator[Axes]:
     """Up to ``count`` nested optimal axes; fewer if the data span fewer."""
-    fixed = np.empty((0, rows.dim))
-    while n_wanted := min(spectrum.n_trusted(floor), count - len(fixed), _GROUP):
+    fixed, group = np.empty((0, rows.dim)), _GROUP
+    while n_wanted := min(spectrum.n_trusted(floor), count - len(fixed), group):
         if len(fixed) == rows.dim - 1:
             found = Axes(orthonormalized(spectrum.vectors[:1], fixed))
         else:
-            found = _Round(rows, objective, spectrum, fixed, settings).next_axes(n_wanted)
+            this = _Round(rows, objective, spectrum, fixed, settings)
+            found = this.next_axes(n_wanted)
+            # While rounds go smoothly, larger groups save scatters and passes.
+            smooth = this.mild and len(found.vectors) == group
+            group = min(2 * group, max(_GROUP, count // 6)) if smooth else _GROUP
         yield found
         fixed = np.vstack([fixed, found.vectors])
         if len(fixed) == count:
@@ -59,6 +63,7 @@ class _Round:
         self.rows, self.objective, self.spectrum = rows, objective, spectrum
         self.fixed, self.settings, self.variance = fixed, settings, spectrum.values.sum()
         self.complete = isinstance(rows, SmallRows)  # the sample is all rows
+        self.mild = False  # a diagonal model of the Hessians was enough
         # A proof takes a matrix of columns by columns for each axis. Beyond this, scouts cost less.
         self.provable_dim = 300 if self.complete else 24
 
@@ -101,8 +106,10 @@ class _Round:
         if self.rugged:  # the wide search always follows, and polishes this start too
             return Axes(orthonormalized(self.spectrum.vectors[:1], fixed))
         if not (self.complete and self.sample.block.u.size * rows.dim < _CHEAP_HESSIAN):
-            group, mild = refine_together(rows, objective, self.spectrum, n_wanted, fixed, settings)
-            if not mild:  # the curvature shapes the cost, and close basins need a sharper picture
+            group, self.mild = refine_together(
+                rows, objective, self.spectrum, n_wanted, fixed, settings
+            )
+            if not self.mild:  # the curvature shapes the cost; close basins need more rows
                 self.sample = sample_of(rows, self.variance, settings.phase, 8 * SAMPLE_SIZE)
             if len(group.vectors):
                 return group

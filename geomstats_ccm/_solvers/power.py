@@ -15,7 +15,7 @@ def _evaluate(rows: Rows, objective: Objective, axes: Array, order: int) -> tupl
 
     def kernel(block: Block) -> tuple[Array, ...]:
         sums = []
-        size = max(8, _CACHE // len(block.c), min(block.u.shape[1] // 4, 64))
+        size = max(2, _CACHE // len(block.c), min(block.u.shape[1] // 4, 64))
         for first in range(0, len(axes), size):
             along = np.dot(axes[first : first + size].astype(block.u.dtype), block.u.T)
             t = along * along

@@ -143,6 +143,13 @@ def test_tall_data_cost_at_most_one_and_a_half_copies_and_a_file_less(tmp_path, 
     assert_allclose(pga.projection_errors_, expected, rtol=1e-12)
 
 
+@pytest.mark.parametrize("name, n_components", [("ball", 2), ("sphere", None), ("circle", 1)])
+def test_narrow_data_keep_to_the_same_bound(name, n_components):
+    space, X = example(name, n=1_000_000)
+    weights, pga = np.arange(len(X)) % 3, ConstantCurvaturePGA(space, n_components)
+    assert peak_bytes(lambda: pga.fit(X, sample_weight=weights)) < 1.5 * X.nbytes
+
+
 def test_wide_data_make_no_matrix_of_columns_by_columns():
     space, X = cloud(Hypersphere, 3000, 30)
     assert peak_bytes(lambda: ConstantCurvaturePGA(space, 3).fit_transform(X)) < 8 * X.nbytes
