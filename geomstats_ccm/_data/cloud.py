@@ -73,7 +73,7 @@ class LargeCloud(_Cloud):
     ) -> None:
         super().__init__(chart)
         self.source, self.total, self.on_pass = source, total, on_pass
-        self.store = _Store(source.n_rows, chart.dim, source.spare_bytes)
+        self.store = _Store(chart.dim, source.spare_bytes)
 
         def survey(block: Array, weights: Array | None, start: int) -> tuple[list[Any], ...]:
             points, fractions = np.asarray(block, float), _fractions(weights, len(block), total)
@@ -102,36 +102,27 @@ class LargeCloud(_Cloud):
 class _Store:
     """Centred blocks kept between passes, for as many leading rows as the memory budget holds.
 
-    One allocation serves every base point and descent: fresh pages cost as much as the arithmetic.
     Of narrow rows only ``c`` and the undescended ``u`` are kept; the rest is cheap to redo.
     """
 
-    def __init__(self, n_rows: int, dim: int, n_bytes: int) -> None:
-        self.n_vectors = 1 if dim <= NARROW else 3
-        self.n_rows = min(n_rows, n_bytes // (8 * (dim + self.n_vectors)))
-        self.memory = np.empty((self.n_rows, dim + self.n_vectors))
-        self.held: dict[int, tuple[Array, int, Array, Array]] = {}
+    def __init__(self, dim: int, n_bytes: int) -> None:
+        self.narrow = dim <= NARROW
+        self.n_rows = n_bytes // (8 * (dim + (1 if self.narrow else 3)))
+        self.held: dict[int, tuple[Array, int, tuple[Array, ...]]] = {}
 
     def get(self, start: int, base: Array, n_axes: int) -> tuple[tuple[Array, ...] | None, int]:
         """The arrays held of a block for ``base`` after at most ``n_axes`` axes, and how many."""
         if start not in self.held:
             return None, 0
-        held_base, n_taken, u, (c, *others) = self.held[start]
+        held_base, n_taken, (c, u, *others) = self.held[start]
         if held_base is not base or n_taken > n_axes:
+            del self.held[start]
             return None, 0
         return (c, u, *(others or (squared_norms(u), _constant(len(c), 0.0)))), n_taken
 
     def put(self, base: Array, n_axes: int, block: Block) -> None:
-        n, dim = block.u.shape
-        if block.start + n > self.n_rows or (n_axes and self.n_vectors == 1):
-            return
-        memory = self.memory[block.start : block.start + n].ravel()
-        u = memory[: n * dim].reshape((n, dim), order="C" if block.u.flags.c_contiguous else "F")
-        vectors = memory[n * dim :].reshape(self.n_vectors, n)
-        u[:] = block.u
-        for kept, vector in zip(vectors, (block.c, block.squares, block.taken), strict=False):
-            kept[:] = vector
-        self.held[block.start] = base, n_axes, u, vectors
+        if block.start + len(block.c) <= self.n_rows and not (n_axes and self.narrow):
+            self.held[block.start] = base, n_axes, block[: 2 if self.narrow else 4]
 
 
 class _LargeRows:

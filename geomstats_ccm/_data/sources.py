@@ -58,8 +58,10 @@ class ArraySource:
         self.width, self.most = math.prod(rows.shape[1:]), 2048
         if self.n_rows > self.most:
             # Measured with tracemalloc. The solver works on up to 16 axes at a time.
-            temporaries = 2.5 * self.width + 10 * min(n_axes, 16) + 3 * n_axes + 2
-            affordable = int(0.42 * rows.size / (thread_count() * temporaries))
+            temporaries = (
+                2.5 * self.width + (10 * min(n_axes, 16) if n_axes > 1 else 5) + 3 * n_axes + 2
+            )
+            affordable = int(0.38 * rows.size / (thread_count() * temporaries))
             self.most = min(max(affordable, self.most), _BLOCK_ROWS)
 
     def _slices(self, least: int) -> list[slice]:

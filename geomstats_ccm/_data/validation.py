@@ -134,7 +134,7 @@ def checked_point(chart: Chart, point: Any, tol: float, name: str = "base_point"
 
 
 def centred(chart: Chart, points: Array, base: Array, start: int) -> tuple[Array, Array, Array]:
-    """``c``, ``u`` and ``|u|²``, if float64 can hold them."""
+    """``c``, ``u`` and ``|u|²``, snapped to the manifold, if float64 can hold them."""
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         c, u = chart.centre(points, base)
         squares = squared_norms(u)
@@ -144,8 +144,16 @@ def centred(chart: Chart, points: Array, base: Array, start: int) -> tuple[Array
             f"The points are too far apart for float64, which would overflow: see "
             f"{listed(far, len(far))}. Drop the outliers or rescale the data."
         )
-    # Far from the origin c and u round separately; the solvers need them to agree.
-    return np.sqrt(1 + squares) if chart.curvature.sign < 0 else c, u, squares
+    if chart.curvature.sign < 0:
+        # Far from the origin c and u round separately; the solvers need them to agree.
+        c = np.sqrt(1 + squares)
+    elif chart.curvature.sign > 0:
+        norms = c * c + squares
+        if max(norms.max() - 1, 1 - norms.min()) > 1e-14:
+            squares /= norms
+            c /= np.sqrt(norms, out=norms)
+            u /= norms[:, None]
+    return c, u, squares
 
 
 def checked_weights(weights: Any, n_rows: int) -> tuple[Any, float]:

@@ -58,10 +58,11 @@ class _State(NamedTuple):
 
 def frechet_mean(cloud: Cloud, settings: Settings) -> Mean:
     """Minimise the mean squared distance to the data."""
-    start = cloud.anchor()
+    start, spread = cloud.anchor(), 0.0
     if (sample := cloud.sample()) is not cloud:
-        start = _local_mean(sample, start, settings.max_iter, precision=1e-4).point
-    mean = _local_mean(cloud, start, settings.max_iter)
+        start, variance, *_ = _local_mean(sample, start, settings.max_iter, precision=1e-4)
+        spread = variance**0.5
+    mean = _local_mean(cloud, start, settings.max_iter, spread)
     if mean.proved:
         return mean
     found = [mean] + [
@@ -130,13 +131,15 @@ def _quasi_newton_step(state: _State, history: list[tuple[Array, Array, float]])
     return step
 
 
-def _local_mean(cloud: Cloud, base: Array, max_iter: int, precision: float = 4e-15) -> Mean:
+def _local_mean(
+    cloud: Cloud, base: Array, max_iter: int, spread: float = 0.0, precision: float = 4e-15
+) -> Mean:
     """Descend from ``base``. Steps are offsets in one frame, renewed only when they grow large."""
     curvature = cloud.curvature
     longest = {1: 1.0, 0: np.inf, -1: 4.0}[curvature.sign]
     rows, resolution = cloud.at(base), cloud.resolution(base)
     pole = np.zeros(rows.dim)
-    state = _evaluate(rows, 1.0, pole)
+    state = _evaluate(rows, 1.0, pole, spread)
     history: list[tuple[Array, Array, float]] = []
     shrink, n_iter, last_length = 1.0, 0, np.inf
     while True:

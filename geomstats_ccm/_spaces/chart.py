@@ -38,7 +38,7 @@ class Chart(ABC):
 
     @abstractmethod
     def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
-        """``(c, u)`` of points, which are first snapped to the manifold."""
+        """``(c, u)`` of points, as new arrays. On a sphere they keep any error in the norm."""
 
     @abstractmethod
     def place(self, c: Array, u: Array, base: Array) -> Array:

@@ -76,10 +76,6 @@ class SphereChart(Chart):
         vectors, (pole, side) = self.to_vectors(points), self._mirror(base)
         c = np.dot(vectors, pole)
         u = minus_outer(vectors[:, 1:], (side * vectors[:, 0] + c) / (1 + abs(pole[0])), pole[1:])
-        norms = np.sqrt(c * c + squared_norms(u))
-        if len(norms) and max(norms.max() - 1, 1 - norms.min()) > 1e-14:
-            c /= norms
-            u /= norms[:, None]
         return c, u
 
     def _reflect(self, c: Array, u: Array, pole: Array, side: float) -> Array:
