@@ -108,7 +108,7 @@ class _Store:
     def __init__(self, dim: int, n_bytes: int) -> None:
         self.narrow = dim <= NARROW
         self.n_rows = n_bytes // (8 * (dim + (1 if self.narrow else 3)))
-        self.held: dict[int, tuple[Array, int, tuple[Array, ...]]] = {}
+        self.held: dict[int, tuple[Array, int, tuple[Any, ...]]] = {}
 
     def get(self, start: int, base: Array, n_axes: int) -> tuple[tuple[Array, ...] | None, int]:
         """The arrays held of a block for ``base`` after at most ``n_axes`` axes, and how many."""

@@ -11,6 +11,7 @@ from .threads import for_each, thread_count
 
 _BLOCK_ENTRIES = 2**19
 _BLOCK_ROWS = 2**16
+_ALWAYS_AFFORDABLE = 600_000  # entries; smaller blocks would spend their time in the interpreter
 NARROW = 12  # columns
 
 # A kernel gets a block of rows as stored, their weights or None, and the index of the first.
@@ -56,12 +57,15 @@ class ArraySource:
         self.rows, self.weights, self.offset, self.n_rows = rows, weights, offset, len(rows)
         self.spare_bytes = 0 if isinstance(rows, np.memmap) else int(1.05 * 8 * rows.size)
         self.width, self.most = math.prod(rows.shape[1:]), 2048
+        self.n_threads = thread_count() if rows.size > _BLOCK_ENTRIES else 1
         if self.n_rows > self.most:
             # Measured with tracemalloc. The solver works on up to 16 axes at a time.
             temporaries = (
                 2.5 * self.width + (10 * min(n_axes, 16) if n_axes > 1 else 5) + 3 * n_axes + 2
             )
-            affordable = int(0.38 * rows.size / (thread_count() * temporaries))
+            affordable = int(
+                max(0.38 * rows.size, _ALWAYS_AFFORDABLE) / (self.n_threads * temporaries)
+            )
             self.most = min(max(affordable, self.most), _BLOCK_ROWS)
 
     def _slices(self, least: int) -> list[slice]:
@@ -79,7 +83,12 @@ class ArraySource:
             total[:] = [add(*total, result)]
 
         # A kernel may return a matrix of columns by columns; blocks must outweigh it.
-        for_each(work, self._slices(least=min(4 * self.width, max(self.width, 2048))), take)
+        for_each(
+            work,
+            self._slices(least=min(4 * self.width, max(self.width, 2048))),
+            take,
+            self.n_threads,
+        )
         return total[0]
 
     def map(self, mapping: Mapping, shape: tuple[int, ...]) -> Array:
@@ -88,7 +97,7 @@ class ArraySource:
         def work(part: slice) -> None:
             out[part] = mapping(self.rows[part], self.offset + part.start)
 
-        for_each(work, self._slices(least=128), lambda _: None)
+        for_each(work, self._slices(least=128), lambda _: None, self.n_threads)
         return out
 
     def load(self) -> tuple[Array, Array | None]:

@@ -48,18 +48,21 @@ serial_blas = _SerialBlas()
 
 
 def thread_count() -> int:
+    """As many as BLAS may use, so that the usual limits on threads apply."""
     with serial_blas() as n_threads:
         return min(n_threads, _MAX_THREADS)
 
 
-def for_each(work: Callable[[Any], Any], items: Sequence[Any], take: Callable[[Any], Any]) -> None:
-    """``take(work(item))`` in order, with ``work`` spread over the threads that BLAS would use."""
-    if len(items) < 2:
+def for_each(
+    work: Callable[[Any], Any], items: Sequence[Any], take: Callable[[Any], Any], n_threads: int
+) -> None:
+    """``take(work(item))`` in order, with ``work`` spread over threads."""
+    if min(len(items), n_threads) < 2:
         for item in items:
             take(work(item))
         return
     with serial_blas():
-        pool = ThreadPoolExecutor(thread_count())
+        pool = ThreadPoolExecutor(n_threads)
         try:
             for result in pool.map(work, items):
                 take(result)

@@ -111,7 +111,11 @@ def report(chart: Chart, faults: list[Faults], name: str) -> None:
         f"{name} is off the manifold {chart.name} in "
         f"{listed(indices, sum(each.n_rows for each in faults))}. For row {indices[0]}, "
         f"{chart.measure} {amounts[0]:.6g}. {advice}"
-        + (" If this is only rounding, raise point_tol." if 0 < amounts[0] < 0.05 else "")
+        + (
+            " If this is only rounding, raise point_tol."
+            if 0 < amounts.min() <= amounts.max() < 0.02
+            else ""
+        )
     )
 
 

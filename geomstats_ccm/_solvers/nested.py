@@ -121,8 +121,11 @@ class _Round:
         uncontested = len(axes), axes[:0]
         axes = axes[: self.rows.dim - 1 - len(self.fixed)]  # the last direction leaves no choice
         if self.rows.curvature.sign > 0 and self.rows.dim <= self.provable_dim:
-            k = n_proved(self.rows, self.objective, axes)  # it fails only on hard data
-            return uncontested if k == len(axes) else (k, self._guesses(axes[:k]))
+            k = n_proved(self.rows, self.objective, axes)
+            if k == len(axes):
+                return uncontested
+            if not self.mild:  # on mild data it fails only for nearly tied axes; scouts settle that
+                return k, self._guesses(axes[:k])
         sample, basis = self._scouting_ground(axes)
         local = axes if basis is None else axes @ basis.T
         doubts: list[Challenge] = []
