@@ -1,6 +1,7 @@
 """Time ``fit`` beside geomstats' TangentPCA and scikit-learn's PCA, then the other operations."""
 
 import argparse
+import cProfile
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -82,8 +83,35 @@ def optimized(rounds: int) -> Iterator[Row]:
         yield [*label, k, *map(duration, t.values()), f"{t['other'] / t['ours']:.0f}", f"{gap:.0e}"]
 
 
+STAGES = {
+    "checks": ["cloud_of"],
+    "Gram matrix": ["subsphere_of", "lifted"],
+    "mean": ["frechet_mean"],
+    "scatter": ["_survey"],
+    "axes": ["_local_optima"],
+    "proof or search": ["_challenge"],
+    "errors": ["_measure"],
+}
+
+
+def profile(rounds: int) -> Iterator[Row]:
+    """The share of each stage in ``fit``, by cProfile."""
+    for space, X, k, label in _data(CASES[:4]):
+        profiler, pga = cProfile.Profile(), ConstantCurvaturePGA(space, k).fit(X)
+        for _ in range(rounds):
+            profiler.runcall(pga.fit, X)
+        spent = {
+            getattr(entry.code, "co_name", ""): entry.totaltime for entry in profiler.getstats()
+        }
+        shares = (
+            sum(spent.get(name, 0) for name in names) / spent["fit"] for names in STAGES.values()
+        )
+        yield [*label, k, *(f"{share:.0%}" for share in shares)]
+
+
 SECTIONS = {
     "fit": (fits, ["ours", "`TangentPCA`", "`PCA`", "times as fast", "ours / `PCA`"]),
+    "profile": (profile, list(STAGES)),
     "transform": (transforms, ["ours", "`TangentPCA`", "times as fast"]),
     "options": (options, ["default", "paper's", "`LinearizedPGA`", "points beyond π/2"]),
     "all-axes": (all_axes, ["ours", "`LinearizedPGA`", "`TangentPCA`"]),
@@ -94,7 +122,7 @@ SECTIONS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=7)
     arguments = parser.parse_args()
     announce()
     for name in arguments.only:

@@ -50,10 +50,10 @@ def scout(
     rough = in_float32(sample)
     axes = np.vstack([guesses, promising_directions(sample, objective, _N_SCOUTS, phase)])
     if sample.dim == 2:  # the starts already cover the one angle densely
-        axes = cheapest(rough, objective, axes, 12)
+        axes, costs = power_steps(rough, objective, cheapest(rough, objective, axes, 12), 2)
     else:
         axes = survivors(*power_steps(rough, objective, axes, 2), 16)
-    axes, costs = power_steps(rough, objective, axes, 4)
+        axes, costs = power_steps(rough, objective, axes, 4)
     challenge = Challenge(incumbent, axes[best_distinct(axes, costs, 8, 0.01)].astype(float))
     return challenge.ends, *challenge.verdict(costs_of(sample, objective, challenge.probes()))
 
