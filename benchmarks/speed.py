@@ -7,12 +7,14 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
 from geomstats.geometry.hyperboloid import Hyperboloid
 from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.learning.pca import ExactPGA, TangentPCA
 from sklearn.decomposition import PCA
 
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA
+from geomstats_ccm.datasets import make_scattered
 
 from .common import announce, cloud, duration, median_times, name_of, table
 
@@ -83,6 +85,23 @@ def optimized(rounds: int) -> Iterator[Row]:
         yield [*label, k, *map(duration, t.values()), f"{t['other'] / t['ours']:.0f}", f"{gap:.0e}"]
 
 
+def clustered(rounds: int) -> Iterator[Row]:
+    """Forty clusters: broad ones on the sphere, and tight, far ones in hyperbolic space."""
+    for space, n, k, between, within in (
+        (Hypersphere(383), 50_000, 10, 0.8, 0.8),
+        (Hyperboloid(10), 100_000, 3, 5.0, 1.0),
+    ):
+        centres = make_scattered(space, 40, variance=between**2)
+        parts = [
+            make_scattered(space, n // 40, variance=within**2, base_point=centre, random_state=i)
+            for i, centre in enumerate(centres, 1)
+        ]
+        X = np.vstack(parts)
+        estimators = [ConstantCurvaturePGA(space, k), LinearizedPGA(space, k), TangentPCA(space, k)]
+        t = median_times({type(e).__name__: partial(e.fit, X) for e in estimators}, rounds)
+        yield [name_of(space), f"{n:,}", k, *map(duration, t.values())]
+
+
 STAGES = {
     "checks": ["cloud_of"],
     "Gram matrix": ["subsphere_of", "lifted"],
@@ -115,6 +134,7 @@ SECTIONS = {
     "transform": (transforms, ["ours", "`TangentPCA`", "times as fast"]),
     "options": (options, ["default", "paper's", "`LinearizedPGA`", "points beyond π/2"]),
     "all-axes": (all_axes, ["ours", "`LinearizedPGA`", "`TangentPCA`"]),
+    "clustered": (clustered, ["ours", "`LinearizedPGA`", "`TangentPCA`"]),
     "optimized": (optimized, ["ours", "`OptimizedPGA`", "ratio", "its first error / ours - 1"]),
 }
 

@@ -109,7 +109,9 @@ class _Round:
             group, self.mild = refine_together(
                 rows, objective, self.spectrum, n_wanted, fixed, settings
             )
-            if not self.mild:  # the curvature shapes the cost; close basins need more rows
+            # The curvature shapes the cost. A sphere's basins are then close in depth, and it takes
+            # more rows to tell them apart.
+            if not self.mild and rows.curvature.sign > 0:
                 self.sample = sample_of(rows, self.variance, settings.phase, 8 * SAMPLE_SIZE)
             if len(group.vectors):
                 return group
