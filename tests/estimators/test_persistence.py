@@ -6,6 +6,7 @@ import joblib
 import pytest
 from geomstats.geometry.pre_shape import PreShapeSpace
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 
 from geomstats_ccm import ConstantCurvaturePGA
 from tests.helpers import ALL_SPACES, ESTIMATORS, SPACES, example
@@ -43,14 +44,16 @@ def test_a_quotient_structure_survives():
     assert type(copy.space.quotient.metric) is type(space.quotient.metric)
 
 
-@pytest.mark.parametrize("path", sorted(Path(__file__).parent.glob("format_*.pkl")), ids=str)
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).parent.glob("format_*.pkl")), ids=lambda p: p.name
+)
 def test_stored_estimators_of_every_format_still_open(path):
     """Each file lists (estimator, input, its transform). Never write one again: add the next."""
     with path.open("rb") as file:
         cases = PlainUnpickler(file).load()
     assert len(cases) > len(ESTIMATORS)
     for estimator, X, expected in cases:
-        assert estimator.get_params()
+        assert clone(estimator).get_params().keys() == estimator.get_params().keys()
         assert_allclose(estimator.transform(X), expected, atol=1e-9)
 
 
