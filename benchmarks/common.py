@@ -14,9 +14,14 @@ import numpy as np
 from geomstats_ccm.datasets import make_wrapped_normal
 
 
-def announce() -> None:
-    """Print the hardware and versions, and silence geomstats' log of means that it cuts short."""
+def quiet() -> None:
+    """Silence geomstats' log of means that it cuts short."""
     logging.getLogger().setLevel(logging.ERROR)
+
+
+def announce() -> None:
+    """Print the hardware and versions, and nothing of geomstats' log from here on."""
+    quiet()
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     cpu = next((line.split(": ")[1] for line in lines if "model name" in line), platform.machine())

@@ -1,7 +1,6 @@
 """Repeat the paper's three tables, then go beyond them."""
 
 import argparse
-import logging
 import multiprocessing
 import time
 import warnings
@@ -27,7 +26,7 @@ from geomstats_ccm.features import (
 )
 
 from . import data
-from .common import announce, duration, median_times, table
+from .common import announce, duration, median_times, quiet, table
 
 METHODS: dict[str, Any] = {
     "paper's algorithm": partial(ConstantCurvaturePGA, objective="variance", descent="projection"),
@@ -50,14 +49,10 @@ def _error_and_time(method: str, kind: type, dim: int, X: Any) -> str:
     return f"{space.metric.squared_dist(X, feet).mean():.5g} ({duration(seconds)})"
 
 
-def _quiet() -> None:
-    logging.getLogger().setLevel(logging.ERROR)
-
-
 def measured(method: str, space: Any, X: Any, limit: float) -> str:
     """The error and time of one axis, from a process that can be stopped at the time limit."""
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        pool.apply(_quiet)  # also waits for the imports, which the limit must not count
+        pool.apply(quiet)  # also waits for the imports, which the limit must not count
         job = pool.apply_async(_error_and_time, (method, type(space), space.dim, X))
         try:
             return job.get(limit)
@@ -152,11 +147,9 @@ def gains() -> Iterator[list[Any]]:
             shares = []
             for seed in range(15):
                 normal = make_wrapped_normal(space, 300, variance=radius**2, random_state=seed)
+                sets = normal, _clustered(space, radius, seed)
                 errors = [
-                    [
-                        E(space, 1).fit(X).projection_errors_[0]
-                        for X in (normal, _clustered(space, radius, seed))
-                    ]
+                    [E(space, 1).fit(X).projection_errors_[0] for X in sets]
                     for E in (ConstantCurvaturePGA, LinearizedPGA)
                 ]
                 shares.append(1 - np.divide(errors[0], errors[1]))

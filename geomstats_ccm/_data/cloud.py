@@ -76,9 +76,9 @@ class LargeCloud(_Cloud):
         self.store = _Store(chart.dim, source.spare_bytes)
 
         def survey(block: Array, weights: Array | None, start: int) -> tuple[list[Any], ...]:
-            points, fractions = np.asarray(block, float), _fractions(weights, len(block), total)
+            points, fractions = as_float(block), _fractions(weights, len(block), total)
             chosen, factors = draw(start, SAMPLE_SIZE * fractions, phase)
-            faults = find_faults(chart, as_float(points), start, tol)
+            faults = find_faults(chart, points, start, tol)
             return faults, [points[chosen]], [fractions[chosen] * factors]
 
         faults, points, weights = source.sum(survey)

@@ -59,7 +59,7 @@ class ArraySource:
         self.width, self.most = math.prod(rows.shape[1:]), 2048
         self.n_threads = thread_count() if rows.size > _BLOCK_ENTRIES else 1
         if self.n_rows > self.most:
-            # Measured with tracemalloc. The solver works on up to 16 axes at a time.
+            # Entries per row, by tracemalloc: the solver's group of axes, then all axes' errors.
             temporaries = (
                 2.5 * self.width + (10 * min(n_axes, 16) if n_axes > 1 else 5) + 3 * n_axes + 2
             )

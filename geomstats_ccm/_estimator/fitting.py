@@ -46,8 +46,8 @@ def fit_cloud(
     if base is not None:
         return fit_at(cloud, base, 0)
     progress.enter("mean")
-    subsphere = subsphere_of(cloud, n_components if is_integer(n_components) else 1)
-    if subsphere and n_components != "mle":
+    n_axes = n_components if is_integer(n_components) else 1
+    if n_components != "mle" and (subsphere := subsphere_of(cloud, n_axes)):
         mean = frechet_mean(subsphere.cloud, settings)
         if mean.proved and mean.converged:  # the proof holds for the whole sphere
             fit = fit_at(subsphere.cloud, mean.point, mean.n_iter)

@@ -73,7 +73,11 @@ class SphereChart(Chart):
         return fits
 
     def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
-        vectors, (pole, side) = self.to_vectors(points), self._mirror(base)
+        return self._to_frame(self.to_vectors(points), base)
+
+    def _to_frame(self, vectors: Array, base: Array) -> tuple[Array, Array]:
+        """Being linear, the reflection serves points and tangent vectors alike."""
+        pole, side = self._mirror(base)
         c = np.dot(vectors, pole)
         u = minus_outer(vectors[:, 1:], (side * vectors[:, 0] + c) / (1 + abs(pole[0])), pole[1:])
         return c, u
@@ -90,18 +94,13 @@ class SphereChart(Chart):
         pole, side = self._mirror(base)
         return self._from_tangents(self._reflect(np.zeros(len(vectors)), vectors, pole, side), pole)
 
-    def _unreflect(self, tangents: Array, base: Array) -> Array:
-        pole, side = self._mirror(base)
-        shifts = (side * tangents[:, 0] + tangents @ pole) / (1 + abs(pole[0]))
-        return minus_outer(tangents[:, 1:], shifts, pole[1:])
-
     def pull(self, vector: Array, base: Array) -> Array:
-        return self._unreflect(self._to_tangent(vector, base)[None], base)[0]
+        return self._to_frame(self._to_tangent(vector, base)[None], base)[1][0]
 
     def frame_of(self, vector: Array, tangents: Array) -> tuple[Array, Array]:
         """The point that a vector stands for, and vectors normal to it in that point's frame."""
         base = self._from_vectors(normalized(vector[None]))[0]
-        return base, self._unreflect(tangents, base)
+        return base, self._to_frame(tangents, base)[1]
 
 
 class AngleChart(SphereChart):

@@ -152,12 +152,14 @@ def _coordinates(X: Any, size: int | None) -> tuple[Array, Array]:
     lopsided = np.abs(matrices - matrices.mT) > 1e-5 * roots[:, :, None] * roots[:, None]
     refuse(lopsided.any(axis=(1, 2)), "is not symmetric, so not SPD. Pass (M + M.T) / 2.")
     matrices = (matrices + matrices.mT) / 2
-    if not _has_cholesky(matrices):
+    try:
+        factors = np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
         refuse(
             ~np.array([_has_cholesky(matrix) for matrix in matrices]),
             "is not positive definite (SPD). Add a small multiple of the identity.",
         )
-    factors = np.linalg.cholesky(matrices)
+        raise
     pivots = factors.diagonal(axis1=1, axis2=2)
     rows, columns = np.tril_indices(pivots.shape[1], -1)
     return pivots**2, -np.linalg.inv(factors / pivots[:, None])[:, rows, columns]

@@ -58,8 +58,8 @@ def new_axes(ax: Any, three_d: bool = False, size: tuple[float, float] = (6.4, 5
     return ax
 
 
-def draw_disk(ax: Any, radius: float = 1.0, color: str = "0.4") -> None:
-    ax.add_patch(Circle((0, 0), radius, fill=False, color=color, linewidth=0.8))
+def draw_disk(ax: Any, radius: float = 1.0) -> None:
+    ax.add_patch(Circle((0, 0), radius, fill=False, color="0.4", linewidth=0.8))
     ax.set(xlim=(-1.04 * radius, 1.04 * radius), ylim=(-1.04 * radius, 1.04 * radius), aspect=1)
     ax.set_axis_off()
 

@@ -78,7 +78,8 @@ def plot_embedding(
                 shown, reach, places = ball, 1.0, np.tanh(rings / scale / 2)
         _draw_rings(ax, reach, rings, places)
     _scatter(ax, shown, labels)
-    _write_names(ax, shown, names or {})
+    if names:
+        _write_names(ax, shown, names)
     return ax
 
 
@@ -131,9 +132,8 @@ def _scatter(ax: Any, shown: Array, labels: Array | None) -> None:
 
 
 def _write_names(ax: Any, shown: Array, names: Mapping[int, Any]) -> None:
-    if names:
-        ax.figure.draw_without_rendering()  # settles the layout that the overlaps depend on
-    boxes = [text.get_window_extent() for text in ax.texts] if names else []
+    ax.figure.draw_without_rendering()  # settles the layout that the overlaps depend on
+    boxes = [text.get_window_extent() for text in ax.texts]
     for row, name in names.items():
         if name is None or name == "":
             continue

@@ -10,7 +10,7 @@ from .._estimator.model import Model
 from .._estimator.options import check_choice
 from .._geometry.curvature import TINY, Array
 from .._spaces.chart import Chart, with_first_column
-from .._spaces.hyperbolic import HalfSpaceChart
+from .._spaces.hyperbolic import HalfSpaceChart, NormalChart
 from ._common import STYLES, draw_disk, draw_sphere, named, new_axes, unwrapped
 
 
@@ -42,8 +42,9 @@ def plot_geodesics(
     view : {"disk", "half-plane"}, optional
         For hyperbolic data. By default half-space and normal data are in the half-plane.
     """
-    pairs = [(name, *unwrapped(each, X)) for name, each in named(estimators)]
-    _, first, points = pairs[0]
+    pairs = named(estimators)
+    fits = [(name, unwrapped(each)[0]) for name, each in pairs]
+    first, points = unwrapped(pairs[0][1], X)
     model = first._fitted()
     chart = model.chart
     if chart.dim != 2:
@@ -61,7 +62,7 @@ def plot_geodesics(
     reach = np.pi if view == "sphere" else 12.0
     if chart.curvature.sign == 0:
         reach = 2 * np.sqrt(squares.max())
-    for index, (name, pga, _) in enumerate(pairs):
+    for index, (name, pga) in enumerate(fits):
         other = pga._fitted()
         if (other.chart.curvature, other.chart.dim) != (chart.curvature, 2):
             raise ValueError(f"{name} was fitted on {other.chart.name}, not on {chart.name}.")
@@ -78,7 +79,7 @@ def plot_geodesics(
         margin = 0.1 * (high - low) + 1e-3 * (high - low).max() + 1e-12 * np.abs(high).max() + TINY
         bottom = 0 if view == "half-plane" else low[1] - margin[1]
         ax.set(xlim=(low[0] - margin[0], high[0] + margin[0]), ylim=(bottom, high[1] + margin[1]))
-        if chart.name.startswith("UnivariateNormal"):
+        if isinstance(chart, NormalChart):
             ax.set(xlabel="mean", ylabel="standard deviation")
         ax.legend(fontsize="small")
     else:
