@@ -14,34 +14,68 @@ _MAX_THREADS = 8
 
 
 @cache
-def _libraries() -> list[Any]:
-    return ThreadpoolController().select(user_api="blas").lib_controllers
+def _libraries() -> tuple[list[Any], list[Any]]:
+    """The BLAS libraries whose thread count belongs to the process, and to each thread."""
+    shared: list[Any] = []
+    own: list[Any] = []
+    for library in ThreadpoolController().select(user_api="blas").lib_controllers:
+        openmp = getattr(library, "threading_layer", "") == "openmp"
+        per_thread = library.internal_api == "mkl" or (openmp and _has_local_limit(library))
+        (own if per_thread else shared).append(library)
+    return shared, own
+
+
+def _has_local_limit(library: Any) -> bool:
+    """Whether threadpoolctl limits an OpenBLAS on OpenMP for the calling thread alone."""
+    return library.internal_api == "openblas" and hasattr(library, "clear_controlling_thread")
+
+
+def _set_shared(library: Any, count: int) -> None:
+    """Since 3.8, threadpoolctl's own setter makes the calling thread the owner of OpenBLAS's count,
+    and ignores all other threads from then on. So OpenBLAS is called directly."""
+    for name in getattr(library, "check_symbols", ()) if library.internal_api == "openblas" else ():
+        if setter := getattr(library.dynlib, name.replace("_get_", "_set_"), None):
+            setter(count)
+            return
+    library.set_num_threads(count)
 
 
 class _SerialBlas:
-    """BLAS's thread count belongs to the process, so overlapping fits share one hold on it."""
+    """Overlapping fits share one hold on the process's counts, and each holds its thread's own."""
 
     def __init__(self) -> None:
-        self.lock, self.n_holders = threading.Lock(), 0
+        self.lock, self.n_holders, self.local = threading.Lock(), 0, threading.local()
         self.counts: list[int] = []
 
     @contextmanager
     def __call__(self) -> Iterator[int]:
         """Keep BLAS to one thread, and give the number that it was allowed before."""
+        if getattr(self.local, "allowed", 0):
+            yield self.local.allowed
+            return
+        shared, own = _libraries()
+        own_counts = [library.get_num_threads() for library in own]
+        # MKL returns the thread's earlier setting, which is 0 if it followed the process's.
+        earlier = [library.set_num_threads(1) for library in own]
         with self.lock:
             if self.n_holders == 0:
-                self.counts = [library.get_num_threads() for library in _libraries()]
-                for library in _libraries():
-                    library.set_num_threads(1)
+                self.counts = [library.get_num_threads() for library in shared]
+                for library in shared:
+                    _set_shared(library, 1)
             self.n_holders += 1
         try:
-            yield min(self.counts, default=1)
+            self.local.allowed = min(self.counts + own_counts, default=1)
+            yield self.local.allowed
         finally:
+            self.local.allowed = 0
+            for library, count, setting in zip(own, own_counts, earlier, strict=True):
+                library.set_num_threads(setting if library.internal_api == "mkl" else count)
             with self.lock:
                 self.n_holders -= 1
-                if self.n_holders == 0:
-                    for library, count in zip(_libraries(), self.counts, strict=True):
-                        library.set_num_threads(count)
+                for library, count in zip(shared, self.counts, strict=True):
+                    # A limit that the user has set meanwhile stays.
+                    if self.n_holders == 0 and library.get_num_threads() == 1:
+                        _set_shared(library, count)
 
 
 serial_blas = _SerialBlas()
@@ -53,6 +87,11 @@ def thread_count() -> int:
         return min(n_threads, _MAX_THREADS)
 
 
+def _limit_this_thread() -> None:
+    for library in _libraries()[1]:
+        library.set_num_threads(1)
+
+
 def for_each(
     work: Callable[[Any], Any], items: Sequence[Any], take: Callable[[Any], Any], n_threads: int
 ) -> None:
@@ -62,7 +101,7 @@ def for_each(
             take(work(item))
         return
     with serial_blas():
-        pool = ThreadPoolExecutor(n_threads)
+        pool = ThreadPoolExecutor(n_threads, initializer=_limit_this_thread)
         try:
             for result in pool.map(work, items):
                 take(result)
