@@ -9,11 +9,12 @@ from geomstats.geometry.hyperboloid import Hyperboloid
 from geomstats.geometry.hypersphere import Hypersphere
 
 from geomstats_ccm import ConstantCurvaturePGA
-from geomstats_ccm._geometry.curvature import normalized
-from geomstats_ccm._solvers.newton import newton
+from geomstats_ccm._geometry.matrices import normalized
+from geomstats_ccm._solvers.candidates import survivors
+from geomstats_ccm._solvers.local import Problem, descend_nested, descend_rivals
 from geomstats_ccm._solvers.objectives import Objective
-from geomstats_ccm._solvers.power import power_steps, survivors
-from geomstats_ccm._solvers.rows import Block, Settings, SmallRows
+from geomstats_ccm._solvers.rows import Block, SmallRows
+from geomstats_ccm._solvers.spectrum import Scatter, logs_of
 from geomstats_ccm._solvers.starts import best_distinct
 
 from .common import announce, table
@@ -55,10 +56,12 @@ def _excesses(sign: int, n: int, random: np.random.Generator) -> Iterator[float]
         u, farthest = rows.block.u, np.argsort(rows.block.squares)[-50:]
         blends = random.normal(size=(50, n)) @ normalized(u)
         axes = normalized(np.vstack([random.permutation(u)[:500], u[farthest], blends]))
-        axes = survivors(*power_steps(rows, objective, axes, 8), 80)
-        axes, costs = power_steps(rows, objective, axes, 40)
-        starts = axes[best_distinct(axes, costs, 8, 0.01)]
-        yield error / newton(rows, objective, starts, model.axes[:k], Settings()).cost - 1
+        spectrum = Scatter(rows, logs_of(rows.curvature), dim).spectrum(0)
+        problem = Problem(rows, objective, spectrum, model.axes[:k])
+        ends = descend_rivals(problem, axes, 9)
+        ends = descend_rivals(problem, ends.axes[survivors(ends.axes, ends.costs, 80)], 41)
+        starts = ends.axes[best_distinct(ends.axes, ends.costs, 8, 0.01)]
+        yield error / min(descend_nested(problem, v[None], 1e-9, 200).costs[0] for v in starts) - 1
         rows = rows.descended(model.axes[k : k + 1])
 
 

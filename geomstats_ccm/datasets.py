@@ -12,7 +12,7 @@ import numpy as np
 from ._data.arrays import to_backend
 from ._data.validation import POINT_TOL, checked_point
 from ._estimator.options import check_count, check_number
-from ._geometry.curvature import Array, normalized, squared_norms
+from ._geometry.matrices import Array, normalized, squared_norms
 from ._spaces.chart import Chart
 from ._spaces.registry import chart_for, describe
 

@@ -30,10 +30,14 @@ class ConstantCurvaturePGA(BasePGA):
     descent : {"transport", "projection"}
         How points descend after each axis: keeping their distance to the subspace, or by the
         paper's further projection.
+    search : {"auto", "local", "thorough"}
+        How hard to look for a better axis than the local optimum below the linearized one: where
+        that can gain and within a budget, not at all, or on every axis from far more starts.
     whiten : bool
         Give the training scores mean 0 and the identity as covariance.
     tol : float
-        The step, in radians, at which an axis has converged.
+        The step, in radians, at which a well separated axis has converged. On large data, a nearly
+        tied axis stops sooner: once the error cannot fall by a relative 1e-7.
     max_iter : int
         The most iterations of each local solve, for the mean and for an axis.
     point_tol : float
@@ -93,6 +97,7 @@ class ConstantCurvaturePGA(BasePGA):
         *,
         objective: str = "error",
         descent: str = "transport",
+        search: str = "auto",
         whiten: bool = False,
         tol: float = 1e-9,
         max_iter: int = 200,
@@ -116,6 +121,10 @@ class ConstantCurvaturePGA(BasePGA):
         )
         self.objective = objective
         self.descent = descent
+        self.search = search
+
+    def _search(self) -> str:
+        return self.search
 
     def _options(self) -> dict[str, str]:
         check_choice("objective", self.objective, _OBJECTIVES)

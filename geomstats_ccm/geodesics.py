@@ -10,7 +10,9 @@ from ._data.validation import POINT_TOL, centred, checked, checked_point, shaped
 from ._estimator.methods import ClosedForm
 from ._estimator.options import check_choice
 from ._geometry import closed_forms
-from ._geometry.curvature import Array, Curvature
+from ._geometry.closed_forms import Points
+from ._geometry.curvature import Curvature
+from ._geometry.matrices import Array
 from ._spaces.registry import chart_for, describe
 
 __all__ = ["descend", "project_on_geodesic"]
@@ -39,8 +41,8 @@ def project_on_geodesic(space: Any, point: Any, base_point: Any, tangent_vec: An
     [0.0, 1.0, 0.0]
     """
 
-    def step(curvature: Curvature, c: Array, u: Array, squares: Array, axis: Array) -> Any:
-        c, along = ClosedForm(curvature).closest(c, u, squares, axis[None])
+    def step(curvature: Curvature, points: Points, axis: Array) -> Any:
+        c, along = ClosedForm(curvature).closest(points, axis[None])
         return c, along * axis
 
     return _apply(step, space, point, base_point, tangent_vec)
@@ -64,8 +66,8 @@ def descend(
     """
     check_choice("descent", descent, ("transport", "projection"))
 
-    def step(curvature: Curvature, c: Array, u: Array, squares: Array, axis: Array) -> Any:
-        return closed_forms.descend(curvature, c, u, axis, descent)
+    def step(curvature: Curvature, points: Points, axis: Array) -> Any:
+        return closed_forms.descend(curvature, points.c, points.u, axis, descent)
 
     return _apply(step, space, point, base_point, tangent_vec)
 
@@ -90,7 +92,7 @@ def _apply(step: Callable[..., Any], space: Any, point: Any, base_point: Any, ve
 
     def mapping(block: Array, start: int) -> Array:
         points = centred(chart, checked(chart, block, start, POINT_TOL, "point"), base, start)
-        c, u = step(chart.curvature, *points, axis)
+        c, u = step(chart.curvature, points, axis)
         return chart.place(c, u, base)
 
     rows, single = shaped(point, chart, "point", one_allowed=True)

@@ -1,5 +1,7 @@
 """Spaces, data and reference formulas that do not use the package's own geometry."""
 
+import tracemalloc
+
 import numpy as np
 from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hyperboloid import Hyperboloid
@@ -115,3 +117,12 @@ def subspace_error(space, X, base, axes):
 
 def up_to_sign(columns, reference):
     return columns * np.sign((columns * reference).sum(axis=0))
+
+
+def peak_bytes(work):
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

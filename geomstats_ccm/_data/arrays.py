@@ -7,17 +7,54 @@ import geomstats.backend as gs
 import numpy as np
 from scipy import sparse
 
-from .._geometry.curvature import Array
+from .._geometry.matrices import Array
+from .._geometry.sparse_rows import SparseRows
+
+_LARGE, _SPARSE_SHARE = 2**21, 0.08  # entries, and the share of them that may be stored
 
 
 def is_dask(data: Any) -> bool:
     return "dask.array" in sys.modules and isinstance(data, sys.modules["dask.array"].Array)
 
 
-def numeric(data: Any, name: str) -> Any:
+def looks_sparse(data: Any) -> bool:
+    """A sparse matrix of scipy's or of another library's, or a Dask array of such chunks."""
+    return hasattr(data._meta if is_dask(data) else data, "tocsr")
+
+
+def sparse_rows(data: Any) -> SparseRows:
+    """In float64, with no entry stored twice. The caller's arrays are shared, never changed."""
+    matrix = sparse.csr_array(data.tocsr(), dtype=float)
+    if not matrix.has_canonical_format:
+        matrix = matrix.copy()
+        matrix.sum_duplicates()
+    return SparseRows(matrix)
+
+
+def sparse_if_mostly_zeros(rows: Any) -> Any:
+    """Tall arrays of counts or term weights are far faster to pass over as sparse rows."""
+    if type(rows) is not np.ndarray or rows.size < _LARGE or len(rows) <= rows.shape[1]:
+        return rows
+    probe = rows[:: len(rows) // 256 + 1]
+    if np.count_nonzero(probe) > _SPARSE_SHARE * probe.size:
+        return rows
+    stored = rows != 0
+    counts = np.count_nonzero(stored, axis=1)
+    if counts.sum() > 2 * _SPARSE_SHARE * rows.size:
+        return rows
+    columns = (np.flatnonzero(stored) % rows.shape[1]).astype(np.int32)
+    parts = rows[stored].astype(float, copy=False), columns, np.r_[0, counts.cumsum()]
+    return SparseRows(sparse.csr_array(parts, rows.shape))
+
+
+def numeric(data: Any, name: str, sparse_allowed: bool = False) -> Any:
     """A real numpy, memory-mapped or Dask array, without a copy where the input is one."""
-    if sparse.issparse(data):
-        raise TypeError(f"{name} is a sparse matrix, and dense data are required: use .toarray().")
+    if looks_sparse(data):
+        if not sparse_allowed:
+            cure = ".map_blocks(lambda b: b.toarray())" if is_dask(data) else ".toarray()"
+            raise TypeError(f"{name} is a sparse matrix, and dense data are required: use {cure}.")
+        if not is_dask(data) and data.dtype.kind != "c":
+            return sparse_rows(data) if data.ndim == 2 else sparse_rows(data[None]).dense()[0]
     if hasattr(data, "to_dask_array"):
         data = data.to_dask_array(lengths=True)
     if hasattr(data, "detach"):  # a torch tensor
@@ -25,7 +62,7 @@ def numeric(data: Any, name: str) -> Any:
         data = (data.float() if "bfloat" in str(data.dtype) else data).numpy()
     if np.ma.is_masked(data):
         raise ValueError(f"{name} has masked (missing) values. Drop or fill those rows.")
-    if not (is_dask(data) or isinstance(data, np.memmap)):
+    if not (is_dask(data) or isinstance(data, np.memmap) or looks_sparse(data)):
         try:
             data = np.asarray(data)
         except ValueError as error:

@@ -6,7 +6,8 @@ import dask
 import dask.array as da
 import numpy as np
 
-from .._geometry.curvature import Array
+from .._geometry.matrices import Array
+from .arrays import looks_sparse, sparse_rows
 from .sources import ArraySource, Kernel, Mapping, add
 
 _FAN_IN = 8
@@ -19,8 +20,18 @@ def with_known_chunks(array: Any) -> Any:
     return array.rechunk(dict.fromkeys(range(1, array.ndim), -1))
 
 
+def _chunk(rows: Any) -> Any:
+    return sparse_rows(rows) if looks_sparse(rows) else np.asarray(rows)
+
+
 def _sum_chunk(rows: Array, weights: Array | None, start: int, kernel: Kernel) -> tuple[Any, ...]:
-    return ArraySource(np.asarray(rows), weights, start).sum(kernel)
+    return ArraySource(_chunk(rows), weights, start).sum(kernel)
+
+
+def _sent_once(parts: list[Array]) -> list[Any]:
+    """On a cluster the arrays stay with the workers. Being results of tasks, and not scattered
+    data, they survive the loss of one."""
+    return list(dask.persist(*(dask.delayed(np.asarray)(part) for part in parts)))
 
 
 class DaskSource:
@@ -31,13 +42,17 @@ class DaskSource:
     def __init__(self, rows: Any, weights: Any = None) -> None:
         self.rows, self.weights, self.n_rows = rows, weights, rows.shape[0]
         self.bounds = [0, *np.cumsum(rows.chunks[0]).tolist()]
+        self.sparse = looks_sparse(rows)
+        self.sent: list[Any] | None = None
 
     def _weight_chunks(self) -> list[Any]:
         if self.weights is None:
             return [None] * self.rows.numblocks[0]
         if isinstance(self.weights, da.Array):
             return list(self.weights.rechunk((self.rows.chunks[0],)).to_delayed())
-        return np.split(self.weights, self.bounds[1:-1])
+        if self.sent is None:
+            self.sent = _sent_once(np.split(self.weights, self.bounds[1:-1]))
+        return self.sent
 
     def sum(self, kernel: Kernel) -> tuple[Any, ...]:
         shared = dask.delayed(kernel, pure=False, traverse=False)
@@ -56,7 +71,7 @@ class DaskSource:
 
     def map(self, mapping: Mapping, shape: tuple[int, ...]) -> Any:
         def work(rows: Array, start: Array) -> Array:
-            return ArraySource(np.asarray(rows), offset=int(start[0])).map(mapping, shape)
+            return ArraySource(_chunk(rows), offset=int(start[0])).map(mapping, shape)
 
         inner, outer = "jkl"[: self.rows.ndim - 1], "pq"[: len(shape)]
         return da.blockwise(
@@ -74,4 +89,5 @@ class DaskSource:
         )
 
     def load(self) -> tuple[Array, Array | None]:
-        return dask.compute(self.rows, self.weights)
+        rows, weights = dask.compute(self.rows, self.weights)
+        return _chunk(rows), weights

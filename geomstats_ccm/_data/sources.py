@@ -6,13 +6,22 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._geometry.curvature import Array
+from .._geometry.matrices import Array, is_sparse
+from .._solvers.tuning import LARGEST_GROUP
 from .threads import for_each, thread_count
 
 _BLOCK_ENTRIES = 2**19
 _BLOCK_ROWS = 2**16
-_ALWAYS_AFFORDABLE = 600_000  # entries; smaller blocks would spend their time in the interpreter
+_SPARSE_BLOCK_ROWS = 2**15
+# Smaller inputs get the memory of one with this many entries; smaller blocks would spend their time
+# in the interpreter.
+_LEAST_ENTRIES = 2_500_000
 NARROW = 12  # columns
+
+# glibc hands freed memory back to the system, and the next block's temporaries then fault on every
+# page, at up to ten times the cost of the arithmetic. Once it has seen one large array freed, as it
+# soon does in most programs, it keeps twice that much. This one is never touched.
+np.empty(31 * 2**20, np.uint8)
 
 # A kernel gets a block of rows as stored, their weights or None, and the index of the first.
 Kernel = Callable[[Array, Array | None, int], tuple[Any, ...]]
@@ -21,6 +30,7 @@ Mapping = Callable[[Array, int], Array]
 
 class Source(Protocol):
     n_rows: int
+    sparse: bool
     weights: Any
     spare_bytes: int  # how much a fit may keep in memory between passes
 
@@ -40,6 +50,8 @@ def add(*results: tuple[Any, ...]) -> tuple[Any, ...]:
 
 def as_float(block: Array) -> Array:
     """float64; narrow rows are stored by column, where numpy's loops run several times faster."""
+    if is_sparse(block):
+        return block
     narrow = block.ndim == 2 and block.shape[1] <= NARROW
     return np.asarray(block, dtype=float, order="F" if narrow else "K")
 
@@ -55,20 +67,22 @@ class ArraySource:
         self, rows: Array, weights: Array | None = None, offset: int = 0, n_axes: int = 0
     ) -> None:
         self.rows, self.weights, self.offset, self.n_rows = rows, weights, offset, len(rows)
-        self.spare_bytes = 0 if isinstance(rows, np.memmap) else int(1.05 * 8 * rows.size)
-        self.width, self.most = math.prod(rows.shape[1:]), 2048
+        entries = max(rows.size, _LEAST_ENTRIES)
+        self.spare_bytes = 0 if isinstance(rows, np.memmap) else int(1.05 * 8 * entries)
+        self.width, self.most, self.sparse = math.prod(rows.shape[1:]), 2048, is_sparse(rows)
+        self.parts: dict[int, Any] = {}
         self.n_threads = thread_count() if rows.size > _BLOCK_ENTRIES else 1
         if self.n_rows > self.most:
-            # Entries per row, by tracemalloc: the solver's group of axes, then all axes' errors.
-            temporaries = (
-                2.5 * self.width + (10 * min(n_axes, 16) if n_axes > 1 else 5) + 3 * n_axes + 2
-            )
-            affordable = int(
-                max(0.38 * rows.size, _ALWAYS_AFFORDABLE) / (self.n_threads * temporaries)
-            )
+            # Entries per row, by tracemalloc: centring, then a group of axes or all axes' errors.
+            temporaries = 2.5 * self.width + max(9 * min(n_axes, LARGEST_GROUP), 7 * n_axes) + 2
+            affordable = int(0.38 * entries / (self.n_threads * temporaries))
             self.most = min(max(affordable, self.most), _BLOCK_ROWS)
 
     def _slices(self, least: int) -> list[slice]:
+        if self.sparse:  # few blocks, since each gives results as long as its rows
+            n_rounds = -(-self.n_rows // (self.n_threads * _SPARSE_BLOCK_ROWS))
+            size = -(-self.n_rows // (self.n_threads * n_rounds))
+            return [slice(start, start + size) for start in range(0, self.n_rows, size)]
         size = max(min(_BLOCK_ENTRIES // self.width, self.most), least)
         return [slice(start, start + size) for start in range(0, self.n_rows, size)]
 
@@ -77,7 +91,10 @@ class ArraySource:
 
         def work(part: slice) -> tuple[Any, ...]:
             weights = None if self.weights is None else self.weights[part]
-            return kernel(self.rows[part], weights, self.offset + part.start)
+            if self.sparse and part.start not in self.parts:  # slicing copies them
+                self.parts[part.start] = self.rows[part]
+            block = self.parts[part.start] if self.sparse else self.rows[part]
+            return kernel(block, weights, self.offset + part.start)
 
         def take(result: tuple[Any, ...]) -> None:
             total[:] = [add(*total, result)]
@@ -97,8 +114,12 @@ class ArraySource:
         def work(part: slice) -> None:
             out[part] = mapping(self.rows[part], self.offset + part.start)
 
-        for_each(work, self._slices(least=128), lambda _: None, self.n_threads)
+        slices = self._slices(least=128)
+        if self.sparse:  # the results are what takes memory
+            size = max(_BLOCK_ENTRIES // math.prod(shape), 1)
+            slices = [slice(start, start + size) for start in range(0, self.n_rows, size)]
+        for_each(work, slices, lambda _: None, self.n_threads)
         return out
 
     def load(self) -> tuple[Array, Array | None]:
-        return np.asarray(self.rows), self.weights
+        return self.rows if self.sparse else np.asarray(self.rows), self.weights

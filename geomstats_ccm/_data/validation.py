@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._geometry.curvature import Array, squared_norms
+from .._geometry.closed_forms import Points
+from .._geometry.matrices import Array, dense, is_sparse, scaled, squared_norms
 from .._spaces.chart import Chart, not_finite
 from .arrays import in_memory, is_dask, numeric
 from .sources import ArraySource, Source, as_float
@@ -15,9 +16,9 @@ _N_SHOWN = 5
 _LARGEST_SQUARE = 1e120
 
 
-def rows_of(data: Any, name: str) -> Any:
+def rows_of(data: Any, name: str, sparse_allowed: bool = False) -> Any:
     """``numeric``, with a Dask array in known chunks of whole rows."""
-    data = numeric(data, name)
+    data = numeric(data, name, sparse_allowed)
     if is_dask(data):
         from .dask_source import with_known_chunks
 
@@ -34,10 +35,15 @@ def source_of(rows: Any, weights: Any = None, n_axes: int = 0) -> Source:
 
 
 def shaped(
-    data: Any, chart: Chart, name: str, one_allowed: bool, user: str = ""
+    data: Any,
+    chart: Chart,
+    name: str,
+    one_allowed: bool,
+    user: str = "",
+    sparse_allowed: bool = False,
 ) -> tuple[Any, bool]:
     """``data`` as rows of points, and whether it was a single point."""
-    rows = rows_of(data, name)
+    rows = rows_of(data, name, sparse_allowed and chart.takes_sparse)
     if rows.ndim and rows.shape[0] == 0:
         raise ValueError(f"{name} has no rows (0 samples). Pass at least one point.")
     single = rows.shape == chart.shape
@@ -53,7 +59,7 @@ def shaped(
         advice = f"It has 0 feature(s) (shape={rows.shape}) while a minimum of 1 is required."
     else:
         with np.errstate(all="ignore"):
-            advice = chart.shape_advice(np.asarray(rows[:16], dtype=float))
+            advice = chart.shape_advice(dense(as_float(source_of(rows[:16]).load()[0])))
         if rows.shape[::-1][1:] == chart.shape:
             advice += " If the points are the columns, pass X.T."
     if user and rows.ndim == 2 and len(chart.shape) == 1:  # scikit-learn's wording
@@ -80,7 +86,7 @@ def find_faults(chart: Chart, points: Array, start: int, tol: float) -> list[Fau
     if not bad.any():
         return []
     shown = np.flatnonzero(bad)[:_N_SHOWN]
-    return [Faults(int(bad.sum()), start + shown, amounts[shown], points[shown])]
+    return [Faults(int(bad.sum()), start + shown, amounts[shown], dense(points[shown]))]
 
 
 def listed(indices: Array, total: int) -> str:
@@ -137,7 +143,7 @@ def checked_point(chart: Chart, point: Any, tol: float, name: str = "base_point"
     return chart.move(point, 1.0, np.zeros(chart.dim))
 
 
-def centred(chart: Chart, points: Array, base: Array, start: int) -> tuple[Array, Array, Array]:
+def centred(chart: Chart, points: Array, base: Array, start: int) -> Points:
     """``c``, ``u`` and ``|u|²``, snapped to the manifold, if float64 can hold them."""
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         c, u = chart.centre(points, base)
@@ -156,8 +162,8 @@ def centred(chart: Chart, points: Array, base: Array, start: int) -> tuple[Array
         if max(norms.max() - 1, 1 - norms.min()) > 1e-14:
             squares /= norms
             c /= np.sqrt(norms, out=norms)
-            u /= norms[:, None]
-    return c, u, squares
+            u = scaled(u, 1 / norms) if is_sparse(u) else np.divide(u, norms[:, None], out=u)
+    return Points(c, u, squares)
 
 
 def checked_weights(weights: Any, n_rows: int) -> tuple[Any, float]:

@@ -10,7 +10,7 @@ from geomstats.learning.pca import TangentPCA
 from sklearn.utils._set_output import _get_output_config
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._data.arrays import column_names, is_dask, to_backend
+from .._data.arrays import column_names, is_dask, sparse_if_mostly_zeros, to_backend
 from .._data.cloud import cloud_of
 from .._data.threads import serial_blas
 from .._data.validation import (
@@ -21,7 +21,7 @@ from .._data.validation import (
     shaped,
     source_of,
 )
-from .._geometry.curvature import Array
+from .._geometry.matrices import Array, is_sparse
 from .._spaces.chart import Chart
 from .._spaces.registry import chart_for, describe
 from .compatibility import TangentPCAMembers
@@ -71,6 +71,14 @@ class BasePGA(PlainPickle, TangentPCAMembers, TangentPCA):
     def _options(self) -> dict[str, str]:
         return {}
 
+    def _search(self) -> str:
+        return "auto"
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = METHODS[self._method].in_blocks
+        return tags
+
     def fit(self, X: Any, y: Any = None, base_point: Any = None, sample_weight: Any = None) -> Self:
         """Find the principal axes. If this fails or is interrupted, an earlier fit stays.
 
@@ -87,10 +95,10 @@ class BasePGA(PlainPickle, TangentPCAMembers, TangentPCA):
         space, options = describe(self.space), self._options()
         chart = chart_for(space)
         method = METHODS[self._method](chart.curvature, **options)
-        settings = settings_of(self.tol, self.max_iter, self.random_state)
+        settings = settings_of(self.tol, self.max_iter, self.random_state, self._search())
         check_number("point_tol", self.point_tol, below=1)
         check_choice("whiten", self.whiten, (False, True))
-        rows, _ = shaped(X, chart, "X", one_allowed=False)
+        rows, _ = shaped(X, chart, "X", one_allowed=False, sparse_allowed=method.in_blocks)
         if is_dask(rows) and not method.in_blocks:
             raise TypeError(
                 f"{type(self).__name__} fits in memory: pass X.compute(), or use "
@@ -102,8 +110,10 @@ class BasePGA(PlainPickle, TangentPCAMembers, TangentPCA):
             base_point = self._own_mean(X, sample_weight)
         base = None if base_point is None else checked_point(chart, base_point, self.point_tol)
 
+        if chart.takes_sparse and method.in_blocks:
+            rows = sparse_if_mostly_zeros(rows)
         n_axes: Any = self.n_components if is_integer(self.n_components) else None
-        small = min(len(rows), chart.dim) < _SERIAL_BLAS_BELOW
+        small = min(len(rows), chart.dim) < _SERIAL_BLAS_BELOW or is_sparse(rows)
         with (
             closing(Progress(self.verbose, type(self).__name__, n_axes)) as progress,
             serial_blas() if small else nullcontext(),
@@ -207,7 +217,9 @@ class BasePGA(PlainPickle, TangentPCAMembers, TangentPCA):
         return int(n_components)
 
     def _points(self, model: Model, X: Any) -> tuple[Any, bool]:
-        rows, single = shaped(X, model.chart, "X", one_allowed=True, user=type(self).__name__)
+        rows, single = shaped(
+            X, model.chart, "X", True, type(self).__name__, model.method.in_blocks
+        )
         if not single and (hasattr(self, "feature_names_in_") or column_names(X) is not None):
             validate_data(self, X, reset=False, skip_check_array=True)
         return rows, single

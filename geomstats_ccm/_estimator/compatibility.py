@@ -7,7 +7,7 @@ from geomstats.learning.frechet_mean import FrechetMean
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.arrays import in_memory, to_backend
-from .._geometry.curvature import Array
+from .._geometry.matrices import Array
 from .._spaces.registry import chart_for
 
 

@@ -1,18 +1,23 @@
 """The steps of a fit, from a checked cloud to plain arrays at unit curvature."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.decomposition._pca import _infer_dimension
 from sklearn.exceptions import ConvergenceWarning
 
-from .._geometry.curvature import SINGULAR, Array
-from .._solvers.linear import Spectrum, completed, log_scatter, spectrum_of
+from .._geometry.closed_forms import Points
+from .._geometry.curvature import SINGULAR
+from .._geometry.matrices import Array
+from .._solvers import tuning
+from .._solvers.linear import Task, completed
 from .._solvers.mean import Cloud, frechet_mean
 from .._solvers.rows import Block, Rows, Settings, SmallRows
-from .._solvers.span import span_by_qr
-from .methods import ClosedForm, Task, n_opposite
+from .._solvers.span import span_of
+from .._solvers.spectrum import Scatter, Spectrum, logs_of, needs_matrix
+from .methods import Method, n_opposite
 from .options import is_integer
 from .reporting import Progress, warn
 from .wide import subsphere_of
@@ -31,7 +36,7 @@ class Fit(NamedTuple):
 def fit_cloud(
     cloud: Cloud,
     base: Array | None,
-    method: ClosedForm,
+    method: Method,
     n_components: Any,
     total_weight: float,
     settings: Settings,
@@ -59,7 +64,7 @@ def fit_cloud(
 def _fit_axes(
     cloud: Cloud,
     base: Array,
-    method: ClosedForm,
+    method: Method,
     n_components: Any,
     total_weight: float,
     settings: Settings,
@@ -68,12 +73,15 @@ def _fit_axes(
     progress.enter("axes")
     rows = full_rows = cloud.at(base)
     lift: Callable[[Array], Array] = np.asarray
-    if isinstance(rows, SmallRows) and len(rows.block.c) < rows.dim:
-        coordinates, lift = span_by_qr(rows.block.u)
-        rows = SmallRows(rows.curvature, rows.block._replace(u=coordinates))
-    spectrum, n_beyond, n_opposite, reach = _survey(rows)
+    n_top = _n_eigenvectors(n_components, rows, method)
+    wide = rows.n_rows < rows.dim and needs_matrix(rows.sparse, rows.n_rows, n_top)
+    if isinstance(rows, SmallRows) and wide and rows.block.squares.any():
+        coordinates, lift = span_of(rows.block.u)
+        rows = SmallRows(rows.curvature, replace(rows.block, u=coordinates))
+    residual = tuning.FINAL_RESIDUAL if method.linear else tuning.START_RESIDUAL
+    spectrum, n_beyond, n_opposite, reach = _survey(rows, min(n_top, rows.dim), residual)
     method.warn_of(n_beyond, n_opposite)
-    floor = _noise_floor(np.sqrt(abs(spectrum.values.sum())), cloud.resolution(base), reach)
+    floor = _noise_floor(np.sqrt(abs(spectrum.total)), cloud.resolution(base), reach)
 
     fraction = None
     if is_integer(n_components):
@@ -106,6 +114,13 @@ def _fit_axes(
     return Fit(base, axes, *_measure(full_rows, method, axes), floor, n_iter)
 
 
+def _n_eigenvectors(n_components: Any, rows: Rows, method: Method) -> int:
+    """How many the first scatter must give. For a fraction, more follow as they are needed."""
+    if is_integer(n_components):
+        return n_components if method.linear else min(n_components, tuning.GROUP)
+    return tuning.GROUP if rows.sparse and isinstance(n_components, float) else rows.dim
+
+
 def _not_converged(what: str, settings: Settings) -> str:
     return f"{what} did not converge in max_iter={settings.max_iter} iterations. Raise max_iter."
 
@@ -122,22 +137,23 @@ def _mean(cloud: Cloud, settings: Settings) -> tuple[Array, int]:
     return mean.point, mean.n_iter
 
 
-def _survey(rows: Rows) -> tuple[Spectrum, int, int, float]:
+def _survey(rows: Rows, count: int, residual: float) -> tuple[Spectrum, int, int, float]:
     """One pass: the logs' spectrum, the rows beyond π/2 and opposite, and the root mean of c²."""
-    curvature = rows.curvature
+    curvature, scatter = rows.curvature, Scatter(rows, logs_of(rows.curvature), count)
+    share = scatter.share()
 
     def kernel(block: Block) -> tuple[Array, int, int, float]:
         far = np.flatnonzero((block.c < SINGULAR) & (block.weights > 0))
         opposite = n_opposite(curvature, block.c[far], block.squares[far])
         return (
-            log_scatter(curvature, block),
+            share(block),
             len(far),
             opposite,
             (block.weights * block.c) @ block.c,
         )
 
-    scatter, n_beyond, opposite, squares = rows.sum(kernel)
-    return spectrum_of(scatter), n_beyond, opposite, float(np.sqrt(squares))
+    total, n_beyond, opposite, squares = rows.sum(kernel)
+    return scatter.spectrum(residual, total), n_beyond, opposite, float(np.sqrt(squares))
 
 
 def _noise_floor(spread: float, resolution: float, reach: float) -> float:
@@ -157,11 +173,11 @@ def _most_likely_count(variances: Array, floor: float, total_weight: float) -> i
     return max(int(_infer_dimension(variances / variances[0], total_weight)), 1)
 
 
-def _measure(rows: Rows, method: ClosedForm, axes: Array) -> tuple[Array, Array, Array]:
+def _measure(rows: Rows, method: Method, axes: Array) -> tuple[Array, Array, Array]:
     """One pass: the errors, and the scores' first and second moments."""
 
     def kernel(block: Block) -> tuple[Array, Array, Array]:
-        scores, distances = method.measure(block.c, block.u, block.squares, axes)
+        scores, distances = method.measure(Points(block.c, block.u, block.squares), axes)
         weighted = scores * block.weights
         return distances**2 @ block.weights, weighted.sum(axis=1), np.dot(weighted, scores.T)
 

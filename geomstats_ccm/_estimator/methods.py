@@ -1,29 +1,21 @@
 """The three methods, on centred points: how each finds axes, scores, projects and rebuilds."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._geometry import closed_forms
-from .._geometry.curvature import SINGULAR, Array, Curvature, is_opposite
-from .._solvers.linear import Axes, Spectrum, linear_axes
+from .._geometry.closed_forms import Points
+from .._geometry.curvature import SINGULAR, Curvature, is_opposite
+from .._geometry.matrices import Array, along
+from .._solvers.linear import Axes, Task, linear_axes
 from .._solvers.nested import exact_axes
 from .._solvers.objectives import Objective
-from .._solvers.rows import Rows, Settings, SmallRows
+from .._solvers.tuning import SOFTNESSES
 from .reporting import warn
-
-
-class Task(NamedTuple):
-    """A request for axes."""
-
-    rows: Rows
-    spectrum: Spectrum
-    n_axes: int
-    floor: float  # a direction with less spread than this is rounding
-    n_beyond: int  # rows beyond π/2 of the base point
-    settings: Settings
 
 
 class Measures(NamedTuple):
@@ -31,22 +23,28 @@ class Measures(NamedTuple):
     distances: Array  # (k + 1, n): to the subspaces of 0, 1, ..., k axes
 
 
-class ClosedForm:
-    """CCM-EPGA."""
+class Method(ABC):
+    """By default, a method projects on geodesic subspaces, by the closed forms."""
 
-    in_blocks = True
+    in_blocks = True  # it takes rows from files and Dask, and sparse rows
 
     def __init__(
         self, curvature: Curvature, objective: str = "error", descent: str = "transport"
     ) -> None:
         self.curvature, self.objective, self.descent = curvature, objective, descent
 
+    @property
+    def linear(self) -> bool:
+        """Whether the axes are eigenvectors of the logs' scatter."""
+        return self.curvature.sign == 0
+
+    @abstractmethod
     def axes(self, task: Task) -> Iterator[Axes]:
-        if self.curvature.sign == 0:
-            return linear_axes(*task[:4])
-        creased = self.objective == "variance" and task.n_beyond > 0
-        objective = Objective(self.curvature, self.objective, self.descent, 1e-10 * creased)
-        return exact_axes(*task[:4], objective, task.settings)
+        """The axes, a group at a time."""
+
+    @abstractmethod
+    def scores(self, points: Points, axes: Array) -> Array:
+        """With shape ``(k, n)``."""
 
     def warn_of(self, n_beyond: int, n_opposite: int) -> None:
         """Say what the training rows far from the base point mean for this method."""
@@ -64,39 +62,56 @@ class ClosedForm:
                 "unique. The base point is used."
             )
 
-    def scores(self, c: Array, u: Array, squares: Array, axes: Array) -> Array:
-        if self.curvature.sign >= 0:  # these scores do not depend on what the axes leave
-            points = closed_forms.Split(c, np.dot(axes, u.T), squares)
-        else:
-            points = closed_forms.split(c, u, axes, squares)
-        self._warn_at_pole(points)
-        return closed_forms.scores(self.curvature, points, self.descent)
+    def distances(self, points: Points, axes: Array) -> Array:
+        return closed_forms.distances(self.curvature, points.split(axes))
 
-    def measure(self, c: Array, u: Array, squares: Array, axes: Array) -> Measures:
-        points = closed_forms.split(c, u, axes, squares)
-        return Measures(
-            closed_forms.scores(self.curvature, points, self.descent),
-            closed_forms.distances(self.curvature, points),
-        )
+    @abstractmethod
+    def measure(self, points: Points, axes: Array) -> Measures:
+        """Scores and distances of training rows, without warnings."""
 
-    def distances(self, c: Array, u: Array, squares: Array, axes: Array) -> Array:
-        return closed_forms.distances(self.curvature, closed_forms.split(c, u, axes, squares))
-
-    def closest(self, c: Array, u: Array, squares: Array, axes: Array) -> tuple[Array, Array]:
+    def closest(self, points: Points, axes: Array) -> tuple[Array, Array]:
         """The projections, in the axes' coordinates."""
-        points = closed_forms.split(c, u, axes, squares)
-        self._warn_at_pole(points)
-        return closed_forms.closest_point(self.curvature, points)
+        self._warn_at_pole(split := points.split(axes))
+        return closed_forms.closest_point(self.curvature, split)
 
     def reconstruct(self, scores: Array) -> tuple[Array, Array]:
         return closed_forms.reconstruct(self.curvature, scores, self.descent)
 
 
-class Linearized(ClosedForm):
-    """Fletcher's PGA: scores through log and exp, projections and errors by the closed forms."""
+class ClosedForm(Method):
+    """CCM-EPGA."""
 
     def axes(self, task: Task) -> Iterator[Axes]:
-        return linear_axes(*task[:4])
+        if self.linear:
+            return linear_axes(task)
+        softness = SOFTNESSES[-1] if self.objective == "variance" and task.n_beyond else 0.0
+        return exact_axes(task, Objective(self.curvature, self.objective, self.descent, softness))
+
+    def scores(self, points: Points, axes: Array) -> Array:
+        if self.curvature.sign >= 0:  # these scores do not depend on what the axes leave
+            split = closed_forms.Split(points.c, along(axes, points.u), points.squares)
+        else:
+            split = points.split(axes)
+        self._warn_at_pole(split)
+        return closed_forms.scores(self.curvature, split, self.descent)
+
+    def measure(self, points: Points, axes: Array) -> Measures:
+        split = points.split(axes)
+        return Measures(
+            closed_forms.scores(self.curvature, split, self.descent),
+            closed_forms.distances(self.curvature, split),
+        )
+
+
+class Linearized(Method):
+    """Fletcher's PGA: scores through log and exp."""
+
+    @property
+    def linear(self) -> bool:
+        return True
+
+    def axes(self, task: Task) -> Iterator[Axes]:
+        return linear_axes(task)
 
     def warn_of(self, n_beyond: int, n_opposite: int) -> None:
         if n_opposite:
@@ -105,19 +120,18 @@ class Linearized(ClosedForm):
                 "One direction is used for them; ConstantCurvaturePGA needs none."
             )
 
-    def scores(self, c: Array, u: Array, squares: Array, axes: Array) -> Array:
-        self.warn_of(0, n_opposite(self.curvature, c, squares))
-        return np.dot(axes, self.curvature.log(c, u, squares).T)
+    def scores(self, points: Points, axes: Array) -> Array:
+        self.warn_of(0, n_opposite(self.curvature, points.c, points.squares))
+        return along(axes, self.curvature.log(*points))
 
-    def measure(self, c: Array, u: Array, squares: Array, axes: Array) -> Measures:
-        scores = np.dot(axes, self.curvature.log(c, u, squares).T)
-        return Measures(scores, self.distances(c, u, squares, axes))
+    def measure(self, points: Points, axes: Array) -> Measures:
+        return Measures(along(axes, self.curvature.log(*points)), self.distances(points, axes))
 
     def reconstruct(self, scores: Array) -> tuple[Array, Array]:
         return self.curvature.exp(scores)
 
 
-class Iterative(ClosedForm):
+class Iterative(Method):
     """Sommer's exact PGA. autograd is imported only when this method runs."""
 
     in_blocks = False
@@ -125,30 +139,31 @@ class Iterative(ClosedForm):
     def axes(self, task: Task) -> Iterator[Axes]:
         from .._solvers.iterative import optimized_axes
 
-        assert isinstance(task.rows, SmallRows)
-        return optimized_axes(task.rows, *task[1:4], self.objective, task.settings)
+        return optimized_axes(task, self.objective)
 
-    def _project(self, c: Array, u: Array, axes: Array) -> tuple[Array, Array, Measures]:
+    def _project(self, points: Points, axes: Array) -> Any:
         from .._solvers.iterative import project
 
-        found = project(self.curvature, c, u, axes)
+        found = project(self.curvature, points.c, points.u, axes)
         if not found.converged:
             warn("The search for a projection did not converge.", ConvergenceWarning)
-        return found.feet[0], found.feet[1] @ axes.T, Measures(found.arcs, found.distances)
+        return found
 
-    def measure(self, c: Array, u: Array, squares: Array, axes: Array) -> Measures:
-        return self._project(c, u, axes)[2]
+    def measure(self, points: Points, axes: Array) -> Measures:
+        found = self._project(points, axes)
+        return Measures(found.arcs, found.distances)
 
-    def scores(self, c: Array, u: Array, squares: Array, axes: Array) -> Array:
-        self._warn_at_pole(closed_forms.Split(c, np.dot(axes, u.T), squares))
-        return self.measure(c, u, squares, axes).scores
+    def scores(self, points: Points, axes: Array) -> Array:
+        self._warn_at_pole(points.split(axes))
+        return self._project(points, axes).arcs
 
-    def distances(self, c: Array, u: Array, squares: Array, axes: Array) -> Array:
-        return self.measure(c, u, squares, axes).distances
+    def distances(self, points: Points, axes: Array) -> Array:
+        return self._project(points, axes).distances
 
-    def closest(self, c: Array, u: Array, squares: Array, axes: Array) -> tuple[Array, Array]:
-        self._warn_at_pole(closed_forms.Split(c, np.dot(axes, u.T), squares))
-        return self._project(c, u, axes)[:2]
+    def closest(self, points: Points, axes: Array) -> tuple[Array, Array]:
+        self._warn_at_pole(points.split(axes))
+        c, u = self._project(points, axes).feet
+        return c, u @ axes.T
 
 
 def n_opposite(curvature: Curvature, c: Array, squares: Array) -> int:
@@ -159,4 +174,8 @@ def n_opposite(curvature: Curvature, c: Array, squares: Array) -> int:
     return int(np.count_nonzero(found))
 
 
-METHODS = {"closed form": ClosedForm, "linearized": Linearized, "iterative": Iterative}
+METHODS: dict[str, type[Method]] = {
+    "closed form": ClosedForm,
+    "linearized": Linearized,
+    "iterative": Iterative,
+}

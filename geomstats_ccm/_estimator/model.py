@@ -10,7 +10,8 @@ from scipy.linalg import solve_triangular
 
 from .._data.sources import as_float
 from .._data.validation import centred, checked, listed
-from .._geometry.curvature import Array
+from .._geometry.closed_forms import Points
+from .._geometry.matrices import Array
 from .._spaces.chart import Chart, not_finite, with_first_column
 from .._spaces.hyperbolic import BallChart
 from .._spaces.registry import chart_for
@@ -40,12 +41,12 @@ class Model:
         self.base, self.axes, self.point_tol = state["base"], state["axes"], point_tol
         self.whitening = (state["score_mean"], state["whitener"]) if whiten else None
 
-    def centred(self, block: Array, start: int) -> tuple[Array, Array, Array]:
+    def centred(self, block: Array, start: int) -> Points:
         points = checked(self.chart, block, start, self.point_tol)
         return centred(self.chart, points, self.base, start)
 
     def transform(self, block: Array, start: int) -> Array:
-        scores = self.chart.scale * self.method.scores(*self.centred(block, start), self.axes)
+        scores = self.chart.scale * self.method.scores(self.centred(block, start), self.axes)
         if self.whitening is not None:
             mean, factor = self.whitening
             scores = solve_triangular(factor, scores - mean[:, None], lower=True)
@@ -67,14 +68,14 @@ class Model:
         return _placed(self.chart, c, along @ self.axes[:k], self.base, start, _OVERFLOW)
 
     def project(self, block: Array, start: int, k: int) -> Array:
-        c, along = self.method.closest(*self.centred(block, start), self.axes[:k])
+        c, along = self.method.closest(self.centred(block, start), self.axes[:k])
         return _placed(self.chart, c, along @ self.axes[:k], self.base, start, _AT_RIM)
 
     def embed_width(self, k: int) -> int:
         return k + (self.chart.curvature.sign > 0)
 
     def embed(self, block: Array, start: int, k: int) -> Array:
-        c, along = self.method.closest(*self.centred(block, start), self.axes[:k])
+        c, along = self.method.closest(self.centred(block, start), self.axes[:k])
         if self.chart.curvature.sign > 0:
             return with_first_column(c, along)
         if self.chart.curvature.sign == 0:
@@ -82,7 +83,7 @@ class Model:
         return _placed(BallChart(k), c, along, np.zeros(k), start, _AT_RIM)
 
     def squared_distances(self, block: Array, start: int, k: int) -> Array:
-        distances = self.method.distances(*self.centred(block, start), self.axes[:k])
+        distances = self.method.distances(self.centred(block, start), self.axes[:k])
         return (self.chart.scale * distances[-1]) ** 2
 
 

@@ -49,11 +49,11 @@ def check_n_components(value: Any, dim: int, n_rows: int) -> None:
         )
 
 
-def settings_of(tol: Any, max_iter: Any, random_state: Any) -> Settings:
+def settings_of(tol: Any, max_iter: Any, random_state: Any, search: Any = "auto") -> Settings:
     check_number("tol", tol)
     check_count("max_iter", max_iter, 1)
-    if random_state is None:
-        return Settings(tol, max_iter)
-    if not isinstance(random_state, np.random.Generator):
+    check_choice("search", search, ("auto", "local", "thorough"))
+    if not (random_state is None or isinstance(random_state, np.random.Generator)):
         random_state = check_random_state(random_state)
-    return Settings(tol, max_iter, float(random_state.random()))
+    phase = 0.0 if random_state is None else float(random_state.random())
+    return Settings(tol, max_iter, phase, str(search))

@@ -1,5 +1,6 @@
 """The pickle format: public classes, with a dict of plain data as their state."""
 
+import inspect
 from typing import Any
 
 import geomstats.backend as gs
@@ -37,6 +38,10 @@ class PlainPickle:
             )
         if "space" in state:
             state["space"] = restored(state["space"])
+        # An argument that a later release added has its default, which is the earlier behaviour.
+        for name, parameter in inspect.signature(type(self)).parameters.items():
+            if parameter.default is not parameter.empty:
+                state.setdefault(name, parameter.default)
         for name, value in state.items():
             vars(self)[name] = (
                 to_backend(np.array(value)) if _is_fitted_array(name, value) else value

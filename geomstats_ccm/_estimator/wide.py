@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._data.cloud import SmallCloud
-from .._geometry.curvature import Array
-from .._solvers.linear import orthonormalized
+from .._geometry.matrices import Array, is_sparse
 from .._solvers.span import span_by_gram
+from .._solvers.spectrum import orthonormalized
 from .._spaces.spheres import SphereChart
 
 
@@ -32,7 +32,7 @@ def subsphere_of(cloud: Any, n_axes: int) -> Subsphere | None:
     if not isinstance(cloud, SmallCloud) or not isinstance(cloud.chart, SphereChart):
         return None
     n_points = len(cloud.points)
-    if not n_axes < n_points < cloud.chart.dim:
+    if not n_axes < n_points < cloud.chart.dim or is_sparse(cloud.points):
         return None
     if (span := span_by_gram(cloud.chart.to_vectors(cloud.points))) is None:
         return None

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .curvature import SINGULAR, Array, Curvature, product, running_sums, squared_norms
+from . import matrices
+from .curvature import SINGULAR, Curvature
+from .matrices import Array, Matrix, residual_squares, running_sums, squared_norms
 
 
 class Split(NamedTuple):
@@ -15,17 +17,16 @@ class Split(NamedTuple):
     across: Array  # (n,): the squared norm of what the axes leave of u
 
 
-def split(c: Array, u: Array, axes: Array, squares: Array | None = None) -> Split:
-    squares = squared_norms(u) if squares is None else squares
-    along = np.dot(axes, u.T)
-    across = squares - squared_norms(along.T)
-    # Near the subspace that difference cancels, so there the residual vector is formed.
-    close = np.flatnonzero(across < 1e-3 * squares)
-    if 2 * len(close) > len(u):
-        across = squared_norms(u - product(along.T, axes, like=u))
-    elif len(close):
-        across[close] = squared_norms(u[close] - along[:, close].T @ axes)
-    return Split(c, along, across)
+class Points(NamedTuple):
+    """Points in the centred frame."""
+
+    c: Array
+    u: Matrix
+    squares: Array  # |u|²
+
+    def split(self, axes: Array) -> Split:
+        along = matrices.along(axes, self.u)
+        return Split(self.c, along, residual_squares(self.u, self.squares, along, axes))
 
 
 def _sines_squared(points: Split) -> Array:

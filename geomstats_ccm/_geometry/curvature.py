@@ -7,12 +7,10 @@ Always ``c**2 + K * |u|**2 = 1``. For ``n`` points ``c`` has shape ``(n,)`` and 
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from .matrices import Array, Matrix, minus_outer, scaled, squared_norms
 
 EPS = float(np.finfo(float).eps)
 # Keeps quotients such as angle / sine finite at 0, where it selects their limit.
@@ -50,18 +48,18 @@ class Curvature:
         return self.cos(length), vectors * (self.sin(length) / length)[:, None]
 
     def log(
-        self, c: Array, u: Array, squares: Array | None = None, weights: Array | None = None
-    ) -> Array:
+        self, c: Array, u: Matrix, squares: Array | None = None, weights: Array | None = None
+    ) -> Matrix:
         """The logs at the pole, times the square roots of any ``weights``.
 
         Every direction leads to the opposite point; it gets the first.
         """
         sin = np.sqrt((squared_norms(u) if squares is None else squares) + TINY)
         length = self.angle(sin, c) if weights is None else self.angle(sin, c) * np.sqrt(weights)
-        logs = u * (length / sin)[:, None]
         if self.sign > 0 and (opposite := is_opposite(c, sin)).any():
-            logs[opposite] = length[opposite, None] * np.eye(1, u.shape[1])
-        return logs
+            logs = scaled(u, length / sin * ~opposite)
+            return minus_outer(logs, -length * opposite, np.eye(1, u.shape[1])[0])
+        return scaled(u, length / sin)
 
 
 SPHERICAL = Curvature(1)
@@ -72,35 +70,3 @@ FLAT = Curvature(0)
 
 def is_opposite(c: Array, sin: Array) -> Array:
     return (c < 0) & (sin < SINGULAR)
-
-
-def squared_norms(rows: Array) -> Array:
-    if rows.shape[1] > 24 and rows.strides[1] == rows.itemsize:
-        return np.vecdot(rows, rows)  # through BLAS, which pays on long contiguous rows
-    return np.einsum("ij,ij->i", rows, rows)
-
-
-def normalized(rows: Array) -> Array:
-    return rows / np.sqrt(squared_norms(rows))[:, None]
-
-
-def product(left: Array, right: Array, like: Array) -> Array:
-    """``left @ right``, laid out in memory as ``like`` is."""
-    if abs(like.strides[0]) < abs(like.strides[1]):
-        return (right.T * left.T if len(right) == 1 else right.T @ left.T).T
-    return np.dot(left, right)
-
-
-def minus_outer(rows: Array, amounts: Array, vector: Array) -> Array:
-    """``rows - outer(amounts, vector)``, with one allocation."""
-    out = product(amounts[:, None], vector[None], like=rows)
-    return np.subtract(rows, out, out=out)
-
-
-def running_sums(first: Array, terms: Array) -> Array:
-    """``first``, then its sum with the first 1, 2, ... rows of ``terms``."""
-    sums = np.empty((len(terms) + 1, len(first)))
-    sums[0] = first
-    for k, term in enumerate(terms):  # numpy's cumsum is several times slower across rows
-        np.add(sums[k], term, out=sums[k + 1])
-    return sums

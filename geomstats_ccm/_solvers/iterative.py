@@ -13,10 +13,13 @@ import numpy as np
 from autograd import elementwise_grad, make_vjp, value_and_grad
 from scipy.optimize import minimize
 
-from .._geometry.curvature import EPS, Array, Curvature, normalized, squared_norms
-from .linear import Axes, Spectrum, log_spectrum, orthonormalized
+from .._geometry.curvature import EPS, Curvature
+from .._geometry.matrices import Array, normalized, squared_norms
+from .linear import Axes, Task
 from .rows import Settings, SmallRows
+from .spectrum import Scatter, logs_of, orthonormalized
 from .starts import best_distinct, data_directions
+from .tuning import FINAL_RESIDUAL
 
 _MAX_INNER = 100
 _N_STARTS = 128
@@ -204,17 +207,12 @@ class _AxisProblem:
         return result.fun, Axes(axis, result.nit, converged)
 
 
-def optimized_axes(
-    rows: SmallRows,
-    spectrum: Spectrum,
-    count: int,
-    floor: float,
-    objective: str,
-    settings: Settings,
-) -> Iterator[Axes]:
-    """Up to ``count`` nested axes, each by L-BFGS from the best of many data directions."""
+def optimized_axes(task: Task, objective: str) -> Iterator[Axes]:
+    """Up to ``n_axes`` nested axes, each by L-BFGS from the best of many data directions."""
+    rows, spectrum, settings = task.rows, task.spectrum, task.settings
+    assert isinstance(rows, SmallRows)
     fixed, left = np.empty((0, rows.dim)), rows
-    while len(fixed) < count and spectrum.n_trusted(floor):
+    while len(fixed) < task.n_axes and spectrum.n_trusted(task.floor):
         linear = orthonormalized(spectrum.vectors[:1], fixed)
         found = Axes(linear)
         if len(fixed) < rows.dim - 1 and rows.curvature.sign:
@@ -227,4 +225,4 @@ def optimized_axes(
             _, found = min((problem.polish(v, settings) for v in starts), key=lambda end: end[0])
         yield found
         fixed, left = np.vstack([fixed, found.vectors]), left.descended(found.vectors)
-        spectrum = log_spectrum(left)
+        spectrum = Scatter(left, logs_of(rows.curvature), 1).spectrum(FINAL_RESIDUAL)

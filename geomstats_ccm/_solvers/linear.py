@@ -1,65 +1,35 @@
-"""PCA of the logs: Fletcher's linearized PGA, and the exact search's first guess."""
+"""PCA of the logs: Fletcher's linearized PGA. Also what every method is asked and answers."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
 
-from .._geometry.curvature import Array, Curvature, product
-from .rows import Block, Rows
-
-# A scatter matrix squares the condition number. Its eigenvectors are trusted down to this
-# fraction of the top eigenvalue; those below come from a new scatter of what is left.
-_TRUSTED = 1e-6
+from .._geometry.matrices import Array
+from .rows import Rows, Settings
+from .spectrum import Scatter, Spectrum, logs_of, orthonormalized
+from .tuning import FINAL_RESIDUAL
 
 
-class Axes(NamedTuple):
+@dataclass(frozen=True)
+class Task:
+    """A request for axes."""
+
+    rows: Rows
+    spectrum: Spectrum  # of the logs
+    n_axes: int
+    floor: float  # a direction with less spread than this is rounding
+    n_beyond: int  # rows beyond π/2 of the base point
+    settings: Settings
+
+
+@dataclass(frozen=True)
+class Axes:
     """Some consecutive axes, as the solvers yield them."""
 
     vectors: Array
     n_iter: int = 0
     converged: bool = True
-
-
-class Spectrum(NamedTuple):
-    values: Array  # falling
-    vectors: Array  # as rows
-
-    def n_trusted(self, floor: float) -> int:
-        """How many eigenvalues stand clear of rounding, and of ``floor``, the data's noise."""
-        return int(np.count_nonzero(self.values > max(floor**2, _TRUSTED * self.values[0])))
-
-
-def spectrum_of(scatter: Array) -> Spectrum:
-    values, vectors = np.linalg.eigh(scatter)
-    return Spectrum(values[::-1], np.ascontiguousarray(vectors.T[::-1]))
-
-
-def log_scatter(curvature: Curvature, block: Block, without: Array | None = None) -> Array:
-    """A block's share of the second moments of the logs, less their parts along ``without``."""
-    logs = curvature.log(block.cosines(curvature), block.u, block.squares, block.weights)
-    if without is not None:
-        logs -= product(logs @ without.T, without, like=logs)
-    return logs.T @ logs
-
-
-def log_spectrum(rows: Rows, without: Array | None = None) -> Spectrum:
-    """One pass: the principal axes of the rows' logs."""
-    curvature = rows.curvature
-    return spectrum_of(*rows.sum(lambda block: (log_scatter(curvature, block, without),)))
-
-
-def orthonormalized(vectors: Array, fixed: Array) -> Array:
-    """Gram-Schmidt of the rows, in order, within the complement of the rows of ``fixed``."""
-    if len(fixed):
-        for _ in range(2):
-            vectors = vectors - (vectors @ fixed.T) @ fixed
-    if len(vectors) == 1:
-        return vectors / np.sqrt(vectors[0] @ vectors[0])
-    factors, scales, *_ = lapack.dgeqrf(vectors.T)  # numpy's qr is several times slower when small
-    signs = np.copysign(1.0, factors.diagonal())
-    return lapack.dorgqr(factors, scales)[0].T * signs[:, None]
 
 
 def completed(axes: Array, count: int) -> Array:
@@ -70,12 +40,14 @@ def completed(axes: Array, count: int) -> Array:
     return axes
 
 
-def linear_axes(rows: Rows, spectrum: Spectrum, count: int, floor: float) -> Iterator[Axes]:
-    """Up to ``count`` principal axes of the logs; fewer if the data span fewer."""
-    found = np.empty((0, rows.dim))
-    while n_new := min(spectrum.n_trusted(floor), count - len(found)):
+def linear_axes(task: Task) -> Iterator[Axes]:
+    """Up to ``n_axes`` principal axes of the logs; fewer if the data span fewer."""
+    rows, spectrum, found = task.rows, task.spectrum, np.empty((0, task.rows.dim))
+    while n_new := min(spectrum.n_trusted(task.floor), task.n_axes - len(found)):
         vectors = orthonormalized(spectrum.vectors[:n_new], found)
-        yield Axes(vectors)
+        yield Axes(vectors, converged=spectrum.converged)
         found = np.vstack([found, vectors])
-        if len(found) < count:
-            spectrum = log_spectrum(rows, without=found)
+        if len(found) < task.n_axes:
+            count = min(task.n_axes - len(found), len(task.spectrum.values))
+            logs = logs_of(rows.curvature, without=found)
+            spectrum = Scatter(rows, logs, count).spectrum(FINAL_RESIDUAL)

@@ -4,11 +4,15 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._geometry.curvature import EPS, TINY, Array, Curvature, normalized, squared_norms
+from .._geometry import matrices
+from .._geometry.curvature import EPS, TINY, Curvature
+from .._geometry.matrices import Array, combined, normalized, scaled, scatter, squared_norms
 from .rows import Block, Rows, Settings, SmallRows
 from .starts import best_distinct
 
 _MEMORY = 8
+_LEAST_STIFFNESS = 0.01  # of the model, where data all over a sphere leave the variance nearly flat
+_MODELLED_DIM = 512  # up to here a sample's Hessian costs less than the passes that it saves
 
 
 class Cloud(Protocol):
@@ -82,7 +86,7 @@ def _evaluate(rows: Rows, c: float, u: Array, spread: float = 0.0) -> _State:
     curvature, size = rows.curvature, float(u @ u)
 
     def kernel(block: Block) -> tuple[float, Array, float, int]:
-        along = np.dot(block.u, u)
+        along = matrices.along(u, block.u)
         cos = c * block.c
         cos += along if curvature.sign > 0 else curvature.sign * along
         if spread > 0.1 and curvature.sign:
@@ -105,7 +109,7 @@ def _evaluate(rows: Rows, c: float, u: Array, spread: float = 0.0) -> _State:
             weighted, np.copysign(sin, cos) if curvature.projective else sin, out=sin
         )
         stiffness = factor @ cos
-        pull = np.dot(factor, block.u) - (factor @ block.c + stiffness) / (1 + c) * u
+        pull = combined(factor, block.u) - (factor @ block.c + stiffness) / (1 + c) * u
         return weighted @ distance, pull, stiffness, int(n_far)
 
     return _State(c, u, *rows.sum(kernel))
@@ -119,13 +123,31 @@ def _step_from(curvature: Curvature, state: _State, step: Array) -> tuple[float,
     return float(c), u + state.u * ((cos + c) / (1 + state.c))
 
 
-def _quasi_newton_step(state: _State, history: list[tuple[Array, Array, float]]) -> Array:
-    """L-BFGS, on top of the mean eigenvalue of the Hessian."""
+def _hessian_shape(cloud: Cloud, base: Array) -> tuple[Array, Array] | None:
+    """The Hessian is the stiffness plus ``1 - stiffness`` times a scatter of unit trace. Its
+    eigenvalues and vectors on the sample of a large cloud."""
+    if cloud.sample() is cloud or not cloud.curvature.sign or base.size > _MODELLED_DIM:
+        return None
+    block = cloud.sample_at(base).block
+    sin = np.sqrt(block.squares + TINY)
+    shares = block.weights * np.abs(1 - cloud.curvature.angle(sin, block.c) * block.c / sin)
+    if not 1e-6 < shares.sum() < 1e6:
+        return None
+    return np.linalg.eigh(scatter(scaled(block.u, np.sqrt(shares / shares.sum()) / sin)))
+
+
+def _quasi_newton_step(
+    state: _State, history: list[tuple[Array, Array, float]], shape: tuple[Array, Array] | None
+) -> Array:
+    """L-BFGS, on top of a model of the Hessian; without a ``shape``, of its mean eigenvalue."""
     step, amounts = state.pull, []
     for move, change, overlap in reversed(history):
         amounts.append(move @ step / overlap)
         step = step - amounts[-1] * change
-    step = step / max(state.stiffness + (1 - state.stiffness) / len(step), 0.2)
+    shares = 1 / len(step) if shape is None else shape[0]
+    values = state.stiffness + (1 - state.stiffness) * shares
+    values = np.maximum(values, max(_LEAST_STIFFNESS, 0.2 / len(step)))
+    step = step / values if shape is None else shape[1] @ (step @ shape[1] / values)
     for move, change, overlap in history:
         step = step + (amounts.pop() - change @ step / overlap) * move
     return step
@@ -138,12 +160,12 @@ def _local_mean(
     curvature = cloud.curvature
     longest = {1: 1.0, 0: np.inf, -1: 4.0}[curvature.sign]
     rows, resolution = cloud.at(base), cloud.resolution(base)
-    pole = np.zeros(rows.dim)
+    pole, shape = np.zeros(rows.dim), _hessian_shape(cloud, base)
     state = _evaluate(rows, 1.0, pole, spread)
     history: list[tuple[Array, Array, float]] = []
     shrink, n_iter, last_length = 1.0, 0, np.inf
     while True:
-        step = _quasi_newton_step(state, history)
+        step = _quasi_newton_step(state, history, shape)
         length, spread = np.sqrt(step @ step), np.sqrt(state.variance)
         # The step will still be taken. It leaves about its own length times the rate so far.
         rate = min(max(length / last_length, 1e-3), 1.0) if len(history) > 1 else 1.0
@@ -169,7 +191,7 @@ def _local_mean(
         if far and offset > 8 * resolution:
             base = cloud.move(base, state.c, state.u)
             rows, resolution = cloud.at(base), cloud.resolution(base)
-            state, history = _evaluate(rows, 1.0, pole), []
+            state, history, shape = _evaluate(rows, 1.0, pole), [], _hessian_shape(cloud, base)
     # arccos² is convex, so on a sphere the variance about any point at distance d is at least
     # variance + 2 * stiffness * (1 - cos d).
     proved = state.n_far == 0 if curvature.projective else state.stiffness > 1e-6

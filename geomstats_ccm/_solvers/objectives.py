@@ -1,14 +1,19 @@
 """The cost of one more axis, for both objectives and both descents.
 
 Each is a mean over the rows of ``f(t)``, where ``t = (u . v)²`` for the unit axis ``v``. Lower is
-better, so the variance enters with a minus sign.
+better, so the variance enters with a minus sign. Without creases, ``f`` is convex on a sphere and
+concave in hyperbolic space.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .._geometry.curvature import TINY, Array, Curvature
+from .._geometry.curvature import TINY, Curvature
+from .._geometry.matrices import Array
+
+_POLE = 1e-24  # keeps the slope finite for a row at a pole of the subspace
+_RESOLVED = 1e-6  # the least sinh² r for which float32 resolves log(sinh r + cosh r)
 
 
 def _tiny(like: Array) -> float:
@@ -17,67 +22,63 @@ def _tiny(like: Array) -> float:
 
 class Objective(NamedTuple):
     curvature: Curvature
-    name: str
-    descent: str
+    name: str = "error"
+    descent: str = "transport"
     # The variance has a crease at t = 0 for each row beyond π/2. This width rounds it off.
     softness: float = 0.0
-    # Hyperbolic rows make narrow wells. Treating each as this angle off every axis merges them.
-    blur: float = 0.0
+    # Hyperbolic rows make narrow wells. Treating each as an angle off each axis merges them.
+    blur: Array | None = None
+    rough: bool = False  # float32 will do: the costs only rank candidates
 
-    def terms(self, c: Array, taken: Array, t: Array, left: Array, order: int) -> list[Array]:
-        """``f``, ``f'`` and ``t f''``, up to ``order``.
+    @property
+    def needs_t(self) -> bool:
+        """Whether ``terms`` reads ``t``, and not only ``left``."""
+        return self.curvature.sign > 0 or self.name != "error"
+
+    def terms(self, c: Array, taken: Array, t: Array, left: Array) -> tuple[Array, Array]:
+        """``f`` and ``-f'``.
 
         ``taken`` is the part of ``|u|²`` along earlier axes, and ``left`` what this one leaves.
         """
-        if self.blur:
-            left = left + self.blur**2 * t
         if self.name == "error":
-            return self._error(c, taken, t, left, order)
-        return self._variance(c, taken, t, left, order)
+            return self._error(c, taken, t, left)
+        return self._variance(c, taken, t, left)
 
-    def _error(self, c: Array, taken: Array, t: Array, left: Array, order: int) -> list[Array]:
+    def _error(self, c: Array, taken: Array, t: Array, left: Array) -> tuple[Array, Array]:
         """r², where r is the distance to the subspace, or to the geodesic after projecting."""
-        sign, rescaled = self.curvature.sign, self.descent == "projection"
-        sin2 = left + _tiny(left)
-        if sign > 0:
-            cos2 = t + (c * c + (1e-24 if rescaled else taken + 1e-24))
-        if rescaled:
-            norm2 = cos2 + sin2 if sign > 0 else 1 + taken
-            sin2 /= norm2
-            if sign > 0:
-                cos2 /= norm2
-        if sign < 0:
-            cos2 = 1 + sin2
-        sin, cos = np.sqrt(sin2), np.sqrt(cos2)
-        r = np.arctan(sin / cos) if sign > 0 else np.arcsinh(sin)
-        terms = [r * r]
-        if order > 0:
-            sin *= cos
-            slope = np.divide(r, sin, out=r)
-            terms.append(slope / -norm2 if rescaled else -slope)
-        if order > 1:
-            bend = (1 - slope * (cos2 - sign * sin2)) / (2 * sin2 * cos2 + 1e-15 * t * cos2)
-            terms.append(t * bend / norm2**2 if rescaled else t * bend)
-        return terms
+        # For that descent the sine and cosine below share a factor, which the slope needs.
+        rescaled = self.descent == "projection"
+        if self.curvature.sign > 0:
+            sin = np.maximum(left, _tiny(left))
+            cos = t + (c * c + _POLE)
+            if not rescaled:
+                cos += taken
+            r = np.sqrt(sin, out=sin) / np.sqrt(cos, out=cos)
+            np.arctan(r, out=r)
+        else:
+            # numpy vectorises arcsinh only with AVX-512, and float32's logarithm everywhere.
+            sin = np.maximum(left, _RESOLVED if self.rough else TINY)
+            cos, norm = sin + (1 + taken if rescaled else 1), np.sqrt(1 + taken) if rescaled else 1
+            np.sqrt(cos, out=cos)
+            r = cos if self.rough else sin / (cos + norm)
+            r = r + np.sqrt(sin, out=sin)
+            if rescaled:
+                r /= norm
+            (np.log if self.rough else np.log1p)(r, out=r)
+        slope = np.divide(r, np.multiply(sin, cos, out=sin), out=sin)
+        return np.multiply(r, r, out=r), slope
 
-    def _variance(self, c: Array, taken: Array, t: Array, left: Array, order: int) -> list[Array]:
+    def _variance(self, c: Array, taken: Array, t: Array, left: Array) -> tuple[Array, Array]:
         """-a², where a is the distance from the base point to the projection."""
-        sign, nested = self.curvature.sign, self.descent == "transport"
+        nested = self.descent == "transport"
         along2 = t + ((taken if nested else 0.0) + _tiny(t))
         if self.softness:
             along2 += (c < 1e-6) * t.dtype.type(self.softness**2)
         along = np.sqrt(along2)
-        if sign > 0:
-            norm2 = along2 + (c * c + 1e-24)
+        if self.curvature.sign > 0:
+            norm2 = along2 + (c * c + _POLE)
             a = np.arctan2(along, c)
         else:
-            norm2 = left + (1.0 if nested else 1 + taken)
+            norm2 = np.abs(left) + (1.0 if nested else 1 + taken)
             a = np.arcsinh(along / np.sqrt(norm2))
-        terms = [-a * a]
-        if order > 0:
-            rate = c / norm2
-            slope = a / along * rate
-            terms.append(-slope)
-        if order > 1:
-            terms.append(sign * t * slope / norm2 - (rate * rate - slope) * (t / (2 * along2)))
-        return terms
+        return -a * a, a / along * (c / norm2)

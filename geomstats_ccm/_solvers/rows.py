@@ -5,22 +5,23 @@ a cluster.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 
-from .._geometry.curvature import TINY, Array, Curvature, product, running_sums, squared_norms
+from .._geometry.curvature import TINY, Curvature
+from .._geometry.matrices import Array, Matrix, along, is_sparse, minus_product, squared_norms
 
-# Searches look at all rows up to twice this number, and at about this many beyond.
-SAMPLE_SIZE = 2048
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-class Block(NamedTuple):
+@dataclass(slots=True)
+class Block:
     """Consecutive rows in the centred frame, with the axes found so far taken out of ``u``."""
 
     c: Array
-    u: Array
+    u: Matrix
     squares: Array  # |u|²
     taken: Array  # the squared norm of what was taken out of u
     weights: Array  # they sum to 1 over all blocks
@@ -28,19 +29,23 @@ class Block(NamedTuple):
 
     def descended(self, axes: Array) -> "Block":
         """Line 7 of Algorithm 1, for either descent: both follow from what this keeps."""
-        along = np.dot(axes, self.u.T).T
-        u = product(along, axes, like=self.u)
-        np.subtract(self.u, u, out=u)
-        return self._replace(u=u, squares=squared_norms(u), taken=self.taken + squared_norms(along))
+        axes = axes.astype(self.u.dtype, copy=False)
+        parts = along(axes, self.u).T
+        u = minus_product(self.u, parts, axes)
+        return replace(
+            self,
+            u=u,
+            squares=squared_norms(u).astype(float, copy=False),
+            taken=self.taken + squared_norms(parts),
+        )
 
-    def after(self, t: Array) -> tuple[Array, Array]:
-        """With nested axes taking ``t[k]`` of ``squares``: what is gone before, and left after."""
-        if len(t) == 1:
-            return self.taken[None], np.abs(self.squares - t)
-        used = running_sums(np.zeros(len(self.c)), t)
-        left = self.squares - used[1:]
-        used += self.taken
-        return used[:-1], np.abs(left, out=left)
+    def in_float32(self) -> "Block":
+        return replace(self, u=self.u.astype(np.float32, copy=False))
+
+    def subset(self, rows: Array, factors: Array) -> "Block":
+        """Some rows, with their weights multiplied."""
+        weights = self.weights[rows] * factors
+        return Block(self.c[rows], self.u[rows], self.squares[rows], self.taken[rows], weights)
 
     def cosines(self, curvature: Curvature) -> Array:
         """On a sphere, the cosine of each row's distance to the subspace taken out."""
@@ -61,6 +66,8 @@ class Rows(Protocol):
 
     curvature: Curvature
     dim: int
+    n_rows: int
+    sparse: bool
 
     def sum(self, kernel: Kernel) -> tuple[Any, ...]:
         """One pass: add up the kernel's results entry by entry (which joins lists)."""
@@ -68,14 +75,16 @@ class Rows(Protocol):
     def descended(self, axes: Array) -> "Rows":
         """The rows with these further axes taken out."""
 
+    def in_float32(self) -> "Rows":
+        """The same rows, whose passes may be faster and less precise."""
+
 
 class SmallRows:
     """Rows that are held as one block."""
 
     def __init__(self, curvature: Curvature, block: Block) -> None:
-        self.curvature = curvature
-        self.block = block
-        self.dim = block.u.shape[1]
+        self.curvature, self.block, self.sparse = curvature, block, is_sparse(block.u)
+        self.n_rows, self.dim = block.u.shape
 
     def sum(self, kernel: Kernel) -> tuple[Any, ...]:
         return kernel(self.block)
@@ -83,13 +92,21 @@ class SmallRows:
     def descended(self, axes: Array) -> "SmallRows":
         return SmallRows(self.curvature, self.block.descended(axes))
 
+    def in_float32(self) -> "SmallRows":
+        return SmallRows(self.curvature, self.block.in_float32())
 
-class Settings(NamedTuple):
+
+@dataclass(frozen=True)
+class Settings:
     """What a user may set of the solvers."""
 
     tol: float = 1e-9
     max_iter: int = 200
     phase: float = 0.0  # in [0, 1): selects the sample and the starts
+    search: str = "auto"
+
+    def random(self) -> np.random.Generator:
+        return np.random.default_rng(int(self.phase * 2**32))
 
 
 def draw(start: int, chances: Array, phase: float) -> tuple[Array, Array]:
@@ -101,19 +118,3 @@ def draw(start: int, chances: Array, phase: float) -> tuple[Array, Array]:
     ticket -= np.floor(ticket)
     chosen = np.flatnonzero(ticket < chances)
     return chosen, 1 / np.minimum(chances[chosen], 1)
-
-
-def sample_of(rows: Rows, variance: float, phase: float, size: int = SAMPLE_SIZE) -> SmallRows:
-    """A sample in which far rows, which can decide an axis alone, are the likelier."""
-    if isinstance(rows, SmallRows):
-        return rows
-    curvature = rows.curvature
-
-    def kernel(block: Block) -> tuple[list[list[Array]]]:
-        importance = 1 + block.errors(curvature) / (variance + TINY)
-        chosen, factors = draw(block.start, size / 2 * block.weights * importance, phase)
-        return ([[part[chosen] for part in block[:4]] + [block.weights[chosen] * factors]],)
-
-    (pieces,) = rows.sum(kernel)
-    c, u, squares, taken, weights = (np.concatenate(part) for part in zip(*pieces, strict=True))
-    return SmallRows(curvature, Block(c, u, squares, taken, weights / weights.sum()))

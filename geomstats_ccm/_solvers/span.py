@@ -5,13 +5,32 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import lapack
 
-from .._geometry.curvature import Array
+from .._geometry.curvature import EPS, TINY
+from .._geometry.matrices import Array, Matrix, is_sparse, scatter
+from .spectrum import orthonormalized
 
 Span = tuple[Array, Callable[[Array], Array]]  # the coordinates, and the isometry back
 
 
-def span_by_qr(rows: Array) -> Span:
-    """Precise for rows of any rank."""
+def span_of(rows: Matrix) -> Span:
+    """For rows of any rank."""
+    return _sparse_span(rows) if is_sparse(rows) else _span_by_qr(rows)
+
+
+def _sparse_span(rows: Matrix) -> Span:
+    """By the Gram matrix, which resolves spreads down to about 1e-7 of the largest."""
+    values, vectors = np.linalg.eigh(scatter(rows.transposed()))
+    kept = values >= len(values) * EPS * values[-1]
+    roots, vectors = np.sqrt(np.maximum(values[kept], TINY)), vectors[:, kept]
+
+    def lift(axes: Array) -> Array:
+        lifted = (axes / roots) @ vectors.T @ rows
+        return orthonormalized(lifted, lifted[:0])
+
+    return np.ascontiguousarray(vectors * roots), lift
+
+
+def _span_by_qr(rows: Array) -> Span:
     reflectors, blocks, _ = lapack.dgeqrt(min(32, len(rows)), rows.T)
 
     def lift(vectors: Array) -> Array:

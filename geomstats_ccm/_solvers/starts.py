@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._geometry.curvature import Array, normalized, squared_norms
+from .._geometry.matrices import Array, normalized, squared_norms
 
 
 def data_directions(
@@ -29,10 +29,10 @@ def best_distinct(
 ) -> list[int]:
     """The indices of the cheapest directions that lie at least ``angle`` apart."""
     kept: list[int] = []
-    costs = np.array(costs, dtype=float)
-    while len(kept) < count and np.isfinite(costs[best := int(costs.argmin())]):
-        kept.append(best)
-        cos = directions @ directions[best]
-        costs[(cos if signed else np.abs(cos)) > np.cos(angle)] = np.inf
-        costs[best] = np.inf
+    order, limit = np.argsort(costs, kind="stable"), np.cos(angle)
+    while len(kept) < count and len(order):
+        kept.append(int(order[0]))
+        order = order[1:]
+        cos = (directions @ directions[kept[-1]])[order]
+        order = order[(cos if signed else np.abs(cos)) <= limit]
     return kept

@@ -4,7 +4,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from .._geometry.curvature import EPS, Array, Curvature
+from .._geometry.curvature import EPS, Curvature
+from .._geometry.matrices import Array
 
 
 class Chart(ABC):
@@ -16,6 +17,7 @@ class Chart(ABC):
     """
 
     curvature: Curvature
+    takes_sparse = False  # ``faults`` and ``centre`` also work on SparseRows
     measure: str  # what ``faults`` measures, to be followed by a number
 
     def __init__(self, name: str, dim: int, shape: tuple[int, ...], scale: float = 1.0) -> None:
@@ -72,7 +74,7 @@ def beyond(deviation: Array, tol: float) -> tuple[Array, Array]:
 
 
 def not_finite(points: Array) -> Array:
-    flat = points.reshape(len(points), -1)
+    flat = points if points.ndim == 2 else points.reshape(len(points), -1)
     return ~np.isfinite(flat @ np.full(flat.shape[1], 1 / flat.shape[1]))
 
 

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from .._geometry.curvature import EPS, FLAT, Array
+from .._geometry.curvature import EPS, FLAT
+from .._geometry.matrices import Array, is_sparse, minus_outer
 from .chart import Chart, not_finite
 
 
 class FlatChart(Chart):
     curvature = FLAT
+    takes_sparse = True
     measure = "its distance from the space is"
 
     def __init__(self, dim: int) -> None:
@@ -23,7 +25,8 @@ class FlatChart(Chart):
         return f"Rows of {rows[0].size} numbers fit Euclidean(dim={rows[0].size})."
 
     def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
-        return np.ones(len(points)), points - base
+        ones = np.ones(len(points))
+        return ones, minus_outer(points, ones, base) if is_sparse(points) else points - base
 
     def place(self, c: Array, u: Array, base: Array) -> Array:
         return base + u

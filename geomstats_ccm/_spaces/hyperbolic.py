@@ -6,7 +6,8 @@ tell apart the points of a cloud far from that model's origin.
 
 import numpy as np
 
-from .._geometry.curvature import EPS, HYPERBOLIC, Array, minus_outer, squared_norms
+from .._geometry.curvature import EPS, HYPERBOLIC
+from .._geometry.matrices import Array, minus_outer, squared_norms
 from .chart import Chart, beyond, not_finite, with_first_column
 
 

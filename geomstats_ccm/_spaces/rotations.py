@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from .._geometry.curvature import PROJECTIVE, Array
+from .._geometry.curvature import PROJECTIVE
+from .._geometry.matrices import Array
 from .chart import Chart, beyond, not_finite
 
 _FROM_QUATERNIONS = "Convert quaternions with scipy.spatial.transform.Rotation.from_quat(X)."

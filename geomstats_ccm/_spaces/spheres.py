@@ -2,7 +2,17 @@
 
 import numpy as np
 
-from .._geometry.curvature import SPHERICAL, Array, minus_outer, normalized, squared_norms
+from .._geometry.curvature import SPHERICAL
+from .._geometry.matrices import (
+    Array,
+    Matrix,
+    first_and_others,
+    is_sparse,
+    minus_outer,
+    normalized,
+    squared_norms,
+)
+from .._geometry.sparse_rows import SparseRows
 from .chart import Chart, beyond, not_finite, with_first_column
 
 _FROM_DEGREES = (
@@ -25,6 +35,7 @@ class SphereChart(Chart):
     """
 
     curvature = SPHERICAL
+    takes_sparse = True
     measure = "its norm differs from 1 by"
 
     def __init__(self, dim: int) -> None:
@@ -78,9 +89,8 @@ class SphereChart(Chart):
     def _to_frame(self, vectors: Array, base: Array) -> tuple[Array, Array]:
         """Being linear, the reflection serves points and tangent vectors alike."""
         pole, side = self._mirror(base)
-        c = np.dot(vectors, pole)
-        u = minus_outer(vectors[:, 1:], (side * vectors[:, 0] + c) / (1 + abs(pole[0])), pole[1:])
-        return c, u
+        c, (first, others) = vectors @ pole, first_and_others(vectors)
+        return c, minus_outer(others, (side * first + c) / (1 + abs(pole[0])), pole[1:])
 
     def _reflect(self, c: Array, u: Array, pole: Array, side: float) -> Array:
         along = np.dot(u, pole[1:])
@@ -106,6 +116,7 @@ class SphereChart(Chart):
 class AngleChart(SphereChart):
     """The circle by its angle, and the 2-sphere by colatitude and longitude, in radians."""
 
+    takes_sparse = False
     measure = "its colatitude is outside [0, pi] by"
 
     def __init__(self, dim: int) -> None:
@@ -168,8 +179,9 @@ class SimplexChart(SphereChart):
         name = f"CategoricalDistributions(dim={dim})" if n_draws == 1 else name
         Chart.__init__(self, name, dim, (dim + 1,), scale=2 * n_draws**0.5)
 
-    def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
-        excess, deficit = np.abs(points @ np.ones(self.dim + 1) - 1), -points.min(axis=1)
+    def faults(self, points: Matrix, tol: float) -> tuple[Array, Array]:
+        least = points.matrix.min(axis=1).toarray() if is_sparse(points) else points.min(axis=1)
+        excess, deficit = np.abs(points @ np.ones(self.dim + 1) - 1), -least.ravel()
         # Roundings add up in the sum: its tolerance grows with the root of the number of parts.
         allowed = tol * max(2.0, self.dim**0.5 / 2)
         return ~((excess <= allowed) & (deficit <= tol)), np.maximum(excess, deficit)
@@ -186,7 +198,9 @@ class SimplexChart(SphereChart):
     def origin(self) -> Array:
         return np.full(self.dim + 1, 1 / (self.dim + 1))
 
-    def to_vectors(self, points: Array) -> Array:
+    def to_vectors(self, points: Matrix) -> Matrix:
+        if is_sparse(points):
+            return SparseRows(points.with_values(self.to_vectors(points.matrix.data)))
         return np.sqrt(np.maximum(points, 0))
 
     def _from_vectors(self, vectors: Array) -> Array:
@@ -205,6 +219,7 @@ class PreShapeChart(SphereChart):
     A reflection of the landmarks turns their centroid into the first row, which is left out.
     """
 
+    takes_sparse = False
     measure = "its norm or its centroid is off by"
 
     def __init__(self, k_landmarks: int, ambient_dim: int) -> None:

@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 
 from .._data.arrays import in_memory
 from .._estimator.persistence import PlainPickle
-from .._geometry.curvature import Array
+from .._geometry.matrices import Array
 from .._spaces.chart import not_finite
 
 

@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from .._data.arrays import to_backend
 from .._data.validation import POINT_TOL, checked, listed
 from .._estimator.reporting import warn
-from .._geometry.curvature import Array
+from .._geometry.matrices import Array
 from .._spaces.chart import not_finite, with_first_column
 from .._spaces.hyperbolic import HalfSpaceChart, HyperboloidChart
 from ._base import Transformer, finite_table, refuse

@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data.arrays import to_backend
 from .._estimator.options import check_choice, check_number, is_integer
-from .._geometry.curvature import Array, normalized
+from .._geometry.matrices import Array, normalized
 from ._base import Transformer, finite_samples
 
 _FILL = 0.8  # the share of the grid's side that a shape's longer side takes

@@ -8,7 +8,7 @@ from geomstats.geometry.poincare_half_space import PoincareHalfSpace
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.arrays import to_backend
-from .._geometry.curvature import Array
+from .._geometry.matrices import Array
 from .._spaces.chart import not_finite
 from ..estimators import ConstantCurvaturePGA, LinearizedPGA
 from ._base import Transformer, finite_table, refuse

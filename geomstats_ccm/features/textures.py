@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._data.arrays import to_backend
 from .._estimator.options import check_number
 from .._estimator.persistence import PlainPickle
-from .._geometry.curvature import Array
+from .._geometry.matrices import Array
 from ._base import finite_samples
 
 

@@ -9,7 +9,7 @@ from matplotlib.patches import Circle
 from sklearn.pipeline import Pipeline
 
 from .._estimator.base import BasePGA
-from .._geometry.curvature import Array
+from .._geometry.matrices import Array
 
 GREY = "0.82"
 STYLES = ("-", "--", ":", "-.")

@@ -12,7 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from .._data.arrays import in_memory
 from .._data.validation import shaped
 from .._estimator.options import check_choice
-from .._geometry.curvature import TINY, Array
+from .._geometry.curvature import TINY
+from .._geometry.matrices import Array
 from .._spaces.chart import with_first_column
 from ._common import GREY, draw_disk, draw_sphere, new_axes, unwrapped
 
@@ -56,7 +57,7 @@ def plot_embedding(
         raise ValueError("This view needs two axes: fit with n_components of at least 2.")
     points = in_memory(shaped(X, model.chart, "X", one_allowed=True)[0], "X")
     curvature, scale = model.chart.curvature, model.chart.scale
-    c, along = model.method.closest(*model.centred(points, 0), model.axes[:2])
+    c, along = model.method.closest(model.centred(points, 0), model.axes[:2])
     labels = None if labels is None else _one_each(np.asarray(labels), len(c), "labels")
     if names is not None and not isinstance(names, Mapping):
         names = dict(enumerate(_one_each(list(names), len(c), "names")))

@@ -8,7 +8,9 @@ from .._data.arrays import in_memory
 from .._data.validation import shaped
 from .._estimator.model import Model
 from .._estimator.options import check_choice
-from .._geometry.curvature import TINY, Array
+from .._geometry.closed_forms import Points
+from .._geometry.curvature import TINY
+from .._geometry.matrices import Array
 from .._spaces.chart import Chart, with_first_column
 from .._spaces.hyperbolic import HalfSpaceChart, NormalChart
 from ._common import STYLES, draw_disk, draw_sphere, named, new_axes, unwrapped
@@ -51,17 +53,17 @@ def plot_geodesics(
         raise ValueError(f"{chart.name} has dimension {chart.dim}, not 2: use plot_embedding.")
     view = _view_of(chart, view)
     points = in_memory(shaped(points, chart, "X", one_allowed=True)[0], "X")
-    c, u, squares = model.centred(points, 0)
+    centred = model.centred(points, 0)
     ax = new_axes(ax, three_d=view == "sphere")
     canvas = _Canvas(ax, view, _seen(chart, view, model.base[None])[0])
 
     if arcs:
-        canvas.lines(_arcs(model, view, c, u, squares), color="0.6", linewidth=0.5, zorder=1)
+        canvas.lines(_arcs(model, view, centred), color="0.6", linewidth=0.5, zorder=1)
     shown = _seen(chart, view, points)
     canvas.dots(shown, color="0.2", s=12, zorder=2)
     reach = np.pi if view == "sphere" else 12.0
     if chart.curvature.sign == 0:
-        reach = 2 * np.sqrt(squares.max())
+        reach = 2 * np.sqrt(centred.squares.max())
     for index, (name, pga) in enumerate(fits):
         other = pga._fitted()
         if (other.chart.curvature, other.chart.dim) != (chart.curvature, 2):
@@ -109,18 +111,18 @@ def _seen(chart: Chart, view: str, points: Array) -> Array:
     return with_first_column(c, u) if view == "sphere" else u / (1 + c)[:, None]
 
 
-def _arcs(model: Model, view: str, c: Array, u: Array, squares: Array) -> Array:
+def _arcs(model: Model, view: str, points: Points) -> Array:
     """The geodesic from each point to its projection, with shape (n, steps, coordinates)."""
     curvature, axis = model.chart.curvature, model.axes[:1]
-    foot_c, along = model.method.closest(c, u, squares, axis)
-    lengths = model.method.distances(c, u, squares, axis)[-1][:, None] + 1e-100
+    foot_c, along = model.method.closest(points, axis)
+    lengths = model.method.distances(points, axis)[-1][:, None] + 1e-100
     shares = curvature.sin(np.linspace(0, 1, 25) * lengths) / curvature.sin(lengths)
-    starts, feet = with_first_column(c, u), with_first_column(foot_c, along @ axis)
+    starts, feet = with_first_column(points.c, points.u), with_first_column(foot_c, along @ axis)
     paths = (shares[:, ::-1, None] * starts[:, None] + shares[:, :, None] * feet[:, None]).reshape(
         -1, 3
     )
     placed = model.chart.place(paths[:, 0], paths[:, 1:], model.base)
-    return _seen(model.chart, view, placed).reshape(len(c), 25, -1)
+    return _seen(model.chart, view, placed).reshape(len(lengths), 25, -1)
 
 
 class _Canvas:

@@ -10,7 +10,7 @@ from scipy.stats import norm
 from sklearn.pipeline import Pipeline
 
 from .._estimator.options import is_integer
-from .._geometry.curvature import Array
+from .._geometry.matrices import Array
 from .._spaces.hyperbolic import NormalChart
 from .._spaces.spheres import PreShapeChart, SimplexChart
 from ..features import NormalEmbedding, SchrodingerDistanceTransform

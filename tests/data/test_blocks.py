@@ -1,7 +1,5 @@
 """Large arrays, memory maps and Dask arrays."""
 
-import tracemalloc
-
 import numpy as np
 import pytest
 from geomstats.geometry.hyperboloid import Hyperboloid
@@ -12,7 +10,8 @@ from threadpoolctl import threadpool_info
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA
 from geomstats_ccm._data.sources import ArraySource
 from geomstats_ccm._estimator.reporting import Progress
-from tests.helpers import cloud, clusters, example
+from geomstats_ccm.datasets import make_wrapped_normal
+from tests.helpers import cloud, clusters, example, peak_bytes
 
 da = pytest.importorskip("dask.array")
 distributed = pytest.importorskip("distributed")
@@ -103,6 +102,31 @@ def test_column_chunks_and_unknown_lengths(n):
     assert_allclose(pga.fit(lazy[lazy[:, 1] > -0.3]).projection_errors_, expected, rtol=1e-8)
 
 
+def test_the_passes_over_a_normal_cloud_are_few():
+    space, reads = Hyperboloid(50), []
+    X = make_wrapped_normal(space, 100_000, variance=4.0)
+    lazy = da.from_array(X, X.shape).map_blocks(lambda b: reads.append(1) or b, meta=X[:0])
+    ConstantCurvaturePGA(space, 5).fit(lazy)
+    assert len(reads) <= 16
+
+
+def test_weights_in_memory_go_to_the_workers_once(client, monkeypatch):
+    space, X = cloud(Hypersphere, 2, 60_000)
+    weights, sizes, send = np.arange(len(X)) % 5.0, [], client._send_to_scheduler
+
+    def record(message):
+        if message["op"] == "update-graph":
+            sizes.append(len(distributed.protocol.pickle.dumps(message)))
+        send(message)
+
+    with client.as_current():
+        rows = da.from_array(X, (20_000, 3)).map_blocks(np.copy).persist()
+        monkeypatch.setattr(client, "_send_to_scheduler", record)
+        pga = LinearizedPGA(space, 1).fit(rows, sample_weight=weights)
+    assert len(sizes) > 5 and weights.nbytes < sum(sizes) < 2 * weights.nbytes
+    assert_allclose(pga.mean_, LinearizedPGA(space, 1).fit(X, sample_weight=weights).mean_)
+
+
 def test_optimized_pga_says_that_it_needs_memory():
     space, X = cloud(Hypersphere, 3)
     with pytest.raises(TypeError, match="compute"):
@@ -116,15 +140,6 @@ def test_many_rows_give_the_fit_of_few_rows_with_weights(estimator):
     expected = estimator(space, 20).fit(X, sample_weight=counts)
     pga = estimator(space, 20).fit(np.repeat(X, counts, axis=0))
     assert_allclose(pga.projection_errors_, expected.projection_errors_, rtol=1e-8)
-
-
-def peak_bytes(work):
-    tracemalloc.start()
-    try:
-        work()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
 
 
 @pytest.fixture

@@ -12,7 +12,6 @@ from geomstats.geometry.special_orthogonal import SpecialOrthogonal
 from geomstats.information_geometry.categorical import CategoricalDistributions
 from geomstats.information_geometry.normal import UnivariateNormalDistributions
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
 
 from geomstats_ccm import ConstantCurvaturePGA
 from tests.helpers import ALL_SPACES, cloud, example, isometry
@@ -121,11 +120,6 @@ def test_bad_points(space, X, message):
         ConstantCurvaturePGA(space, 1).fit(X)
 
 
-def test_a_sparse_matrix():
-    with pytest.raises(TypeError, match="toarray"):
-        ConstantCurvaturePGA(SPHERE).fit(sparse.csr_matrix(ON_SPHERE))
-
-
 @pytest.mark.parametrize(
     "arguments, message",
     [
@@ -151,7 +145,7 @@ def test_a_failed_fit_loses_nothing(arguments, message):
     "name, value",
     [("n_components", value) for value in (3, 0, -1, 1.0, 1.5, True, "all")]
     + [("objective", "loss"), ("descent", None), ("tol", -1), ("max_iter", 0)]
-    + [("point_tol", 2), ("whiten", "yes")],
+    + [("point_tol", 2), ("whiten", "yes"), ("search", "wide")],
 )
 def test_bad_arguments_are_named(name, value):
     with pytest.raises(ValueError, match=name):

@@ -1,25 +1,56 @@
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
 
 from geomstats_ccm._geometry.curvature import HYPERBOLIC, SPHERICAL
-from geomstats_ccm._solvers.newton import derivatives
+from geomstats_ccm._solvers.costs import costs_of, evaluate
 from geomstats_ccm._solvers.objectives import Objective
 from geomstats_ccm._solvers.rows import Block, SmallRows
 from tests.helpers import OPTIONS, exp_at_pole
 
 
+def rows_and_frame(curvature, spread=0.4, n=30, dim=5):
+    random = np.random.default_rng(0)
+    points = exp_at_pole(curvature.sign, spread * random.normal(size=(n, dim)))
+    c, u = points[:, 0], points[:, 1:].copy()
+    block = Block(c, u, (u**2).sum(axis=1), np.zeros(n), np.full(n, 1 / n))
+    return SmallRows(curvature, block), np.linalg.qr(random.normal(size=(dim, dim)))[0]
+
+
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
 @pytest.mark.parametrize("curvature", [SPHERICAL, HYPERBOLIC])
-def test_the_quadratic_model_has_a_cubic_remainder(curvature, options):
-    random = np.random.default_rng(0)
-    points = exp_at_pole(curvature.sign, 0.4 * random.normal(size=(30, 5)))
-    c, u = points[:, 0], points[:, 1:]
-    first, axis, turn, *_ = np.linalg.qr(random.normal(size=(5, 5)))[0]
-    block = Block(c, u, (u**2).sum(axis=1), np.zeros(30), np.full(30, 1 / 30))
-    rows = SmallRows(curvature, block).descended(first[None])
-    angles = np.array([0, 1e-3, 1e-4])
-    axes = [np.cos(a) * axis + np.sin(a) * turn for a in angles]
-    at, *moved = derivatives(rows, Objective(curvature, *options.values()), axes)
-    model = at.cost + angles * (at.gradient @ turn) + angles**2 / 2 * (turn @ at.hessian @ turn)
-    large, small = np.abs([each.cost for each in moved] - model[1:])
-    assert np.log10(large / small) == pytest.approx(3, abs=0.15)
+def test_the_linear_model_has_a_quadratic_remainder(curvature, options):
+    rows, (first, axis, turn, *_) = rows_and_frame(curvature)
+    angles = np.array([0, 1e-4, 1e-5])
+    axes = np.outer(np.cos(angles), axis) + np.outer(np.sin(angles), turn)
+    at = evaluate(rows.descended(first[None]), Objective(curvature, *options.values()), axes, None)
+    large, small = np.abs(at.cost - at.cost[0] + 2 * angles * (at.pull[0] @ turn))[1:]
+    assert np.log10(large / small) == pytest.approx(2, abs=0.02)
+
+
+@pytest.mark.parametrize("options", OPTIONS, ids=str)
+@pytest.mark.parametrize("curvature", [SPHERICAL, HYPERBOLIC])
+def test_a_nested_pass_equals_descending_axis_by_axis(curvature, options):
+    rows, frame = rows_and_frame(curvature)
+    objective = Objective(curvature, *options.values())
+    together = evaluate(rows, objective, frame[1:4], frame[:1])
+    for k in range(1, 4):
+        alone = evaluate(rows.descended(frame[:k]), objective, frame[k : k + 1], None)
+        assert together.cost[k - 1] == pytest.approx(alone.cost[0], rel=1e-12)
+        assert_allclose(frame[k:] @ together.pull[k - 1], frame[k:] @ alone.pull[0], atol=1e-13)
+
+
+@pytest.mark.parametrize("rough, rtol", [(False, 1e-12), (True, 2e-6)])
+@pytest.mark.parametrize("curvature, spread", [(SPHERICAL, 0.15), (HYPERBOLIC, 1.2)])
+def test_the_kernels_give_the_plain_formula(curvature, spread, rough, rtol):
+    """The rows are enough for the products to go in pieces, and some axes pass through a row."""
+    rows, frame = rows_and_frame(curvature, spread, n=3001, dim=80)
+    u, objective = rows.block.u, Objective(curvature, rough=rough)
+    axes = np.vstack([frame[:4], u[:3] / np.linalg.norm(u[:3], axis=1, keepdims=True)])
+    sines = np.array([np.linalg.norm(u - np.outer(u @ v, v), axis=1) for v in axes]) + 1e-100
+    r = (np.arcsin if curvature.sign > 0 else np.arcsinh)(sines)
+    pull = (r / (sines * curvature.cos(r)) * (axes @ u.T)) @ u / len(u)
+    rows = rows.in_float32() if rough and curvature.sign > 0 else rows
+    at = evaluate(rows, objective, axes, None)
+    assert_allclose([at.cost, costs_of(rows, objective, axes)], [(r**2).mean(axis=1)] * 2, rtol)
+    assert (np.abs(at.pull - pull).max(axis=1) < 200 * rtol * np.abs(pull).max(axis=1)).all()

@@ -9,6 +9,7 @@ from scipy.linalg import null_space
 from sklearn.exceptions import ConvergenceWarning
 
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA, project_on_geodesic
+from geomstats_ccm._solvers import tuning
 from geomstats_ccm.datasets import make_scattered
 from tests.helpers import CURVED, cloud, clusters, sign_of, subspace_error, up_to_sign
 
@@ -71,7 +72,7 @@ def test_each_axis_is_stationary_on_all_rows(kind, n, dim):
 
 
 def test_clusters_in_many_dimensions_give_the_fit_of_their_weighted_rows():
-    """The axes turn far from the linearized ones here, which needs the dense Hessian model."""
+    """The axes turn far from the linearized ones here, and the cost has several basins."""
     random = np.random.default_rng(0)
     X = random.normal(size=(30, 80))[random.integers(30, size=3000)] + random.normal(
         size=(3000, 80)
@@ -142,3 +143,28 @@ def test_an_axis_that_does_not_converge_warns(estimator):
     X = make_scattered(space, 200, variance=1.0)
     with pytest.warns(ConvergenceWarning, match="Axis 1"):
         estimator(space, 1, max_iter=1).fit(X, base_point=np.eye(11)[0])
+
+
+def test_the_three_searches():
+    space, X = clusters(300, dim=8, seed=1)
+    local, auto, thorough = (
+        ConstantCurvaturePGA(space, 1, search=search).fit(X).projection_errors_[0]
+        for search in ("local", "auto", "thorough")
+    )
+    assert LinearizedPGA(space, 1).fit(X).projection_errors_[0] > local > 1.001 * auto
+    assert auto == pytest.approx(thorough, rel=1e-9)
+
+
+def test_nearly_tied_axes_stop_when_the_error_cannot_fall(monkeypatch):
+    """On a flat spectrum with one outstanding direction, against a fit that runs to the end."""
+    random, space = np.random.default_rng(0), Hypersphere(60)
+    X = random.normal(size=(6000, 61)) * np.r_[1, 2, np.ones(59)] + 12 * np.eye(61)[0]
+    X /= np.linalg.norm(X, axis=1, keepdims=True)
+    monkeypatch.setattr(tuning, "CHEAP_WORK", np.inf)
+    full = ConstantCurvaturePGA(space, 30).fit(X)
+    monkeypatch.setattr(tuning, "CHEAP_WORK", 0)
+    early = ConstantCurvaturePGA(space, 30).fit(X)
+    assert np.abs(early.components_ - full.components_).max() > 1e-7
+    assert_allclose(early.components_[0], full.components_[0], atol=1e-8)
+    assert_allclose(early.projection_errors_, full.projection_errors_, rtol=1e-6)
+    assert_allclose(early.components_ @ early.components_.T, np.eye(30), atol=1e-13)

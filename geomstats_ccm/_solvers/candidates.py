@@ -1,0 +1,90 @@
+"""Where the search's candidates come from, and which of them it keeps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._geometry.matrices import Array, along, normalized
+from . import tuning
+from .local import Problem, descend_rivals
+from .objectives import Objective
+from .rows import Block
+from .starts import best_distinct, data_directions
+
+
+def missed_and_hit(block: Block, objective: Objective) -> tuple[Array, Array]:
+    """Each row's cost under an axis normal to it, and under one straight through it."""
+    zeros = np.zeros_like(block.c)
+    return (
+        objective.terms(block.c, block.taken, zeros, block.squares)[0],
+        objective.terms(block.c, block.taken, block.squares, zeros)[0],
+    )
+
+
+def first_starts(
+    block: Block, problem: Problem, count: int, phase: float, random: np.random.Generator | None
+) -> Array:
+    """Directions of the rows that have most to gain; with ``random``, as many blends of them."""
+    missed, hit = missed_and_hit(block, problem.objective)
+    axes = data_directions(block.u, np.abs(missed - hit), block.weights, count, phase)
+    if random is not None:
+        blends = random.standard_normal((count, len(axes)), dtype=axes.dtype) @ axes
+        axes = np.vstack([axes, normalized(blends)])
+    axes = axes - (axes @ problem.fixed.T) @ problem.fixed
+    return normalized(axes[np.vecdot(axes, axes) > tuning.TRUSTED])
+
+
+def survivors(axes: Array, costs: Array, count: int) -> Array:
+    """The indices of the first axis and of the best. Up to half are kept apart, so that one cluster
+    cannot take every place."""
+    if len(axes) <= count:
+        return np.arange(len(axes))
+    apart = best_distinct(axes, costs, count // 2, tuning.APART)
+    return np.sort(list(dict.fromkeys([0, *apart, *np.argsort(costs)[:count].tolist()]))[:count])
+
+
+def cluster_centres(problem: Problem, leaders: Array) -> Array:
+    """The middles of the clusters around axes, at several scales.
+
+    A middle can be the best axis, and no descent leaves a row's own well for it.
+    """
+    blurred = problem.objective._replace(blur=np.tile(tuning.BLURS, len(leaders)))
+    starts = np.repeat(leaders, len(tuning.BLURS), axis=0)
+    ends = descend_rivals(replace(problem, objective=blurred), starts, tuning.BLURRED_PASSES).axes
+    return ends[best_distinct(ends, np.arange(len(ends)), len(ends), tuning.SAME_WELL)]
+
+
+def nearby_rows(problem: Problem, leaders: Array, count: int) -> Array:
+    """One pass: the directions of the rows that would gain most for the least turn of a leader."""
+    objective = problem.objective._replace(rough=False)
+
+    def kernel(block: Block) -> tuple["_Shortlist"]:
+        t = (along(leaders, block.u) ** 2).max(axis=0)
+        left = np.abs(block.squares - t)
+        now = objective.terms(block.c, block.taken, t, left)[0]
+        hit = objective.terms(block.c, block.taken, block.squares, 0 * t)[0]
+        merits = block.weights * (now - hit) * block.squares / (left + 1)
+        return (_Shortlist(merits, block.u, count),)
+
+    return normalized(problem.rows.sum(kernel)[0].directions)
+
+
+class _Shortlist:
+    """The directions with the highest positive merits. Adding two lists keeps the best of both."""
+
+    def __init__(self, merits: Array, directions: Array, count: int) -> None:
+        best = (
+            np.argpartition(-merits, count)[:count] if len(merits) > count else np.argsort(merits)
+        )
+        best = best[merits[best] > 0]
+        self.merits, self.directions, self.count = merits[best], directions[best], count
+
+    def __add__(self, other: "_Shortlist") -> "_Shortlist":
+        merits = np.concatenate([self.merits, other.merits])
+        return _Shortlist(merits, np.vstack([self.directions, other.directions]), self.count)
+
+
+def offspring(leaders: Array, count: int, random: np.random.Generator) -> Array:
+    """Leaders, each turned by a random blend of all: a sphere's good basins lie close together."""
+    blends = normalized(random.normal(size=(count, len(leaders))) @ leaders)
+    return normalized(leaders[np.arange(count) % len(leaders)] + tuning.TURN * blends)

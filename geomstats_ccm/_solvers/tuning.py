@@ -1,0 +1,105 @@
+"""Every tuned number of the axis solver, with its reason."""
+
+from typing import NamedTuple
+
+# Algorithm 1
+
+# Axes refined in the same passes. A pass for 24 axes costs only a few passes for one, but each axis
+# waits for those before it. The group grows to the second size while groups converge quickly.
+GROUP, LARGEST_GROUP = 26, 48
+QUICK_PASSES = 10
+# Eigenvectors kept after a group's own: rivals of an axis, and its slow directions, lie among them.
+N_NEIGHBOURS = 32
+
+# The spectrum
+
+# A scatter matrix squares the condition number. Its eigenvectors are trusted down to this fraction
+# of the top eigenvalue; those below come from a new scatter of what is left.
+TRUSTED = 1e-6
+# From this many columns it pays to find only the top eigenvectors, if they are under this share.
+PARTIAL_FROM, PARTIAL_SHARE = 80, 1 / 8
+# Sparse rows with more columns get no matrix of columns by columns, but a Krylov iteration.
+LARGEST_SPARSE_SCATTER = 1500
+LONG_VECTORS = 200  # are orthonormalised through their Gram matrix, where that is safe
+KRYLOV_SPARE = 8  # vectors beyond those wanted, so that a tie at the last does not stall it
+KRYLOV_DEPTH = 4  # blocks before a restart
+KRYLOV_PASSES = 1000
+# Relative residuals of eigenvectors that are the result, and of those that are only starts.
+FINAL_RESIDUAL, START_RESIDUAL = 1e-11, 1e-2
+
+# The local solver
+
+HISTORY = 8  # pairs that L-BFGS remembers
+WIDEST_STEP = 0.5  # radians
+LEAST_STIFFNESS = 0.03  # of the model's Hessian, relative to that of a power step
+DAMPING = 0.2  # Powell's: a step that meets no curvature makes the next 1 / DAMPING times as long
+# The spectrum models the Hessian until the weights of far rows say it is this much too soft.
+MODEL_SLACK = 1.5
+REMODEL_ANGLE = 0.05  # the model's basis follows the axes once they have turned this far
+BEST_RATE = 0.1  # no step is trusted to shrink the error more than this
+ROUNDING = 1e-13  # relative changes of the cost below this may be rounding
+# An axis is nearly tied if another direction has its variance to within TIED_GAP. It stops when
+# the error cannot fall by a relative TIED_GAIN; the model's forecast must be SAFETY times smaller.
+TIED_GAP, TIED_GAIN, SAFETY = 0.1, 1e-7, 4
+# Until a fit has done this many multiplications, tied axes are solved as precisely as the others.
+CHEAP_WORK = 3e8
+# After that, if only tied axes are left, passes over a sphere's rows are in float32. That takes
+# variances above this share of the largest, and above the second number.
+FLAT, LEAST_FLOAT32 = 1e-3, 1e-12
+# The variance has creases beyond π/2. They are rounded off, and then sharpened in these steps.
+SOFTNESSES = (2e-2, 3e-3, 3e-4, 3e-5, 1e-6, 1e-8, 1e-10)
+
+# The global search
+
+SAMPLE_SIZE = 2048  # rows of its first heats; up to twice as many are all used
+# Its later heats use a sample of up to SKETCH_ROWS rows, in this share of the data's memory.
+SKETCH_ROWS, SKETCH_SHARE = 2**15, 1 / 8
+ALL_COLUMNS = 96  # up to here a sphere's sample keeps every column
+NEGLIGIBLE = 2e-5  # a relative gain that is not worth looking for
+RUGGED = 3e-4  # a relative difference between two basins that is worth the search
+# No search is needed if every better axis is within this squared angle of the guess.
+ONE_BASIN = 0.1
+# A far row digs a well of its own once its weight times |u|² exceeds this share of the error.
+PITTED = 0.1
+# With fewer dimensions there are fewer candidates in proportion, and without wells this share.
+FULL_SEARCH_DIM, SMOOTH_SHARE = 8, 0.5
+APART, SAME_BASIN, SAME_WELL = 0.2, 0.05, 1e-3  # angles between candidates
+STANDARD_ERRORS = 3  # by which a sample may misjudge two candidates
+# Treating rows as these angles off every axis merges their wells, and finds clusters' centres.
+BLURS = (0.3, 0.1, 0.03, 0.01, 0.003)
+N_LEADERS, BLURRED_PASSES = 8, 4  # the candidates around which new ones are sought
+TURN = 0.7  # of a sphere's leaders, to make new candidates
+# A heat with fewer candidates is left out. A screening, which is one pass for the costs alone, may
+# take as many as a heat of SCREENING passes, and takes LEAST_SCREENED however many rows there are.
+LEAST_RACED, SCREENING, LEAST_SCREENED = 6, 0.25, 48
+N_FINALISTS, FINAL_PASSES = 4, (3, 12)
+# How far behind, relatively, a candidate may still win. In a well it has less left to gain.
+CLOSE, CLOSE_WELLS = 1e-2, 2e-4
+# Beyond this |u|² the difference |u|² - (u·v)² is too coarse to rank axes, and below the second
+# float32 is.
+ROUGH_RANGE = 1e13, 1e-2
+ROUGH_NOISE = 1e-6  # of a cost in float32
+CACHE_ENTRIES = 2**16  # of an axes-by-rows array that stays in cache with its temporaries
+# Work is counted in evaluations of one row for one candidate. This many columns double that, and
+# the interpreter adds the second number to each pass.
+COLUMNS_PER_WORK, PASS_WORK = 64, 30_000
+SPHERE_PRICE = 5  # a sphere's rivals are rarer and gain less, so work there counts this many times
+BOUND_WORK = 16  # the bound on an axis's rivals costs about as much as this many candidates
+
+
+class Effort(NamedTuple):
+    """What ``search`` sets."""
+
+    budget: float = 0  # the work that a fit may spend on axes where the search gains nothing
+    n_starts: int = 0
+    heats: tuple[tuple[int, int], ...] = ()  # the most candidates and passes, on the first sample
+    later_heats: tuple[tuple[int, int], ...] = ()  # on more rows
+    heat_work: float = 0  # the most for one heat
+    wary: bool = False  # race even where the bound finds no rival
+
+
+EFFORTS = {
+    "local": Effort(),
+    "auto": Effort(4e7, 1024, ((96, 3), (24, 6)), ((32, 3), (8, 4)), 1.5e6),
+    "thorough": Effort(float("inf"), 8192, ((512, 6), (128, 15)), ((96, 4), (24, 12)), 1e8, True),
+}
