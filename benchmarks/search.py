@@ -48,9 +48,7 @@ def _excesses(sign: int, n: int, random: np.random.Generator) -> Iterator[float]
     X = np.hstack([cos(angles), sin(angles) * vectors / lengths])
     pga = ConstantCurvaturePGA(space, min(3, dim - 1)).fit(X)
     model = pga._fitted()
-    rows = SmallRows(
-        model.chart.curvature, Block(*model.centred(X, 0), np.zeros(n), np.full(n, 1 / n))
-    )
+    rows = SmallRows(model.chart.curvature, Block(*pga._centred(X), np.zeros(n), np.full(n, 1 / n)))
     objective = Objective(rows.curvature, "error", "transport")
     for k, error in enumerate(pga.projection_errors_):
         u, farthest = rows.block.u, np.argsort(rows.block.squares)[-50:]

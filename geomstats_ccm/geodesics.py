@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ._data.arrays import in_memory, to_backend
-from ._data.validation import POINT_TOL, centred, checked, checked_point, shaped, source_of
+from ._data.arrays import to_backend
+from ._data.names import check_same_names
+from ._data.validation import POINT_TOL, Checker, checked_point, one_vector, points_of, source_of
 from ._estimator.methods import ClosedForm
 from ._estimator.options import check_choice
 from ._geometry import closed_forms
@@ -75,7 +76,9 @@ def descend(
 def _apply(step: Callable[..., Any], space: Any, point: Any, base_point: Any, vector: Any) -> Any:
     chart = chart_for(describe(space))
     base = checked_point(chart, base_point, POINT_TOL)
-    vector = in_memory(vector, "tangent_vec")
+    check_same_names(point=point, base_point=base_point, tangent_vec=vector)
+    tol = max(Checker.of(each, chart, POINT_TOL, "").tol for each in (base_point, vector))
+    vector = one_vector(vector, "tangent_vec")
     if vector.shape != chart.shape or not np.isfinite(vector).all() or not vector.any():
         raise ValueError(
             f"tangent_vec must be one finite, non-zero vector of shape {chart.shape}; its shape "
@@ -83,18 +86,19 @@ def _apply(step: Callable[..., Any], space: Any, point: Any, base_point: Any, ve
         )
     vector = vector / np.abs(vector).max()
     axis = chart.pull(vector, base)
-    if not axis.any() or np.abs(chart.push(axis[None], base)[0] - vector).max() > 2 * POINT_TOL:
+    if not axis.any() or np.abs(chart.push(axis[None], base)[0] - vector).max() > 2 * tol:
         raise ValueError(
             "tangent_vec is not tangent at base_point: pass "
             "space.to_tangent(tangent_vec, base_point)."
         )
     axis = axis / np.linalg.norm(axis)
 
+    data = points_of(point, chart, name="point")
+    checker = data.checker
+
     def mapping(block: Array, start: int) -> Array:
-        points = centred(chart, checked(chart, block, start, POINT_TOL, "point"), base, start)
-        c, u = step(chart.curvature, points, axis)
+        c, u = step(chart.curvature, checker.centred(block, start, base), axis)
         return chart.place(c, u, base)
 
-    rows, single = shaped(point, chart, "point", one_allowed=True)
-    result = source_of(rows).map(mapping, chart.shape)
-    return to_backend(result[0] if single else result)
+    result = source_of(data.rows).map(mapping, chart.shape)
+    return to_backend(result[0] if data.single else result)

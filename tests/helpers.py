@@ -3,14 +3,18 @@
 import tracemalloc
 
 import numpy as np
-from geomstats.geometry.euclidean import Euclidean
+from geomstats.geometry.euclidean import Euclidean, EuclideanMetric
 from geomstats.geometry.hyperboloid import Hyperboloid
 from geomstats.geometry.hypersphere import Hypersphere
+from geomstats.geometry.lower_triangular_matrices import LowerTriangularMatrices
+from geomstats.geometry.matrices import Matrices
 from geomstats.geometry.poincare_ball import PoincareBall
 from geomstats.geometry.poincare_half_space import PoincareHalfSpace
 from geomstats.geometry.pre_shape import PreShapeSpace
 from geomstats.geometry.scalar_product_metric import ScalarProductMetric
+from geomstats.geometry.skew_symmetric_matrices import SkewSymmetricMatrices
 from geomstats.geometry.special_orthogonal import SpecialOrthogonal
+from geomstats.geometry.symmetric_matrices import SymmetricMatrices
 from geomstats.information_geometry.categorical import CategoricalDistributions
 from geomstats.information_geometry.multinomial import MultinomialDistributions
 from geomstats.information_geometry.normal import UnivariateNormalDistributions
@@ -29,6 +33,11 @@ OPTIONS = [
 
 def scaled(space, scale):
     return space.equip_with_metric(ScalarProductMetric(space, scale))
+
+
+def slanted():
+    matrix = np.array([[2, 1, 0], [1, 3, 0], [0, 0, 0.5]])
+    return Euclidean(3).equip_with_metric(EuclideanMetric, metric_matrix=matrix)
 
 
 # Name: a factory, and a spread in the metric's units that keeps the data well inside the space.
@@ -50,10 +59,17 @@ SPACES = {
     "pre-shape": (lambda: PreShapeSpace(4, 2), 0.4),
     "rotation matrices": (lambda: SpecialOrthogonal(3), 0.6),
     "rotation vectors": (lambda: SpecialOrthogonal(3, "vector"), 0.6),
+    "plane rotations": (lambda: SpecialOrthogonal(2), 0.5),
     "euclidean": (lambda: Euclidean(3), 2.0),
+    "slanted": (slanted, 2.0),
+    "matrices": (lambda: Matrices(2, 3), 2.0),
+    "symmetric": (lambda: SymmetricMatrices(2), 2.0),
+    "skew": (lambda: SkewSymmetricMatrices(3), 2.0),
+    "triangular": (lambda: LowerTriangularMatrices(2), 2.0),
 }
 ANGLE_SPACES = {
     "angle": (lambda: Hypersphere(1, intrinsic=True), 0.5),
+    "plane angles": (lambda: SpecialOrthogonal(2, "vector"), 0.5),
     "spherical": (lambda: Hypersphere(2, intrinsic=True), 0.5),
 }
 ALL_SPACES = SPACES | ANGLE_SPACES

@@ -1,25 +1,29 @@
-"""Arrays as users pass them, and as geomstats' backend returns them."""
+"""From any container to an array of real numbers, and back to geomstats' backend."""
 
-import sys
+from functools import partial
 from typing import Any
 
 import geomstats.backend as gs
 import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
 from scipy import sparse
 
 from .._geometry.matrices import Array
 from .._geometry.sparse_rows import SparseRows
+from .containers import OnDisk, is_dask, looks_sparse, refuse_masked
 
 _LARGE, _SPARSE_SHARE = 2**21, 0.08  # entries, and the share of them that may be stored
+_LOADED = 2**16  # entries up to which an array on disk is simply read
 
-
-def is_dask(data: Any) -> bool:
-    return "dask.array" in sys.modules and isinstance(data, sys.modules["dask.array"].Array)
-
-
-def looks_sparse(data: Any) -> bool:
-    """A sparse matrix of scipy's or of another library's, or a Dask array of such chunks."""
-    return hasattr(data._meta if is_dask(data) else data, "tocsr")
+# What is not an array but holds one, by an attribute that tells it, and the way to that array.
+_HOLDERS = {
+    "as_quat": "pass it with SpecialOrthogonal(3), or {0}.as_quat() with ProjectiveSpace(3)",
+    "obs_names": "pass {0}.X",
+    "to_memory": "load it with {0}.to_memory(), which stays sparse",
+    "data_vars": "pass one variable, or {0}.to_dataarray().T",
+    "keys": "pass one array, or pandas.DataFrame({0}) for a dict of columns",
+    "__next__": "pass list({0})",
+}
 
 
 def sparse_rows(data: Any) -> SparseRows:
@@ -47,52 +51,99 @@ def sparse_if_mostly_zeros(rows: Any) -> Any:
     return SparseRows(sparse.csr_array(parts, rows.shape))
 
 
-def numeric(data: Any, name: str, sparse_allowed: bool = False) -> Any:
-    """A real numpy, memory-mapped or Dask array, without a copy where the input is one."""
-    if looks_sparse(data):
-        if not sparse_allowed:
-            cure = ".map_blocks(lambda b: b.toarray())" if is_dask(data) else ".toarray()"
-            raise TypeError(f"{name} is a sparse matrix, and dense data are required: use {cure}.")
-        if not is_dask(data) and data.dtype.kind != "c":
-            return sparse_rows(data) if data.ndim == 2 else sparse_rows(data[None]).dense()[0]
-    if hasattr(data, "to_dask_array"):
-        data = data.to_dask_array(lengths=True)
-    if hasattr(data, "detach"):  # a torch tensor
+def _unwrapped(data: Any, name: str) -> Any:
+    """The array, of any kind, that a container holds."""
+    kind = type(data)
+    if hasattr(kind, "to_dask_array"):
+        return data.to_dask_array(lengths=True)
+    if hasattr(kind, "detach"):  # a torch tensor
         data = data.detach().cpu()
-        data = (data.float() if "bfloat" in str(data.dtype) else data).numpy()
-    if np.ma.is_masked(data):
-        raise ValueError(f"{name} has masked (missing) values. Drop or fill those rows.")
-    if not (is_dask(data) or isinstance(data, np.memmap) or looks_sparse(data)):
-        try:
-            data = np.asarray(data)
-        except ValueError as error:
-            raise ValueError(f"The rows of {name} must all have the same shape.") from error
-    if data.dtype.kind == "c":
-        raise ValueError(f"Complex data not supported: {name} must hold real coordinates.")
-    if data.dtype.kind in "Mm":
-        raise TypeError(f"{name} must hold numbers, not dates or durations.")
-    if data.dtype.kind not in "fiub":
-        try:
-            data = data.astype(float)
-        except (TypeError, ValueError) as error:
-            raise type(error)(
-                f"{name} must hold numbers only; drop label columns and missing values ({error})."
-            ) from error
+        return (data.float() if "bfloat" in str(data.dtype) else data).numpy()
+    if hasattr(kind, "getbands"):  # a PIL image, whose array may be indices into a palette
+        return _pixels(data)
+    if hasattr(kind, "column_names"):  # Arrow
+        return np.column_stack([column.to_numpy(zero_copy_only=False) for column in data.columns])
+    if hasattr(kind, "variable") and hasattr(kind, "coords"):  # xarray, which may be on disk
+        return data.data if data.chunks or getattr(data, "_in_memory", False) else data
+    if hasattr(kind, "__array__") and not (hasattr(kind, "data_vars") or hasattr(kind, "obs")):
+        return data
+    for attribute, cure in _HOLDERS.items():
+        if hasattr(kind, attribute):
+            raise TypeError(f"{name} is a {kind.__name__}, not an array: {cure.format(name)}.")
     return data
 
 
+def _pixels(image: Any) -> Array:
+    if image.mode not in ("P", "PA"):
+        return np.asarray(image)
+    colours = np.asarray(image.convert("RGBA"))
+    grey = (colours[..., :3] == colours[..., :1]).all() and colours[..., 3].min() == 255
+    return colours[..., 0] if grey else colours
+
+
+def _is_on_disk(data: Any) -> bool:
+    kind = type(data)
+    in_memory = any(hasattr(kind, name) for name in ("__dlpack__", "iloc", "columns", "tolist"))
+    sliced = hasattr(kind, "__getitem__") and len(getattr(data, "shape", ())) > 1
+    return sliced and not in_memory and np.prod(data.shape) > _LOADED
+
+
+def real_array(data: Any, name: str) -> Array:
+    """A numpy array of real numbers, without a copy where the data are one."""
+    if hasattr(type(data), "set_auto_mask") or hasattr(type(data), "typecode"):
+        data = data[...]  # a netCDF variable shows its mask only when it is indexed
+    refuse_masked(data, name)
+    try:
+        array = data if isinstance(data, np.memmap) else np.asarray(data)
+    except ValueError as error:
+        raise ValueError(f"The rows of {name} must all have the same shape.") from error
+    return _real(structured_to_unstructured(array) if array.dtype.names else array, name)
+
+
+def _real(array: Any, name: str) -> Any:
+    if array.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: {name} must hold real coordinates.")
+    if array.dtype.kind in "Mm":
+        raise TypeError(f"{name} must hold numbers, not dates or durations.")
+    if array.dtype.kind in "fiub":
+        return array
+    try:
+        return array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise type(error)(
+            f"{name} must hold numbers only; drop label columns and missing values ({error})."
+        ) from error
+
+
+def numeric(data: Any, name: str, sparse_allowed: bool = False) -> Any:
+    """Where all input enters: a real array in memory, on disk, on Dask in whole rows, or sparse."""
+    data = data if type(data) is np.ndarray else _unwrapped(data, name)
+    if looks_sparse(data) and not sparse_allowed:
+        lazy = ".map_blocks(lambda b: b.toarray(), meta=np.eye(0))"
+        cure = lazy if is_dask(data) else ".toarray()"
+        raise TypeError(f"{name} is sparse, and dense data are required here: pass {name}{cure}.")
+    if is_dask(data):
+        from .dask_source import in_whole_rows
+
+        return in_whole_rows(_real(data, name) if data.dtype.kind in "cMm" else data, name)
+    if looks_sparse(data):
+        data = _real(data, name)
+        return sparse_rows(data) if data.ndim == 2 else data.toarray()
+    if _is_on_disk(data):
+        return OnDisk(data, partial(real_array, name=name))
+    return real_array(data, name)
+
+
+def loaded(rows: Any) -> Array:
+    """A result of ``numeric`` that is not sparse, in memory."""
+    return rows[:] if isinstance(rows, OnDisk) else np.asarray(rows)
+
+
 def in_memory(data: Any, name: str) -> Array:
-    """A float64 numpy array."""
-    return np.asarray(numeric(data, name), dtype=float)
+    """A dense float64 numpy array."""
+    return np.asarray(loaded(numeric(data, name)), dtype=float)
 
 
 def to_backend(array: Any) -> Any:
     """In the array type of geomstats' backend. Dask arrays stay lazy."""
     return array if is_dask(array) else gs.from_numpy(np.ascontiguousarray(array))
-
-
-def column_names(data: Any) -> Array | None:
-    names = list(getattr(data, "columns", ()))
-    if names and all(isinstance(name, str) for name in names):
-        return np.array(names, dtype=object)
-    return None

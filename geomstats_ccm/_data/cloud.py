@@ -11,7 +11,7 @@ from .._solvers.rows import Block, Kernel, Rows, SmallRows, draw
 from .._solvers.tuning import SAMPLE_SIZE
 from .._spaces.chart import Chart
 from .sources import NARROW, Source, as_float
-from .validation import centred, checked, find_faults, report
+from .validation import Checker, centred
 
 
 @lru_cache(maxsize=8)
@@ -66,26 +66,25 @@ class LargeCloud(_Cloud):
 
     def __init__(
         self,
-        chart: Chart,
+        checker: Checker,
         source: Source,
         total: float,
-        tol: float,
         phase: float,
         on_pass: Callable[[], None],
     ) -> None:
-        super().__init__(chart)
+        super().__init__(chart := checker.chart)
         self.source, self.total, self.on_pass = source, total, on_pass
         self.store = _Store(chart.dim, source)
 
         def survey(block: Array, weights: Array | None, start: int) -> tuple[list[Any], ...]:
             points, fractions = as_float(block), _fractions(weights, len(block), total)
             chosen, factors = draw(start, SAMPLE_SIZE * fractions, phase)
-            faults = find_faults(chart, points, start, tol)
+            faults = checker.faults(points, start)
             return faults, [points[chosen]], [fractions[chosen] * factors]
 
         faults, points, weights = source.sum(survey)
         on_pass()
-        report(chart, faults, "X")
+        checker.report(faults)
         self._sample = SmallCloud(chart, as_float(stacked(points)), np.concatenate(weights))
 
     def at(self, base: Array) -> Rows:
@@ -190,16 +189,16 @@ class _LargeRows:
 
 
 def cloud_of(
-    chart: Chart,
+    checker: Checker,
     source: Source,
     total: float,
-    tol: float,
     phase: float,
     on_pass: Callable[[], None],
     whole: bool = False,
 ) -> SmallCloud | LargeCloud:
     """Check the points. Few rows are loaded, as are rows that their columns outnumber."""
+    chart = checker.chart
     if not whole and source.n_rows > max(2 * SAMPLE_SIZE, chart.dim):
-        return LargeCloud(chart, source, total, tol, phase, on_pass)
+        return LargeCloud(checker, source, total, phase, on_pass)
     rows, weights = source.load()
-    return SmallCloud(chart, checked(chart, rows, 0, tol), _fractions(weights, len(rows), total))
+    return SmallCloud(chart, checker.checked(rows), _fractions(weights, len(rows), total))

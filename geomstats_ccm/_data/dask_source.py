@@ -5,18 +5,38 @@ from typing import Any
 import dask
 import dask.array as da
 import numpy as np
+from scipy import sparse
 
-from .._geometry.matrices import Array
-from .arrays import looks_sparse, sparse_rows
+from .._geometry.matrices import Array, is_sparse
+from .arrays import real_array, sparse_rows
+from .containers import looks_sparse
 from .sources import ArraySource, Kernel, Mapping, add
 
 _FAN_IN = 8
+_REPEATABLE = 1e-4  # relative: sums of float32 in another order stay within this
 
 
-def with_known_chunks(array: Any) -> Any:
-    """The array in chunks of whole rows, of known lengths. The caller's object is left alone."""
+def _checked_chunk(chunk: Any, argument: str, block_info: Any) -> Any:
+    declared = tuple(stop - start for start, stop in block_info[0]["array-location"])
+    if chunk.shape != declared:
+        raise ValueError(
+            f"A chunk of {argument} has shape {chunk.shape}, but the Dask array declares "
+            f"{declared}, as happens after dropping rows in map_blocks. Pass "
+            f"{argument}.compute_chunk_sizes()."
+        )
+    return sparse_rows(chunk).matrix if looks_sparse(chunk) else real_array(chunk, argument)
+
+
+def in_whole_rows(array: Any, name: str) -> Any:
+    """The array in chunks of whole rows and known lengths, each of which is checked as it is read.
+
+    The caller's object is left alone.
+    """
     if np.isnan(array.shape).any():
         array = array.copy().compute_chunk_sizes()
+    meta = np.empty((0,) * array.ndim, array.dtype if array.dtype.kind in "fiub" else float)
+    meta = sparse.csr_array((0, 0)) if looks_sparse(array) else meta
+    array = array.map_blocks(_checked_chunk, argument=name, meta=meta, dtype=meta.dtype)
     return array.rechunk(dict.fromkeys(range(1, array.ndim), -1))
 
 
@@ -24,8 +44,18 @@ def _chunk(rows: Any) -> Any:
     return sparse_rows(rows) if looks_sparse(rows) else np.asarray(rows)
 
 
-def _sum_chunk(rows: Array, weights: Array | None, start: int, kernel: Kernel) -> tuple[Any, ...]:
-    return ArraySource(_chunk(rows), weights, start).sum(kernel)
+def _fingerprint(rows: Any, weights: Array | None) -> Array:
+    """A sum that other values would change, and the size of its terms."""
+    flat = rows if is_sparse(rows) else rows.reshape(len(rows), -1)
+    with np.errstate(all="ignore"):
+        terms = flat @ np.cos(np.arange(flat.shape[1]), dtype=np.float32)
+        terms = np.asarray(terms, float) * (1 if weights is None else weights)
+        return np.array([terms.sum(), np.abs(terms).sum() / np.sqrt(len(terms))])
+
+
+def _sum_chunk(chunk: Any, weights: Array | None, start: int, kernel: Kernel) -> tuple[Any, ...]:
+    rows = _chunk(chunk)
+    return [_fingerprint(rows, weights)], *ArraySource(rows, weights, start).sum(kernel)
 
 
 def _sent_once(parts: list[Array]) -> list[Any]:
@@ -43,6 +73,7 @@ class DaskSource:
         self.rows, self.weights, self.n_rows = rows, weights, rows.shape[0]
         self.bounds = [0, *np.cumsum(rows.chunks[0]).tolist()]
         self.sparse = looks_sparse(rows)
+        self.first: Array | None = None  # the chunks' fingerprints on the first pass
         self.sent: list[Any] | None = None
 
     def _weight_chunks(self) -> list[Any]:
@@ -67,7 +98,15 @@ class DaskSource:
         while len(parts) > 1:
             groups = (parts[i : i + _FAN_IN] for i in range(0, len(parts), _FAN_IN))
             parts = [dask.delayed(add)(*group) for group in groups]
-        return parts[0].compute()
+        fingerprints, *totals = parts[0].compute()
+        now = np.array(fingerprints)
+        self.first = now if self.first is None else self.first
+        if (np.abs(now - self.first)[:, 0] > _REPEATABLE * self.first[:, 1]).any():
+            raise ValueError(
+                "The Dask array, or its weights, gave other values on a second pass: its graph is "
+                "not deterministic. Seed it, or fix its values with X.persist()."
+            )
+        return tuple(totals)
 
     def map(self, mapping: Mapping, shape: tuple[int, ...]) -> Any:
         def work(rows: Array, start: Array) -> Array:

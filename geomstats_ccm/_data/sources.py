@@ -8,6 +8,9 @@ import numpy as np
 
 from .._geometry.matrices import Array, is_sparse
 from .._solvers.tuning import LARGEST_GROUP
+from .arrays import loaded
+from .containers import OnDisk
+from .limits import check_memory
 from .threads import for_each, thread_count
 
 _BLOCK_ENTRIES = 2**19
@@ -57,7 +60,7 @@ def as_float(block: Array) -> Array:
 
 
 class ArraySource:
-    """A numpy array or memory map, whose first row has index ``offset`` in the whole.
+    """Rows in memory, on disk or sparse, which begin at row ``offset`` of the whole.
 
     A fit of ``n_axes`` axes may allocate 1.5 times the rows' float64 size: 1.05 for what it keeps,
     and the rest for the temporaries of the blocks that the threads are working on.
@@ -68,7 +71,7 @@ class ArraySource:
     ) -> None:
         self.rows, self.weights, self.offset, self.n_rows = rows, weights, offset, len(rows)
         entries = max(rows.size, _LEAST_ENTRIES)
-        self.spare_bytes = 0 if isinstance(rows, np.memmap) else int(1.05 * 8 * entries)
+        self.spare_bytes = 0 if isinstance(rows, np.memmap | OnDisk) else int(1.05 * 8 * entries)
         self.width, self.most, self.sparse = math.prod(rows.shape[1:]), 2048, is_sparse(rows)
         self.parts: dict[int, Any] = {}
         self.n_threads = thread_count() if rows.size > _BLOCK_ENTRIES else 1
@@ -109,6 +112,8 @@ class ArraySource:
         return total[0]
 
     def map(self, mapping: Mapping, shape: tuple[int, ...]) -> Array:
+        what = f"A result of shape {(self.n_rows, *shape)}"
+        check_memory(self.n_rows * math.prod(shape), what, "Pass fewer rows at a time.")
         out = np.empty((self.n_rows, *shape))
 
         def work(part: slice) -> None:
@@ -122,4 +127,4 @@ class ArraySource:
         return out
 
     def load(self) -> tuple[Array, Array | None]:
-        return self.rows if self.sparse else np.asarray(self.rows), self.weights
+        return self.rows if self.sparse else loaded(self.rows), self.weights

@@ -1,5 +1,7 @@
-"""Checks of points and weights, with messages that give the cause and the cure."""
+"""Checks of points, with messages that give the cause and the cure."""
 
+import re
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,23 +9,15 @@ import numpy as np
 from .._geometry.closed_forms import Points
 from .._geometry.matrices import Array, dense, is_sparse, scaled, squared_norms
 from .._spaces.chart import Chart, not_finite
-from .arrays import in_memory, is_dask, numeric
+from .arrays import in_memory, loaded, numeric
+from .containers import column_names, conversion_of, is_dask, looks_sparse, precision_of
 from .sources import ArraySource, Source, as_float
 
 POINT_TOL = 5e-4
+_ROUNDINGS = 3  # of its type, by which a point that was normalised in that type may be off
 _N_SHOWN = 5
-# The Hessian of the search holds fourth powers of coordinates.
+# The solvers multiply squares of coordinates.
 _LARGEST_SQUARE = 1e120
-
-
-def rows_of(data: Any, name: str, sparse_allowed: bool = False) -> Any:
-    """``numeric``, with a Dask array in known chunks of whole rows."""
-    data = numeric(data, name, sparse_allowed)
-    if is_dask(data):
-        from .dask_source import with_known_chunks
-
-        return with_known_chunks(data)
-    return data
 
 
 def source_of(rows: Any, weights: Any = None, n_axes: int = 0) -> Source:
@@ -34,41 +28,11 @@ def source_of(rows: Any, weights: Any = None, n_axes: int = 0) -> Source:
     return ArraySource(rows, np.asarray(weights) if is_dask(weights) else weights, n_axes=n_axes)
 
 
-def shaped(
-    data: Any,
-    chart: Chart,
-    name: str,
-    one_allowed: bool,
-    user: str = "",
-    sparse_allowed: bool = False,
-) -> tuple[Any, bool]:
-    """``data`` as rows of points, and whether it was a single point."""
-    rows = rows_of(data, name, sparse_allowed and chart.takes_sparse)
-    if rows.ndim and rows.shape[0] == 0:
-        raise ValueError(f"{name} has no rows (0 samples). Pass at least one point.")
-    single = rows.shape == chart.shape
-    if single and one_allowed:
-        return rows[None], True
-    if rows.shape[1:] == chart.shape:
-        return rows, False
-    if single:
-        advice = "Reshape your data: X[None] is a data set of this one point."
-    elif rows.ndim < 2:
-        advice = "Reshape your data to one point per row."
-    elif rows.size == 0:
-        advice = f"It has 0 feature(s) (shape={rows.shape}) while a minimum of 1 is required."
-    else:
-        with np.errstate(all="ignore"):
-            advice = chart.shape_advice(dense(as_float(source_of(rows[:16]).load()[0])))
-        if rows.shape[::-1][1:] == chart.shape:
-            advice += " If the points are the columns, pass X.T."
-    if user and rows.ndim == 2 and len(chart.shape) == 1:  # scikit-learn's wording
-        raise ValueError(
-            f"{name} has {rows.shape[1]} features, but {user} is expecting {chart.shape[0]} "
-            f"features as input: shape {rows.shape} does not fit {chart.name}. {advice}"
-        )
-    wanted = ", ".join(map(str, ("n_samples", *chart.shape)))
-    raise ValueError(f"{name} has shape {rows.shape}, but {chart.name} needs ({wanted}). {advice}")
+def listed(indices: Array, total: int) -> str:
+    """Such as "row 3", or "rows 3, 4, 5, 6, 7 and 20 more"."""
+    shown = indices[:_N_SHOWN]
+    more = f" and {total - len(shown)} more" if total > len(shown) else ""
+    return f"row{'s' if total > 1 else ''} {', '.join(map(str, shown))}{more}"
 
 
 class Faults(NamedTuple):
@@ -80,66 +44,143 @@ class Faults(NamedTuple):
     points: Array
 
 
-def find_faults(chart: Chart, points: Array, start: int, tol: float) -> list[Faults]:
-    with np.errstate(all="ignore"):
-        bad, amounts = chart.faults(points, tol)
-    if not bad.any():
-        return []
-    shown = np.flatnonzero(bad)[:_N_SHOWN]
-    return [Faults(int(bad.sum()), start + shown, amounts[shown], dense(points[shown]))]
+@dataclass(frozen=True)
+class Checker:
+    """Checks blocks of one argument. It holds none of the data, and goes to Dask's workers."""
 
+    chart: Chart
+    tol: float = POINT_TOL
+    name: str = "X"
+    conversion: str = ""  # what must come before any cure, for the argument's container
+    sparse: bool = False
+    coarse: bool = False  # it is in half precision
 
-def listed(indices: Array, total: int) -> str:
-    """Such as "row 3", or "rows 3, 4, 5, 6, 7 and 20 more"."""
-    shown = indices[:_N_SHOWN]
-    more = f" and {total - len(shown)} more" if total > len(shown) else ""
-    return f"row{'s' if total > 1 else ''} {', '.join(map(str, shown))}{more}"
+    @classmethod
+    def of(cls, data: Any, chart: Chart, tol: float, name: str) -> "Checker":
+        gap = precision_of(data)
+        tol = max(tol, _ROUNDINGS * gap)
+        return cls(chart, tol, name, conversion_of(data), looks_sparse(data), gap > 1e-6)
 
+    def first_step(self, cure: str) -> str:
+        code = self.conversion
+        if not code and self.coarse and "linalg" in cure:  # which overflows in half precision
+            code = "X.astype(float)"
+        return f" For such code, first convert it: X = {code}." if code else ""
 
-def report(chart: Chart, faults: list[Faults], name: str) -> None:
-    """Raise the error that describes the faults, if there are any."""
-    if not faults:
-        return
-    indices, amounts, points = (
-        np.concatenate(part) for part in list(zip(*faults, strict=True))[1:]
-    )
-    with np.errstate(all="ignore"):
-        if (broken := not_finite(points)).any():
-            raise ValueError(
-                f"{name} contains NaN or infinity, first in {listed(indices[broken], broken.sum())}"
-                ". Drop or fill such rows."
-            )
-        if np.abs(points).max() > 1e150:
-            advice = "Coordinates this large overflow float64 when squared."
-        else:
-            advice = chart.advice(points)
-    raise ValueError(
-        f"{name} is off the manifold {chart.name} in "
-        f"{listed(indices, sum(each.n_rows for each in faults))}. For row {indices[0]}, "
-        f"{chart.measure} {amounts[0]:.6g}. {advice}"
-        + (
-            " If this is only rounding, raise point_tol."
-            if 0 < amounts.min() <= amounts.max() < 0.02
-            else ""
+    def faults(self, points: Array, start: int) -> list[Faults]:
+        with np.errstate(all="ignore"):
+            bad, amounts = self.chart.faults(points, self.tol)
+        if not bad.any():
+            return []
+        shown = np.flatnonzero(bad)[:_N_SHOWN]
+        return [Faults(int(bad.sum()), start + shown, amounts[shown], dense(points[shown]))]
+
+    def report(self, faults: list[Faults]) -> None:
+        """Raise the error that describes the faults, if there are any."""
+        if not faults:
+            return
+        indices = np.concatenate([each.indices for each in faults])
+        amounts = np.concatenate([each.amounts for each in faults])
+        points, chart = np.concatenate([each.points for each in faults]), self.chart
+        with np.errstate(all="ignore"):
+            if (broken := not_finite(points)).any():
+                raise ValueError(
+                    f"{self.name} contains NaN or infinity, first in "
+                    f"{listed(indices[broken], broken.sum())}. Drop or fill such rows."
+                )
+            if np.abs(points).max() > 1e150:
+                advice = "Coordinates this large overflow float64 when squared."
+            else:
+                advice = chart.sparse_advice(points) if self.sparse else chart.advice(points)
+        if re.search(r"\bX\b", advice):
+            advice += self.first_step(advice)
+            if self.name not in ("X", "point"):
+                advice += f" Here X is {self.name} as one row: np.asarray({self.name})[None]."
+        if 0 < amounts.min() <= amounts.max() < 0.02:
+            advice += " If this is only rounding, raise point_tol."
+        raise ValueError(
+            f"{self.name} is off the manifold {chart.name} in "
+            f"{listed(indices, sum(each.n_rows for each in faults))}. For row {indices[0]}, "
+            f"{chart.measure} {amounts[0]:.6g}. {advice}"
         )
-    )
+
+    def checked(self, block: Array, start: int = 0) -> Array:
+        """The block in float64, if all its rows are points."""
+        points = as_float(block)
+        self.report(self.faults(points, start))
+        return points
+
+    def centred(self, block: Array, start: int, base: Array) -> Points:
+        return centred(self.chart, self.checked(block, start), base, start)
 
 
-def checked(chart: Chart, block: Array, start: int, tol: float, name: str = "X") -> Array:
-    """The block in float64, if all its rows are points."""
-    points = as_float(block)
-    report(chart, find_faults(chart, points, start, tol), name)
-    return points
+class Input(NamedTuple):
+    """An argument as rows of points, which are checked as they are read."""
+
+    rows: Any
+    single: bool  # it was one point
+    names: Array | None
+    checker: Checker
 
 
-def checked_point(chart: Chart, point: Any, tol: float, name: str = "base_point") -> Array:
+def points_of(
+    data: Any,
+    chart: Chart,
+    tol: float = POINT_TOL,
+    name: str = "X",
+    *,
+    one_allowed: bool = True,
+    sparse_allowed: bool = False,
+    user: str = "",
+) -> Input:
+    data = chart.unwrapped(data)
+    names, checker = column_names(data), Checker.of(data, chart, tol, name)
+    rows = numeric(data, name, sparse_allowed and chart.takes_sparse)
+    if rows.ndim and rows.shape[0] == 0:
+        raise ValueError(f"{name} has no rows (0 samples). Pass at least one point.")
+    if rows.shape == chart.shape and one_allowed:
+        return Input((rows if is_dask(rows) else loaded(rows))[None], True, names, checker)
+    if rows.shape[1:] == chart.shape:
+        return Input(rows, False, names, checker)
+    advice = _shape_advice(rows, chart)
+    advice += checker.first_step(advice) if "X" in advice else ""
+    if user and rows.ndim == 2 and len(chart.shape) == 1:  # scikit-learn's wording
+        raise ValueError(
+            f"{name} has {rows.shape[1]} features, but {user} is expecting {chart.shape[0]} "
+            f"features as input: shape {rows.shape} does not fit {chart.name}. {advice}"
+        )
+    wanted = ", ".join(map(str, ("n_samples", *chart.shape)))
+    raise ValueError(f"{name} has shape {rows.shape}, but {chart.name} needs ({wanted}). {advice}")
+
+
+def _shape_advice(rows: Any, chart: Chart) -> str:
+    if rows.shape == chart.shape:
+        return "Reshape your data: np.asarray(X)[None] is a data set of this one point."
+    if rows.ndim < 2:
+        column = ": np.asarray(X)[:, None]" if chart.shape == (1,) else ""
+        return f"Reshape your data to one point per row{column}."
+    if rows.size == 0:
+        return f"It has 0 feature(s) (shape={rows.shape}) while a minimum of 1 is required."
+    with np.errstate(all="ignore"):
+        advice = chart.shape_advice(dense(as_float(source_of(rows[:16]).load()[0])))
+    if rows.shape[::-1][1:] == chart.shape:
+        advice += " If the points are the columns, pass X.T."
+    return advice
+
+
+def one_vector(data: Any, name: str) -> Array:
+    """A point or a tangent vector, which may be a sparse row."""
+    return np.asarray(data.toarray(), float) if hasattr(data, "tocsr") else in_memory(data, name)
+
+
+def checked_point(chart: Chart, data: Any, tol: float, name: str = "base_point") -> Array:
     """One point, snapped to the manifold."""
-    point = in_memory(point, name)
+    point = one_vector(data := chart.unwrapped(data), name)
     if point.shape not in (chart.shape, (1, *chart.shape)):
         raise ValueError(
             f"{name} has shape {point.shape}, but a point of {chart.name} has shape {chart.shape}."
         )
-    point = checked(chart, point.reshape(1, *chart.shape), 0, tol, name)[0]
+    point = Checker.of(data, chart, tol, name).checked(point.reshape(1, *chart.shape))[0]
     return chart.move(point, 1.0, np.zeros(chart.dim))
 
 
@@ -164,27 +205,3 @@ def centred(chart: Chart, points: Array, base: Array, start: int) -> Points:
             c /= np.sqrt(norms, out=norms)
             u = scaled(u, 1 / norms) if is_sparse(u) else np.divide(u, norms[:, None], out=u)
     return Points(c, u, squares)
-
-
-def checked_weights(weights: Any, n_rows: int) -> tuple[Any, float]:
-    """The weights, or None, and their sum."""
-    if weights is None:
-        return None, float(n_rows)
-    weights = rows_of(weights, "sample_weight")
-    if weights.ndim == 0:
-        weights = np.broadcast_to(np.asarray(weights), n_rows)
-    if weights.shape != (n_rows,):
-        raise ValueError(
-            f"sample_weight has shape {weights.shape}, but needs one weight per row: ({n_rows},)."
-        )
-    with np.errstate(over="ignore", invalid="ignore"):
-        least, total = float(weights.min()), float(weights.sum(dtype=float))
-    if not np.isfinite(total):
-        raise ValueError("sample_weight contains NaN or infinity, or its sum overflows.")
-    if least < 0:
-        raise ValueError(
-            f"sample_weight is negative in row {int(weights.argmin())}. Weights must be 0 or more."
-        )
-    if total == 0:
-        raise ValueError("All weights in sample_weight are zero. At least one must be positive.")
-    return weights, total

@@ -8,19 +8,16 @@ import numpy as np
 import pandas
 from geomstats.learning.pca import TangentPCA
 from sklearn.utils._set_output import _get_output_config
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
-from .._data.arrays import column_names, is_dask, sparse_if_mostly_zeros, to_backend
+from .._data.arrays import numeric, sparse_if_mostly_zeros, to_backend
 from .._data.cloud import cloud_of
+from .._data.containers import is_dask
+from .._data.names import check_names, check_same_names, in_own_columns, output_columns
 from .._data.threads import serial_blas
-from .._data.validation import (
-    POINT_TOL,
-    checked_point,
-    checked_weights,
-    rows_of,
-    shaped,
-    source_of,
-)
+from .._data.validation import POINT_TOL, Input, checked_point, points_of, source_of
+from .._data.weights import Weights, checked_weights, is_shuffled
+from .._geometry.closed_forms import Points
 from .._geometry.matrices import Array, is_sparse
 from .._spaces.chart import Chart
 from .._spaces.registry import chart_for, describe
@@ -30,7 +27,8 @@ from .methods import METHODS
 from .model import Model, whitener
 from .options import check_choice, check_n_components, check_number, is_integer, settings_of
 from .persistence import PlainPickle
-from .reporting import Progress
+from .reporting import Progress, warn
+from .sizes import check_size
 
 # Up to this size BLAS's own threads cost more than they give; passes still use every core.
 _SERIAL_BLAS_BELOW = 768
@@ -98,16 +96,21 @@ class BasePGA(PlainPickle, TangentPCAMembers, TangentPCA):
         settings = settings_of(self.tol, self.max_iter, self.random_state, self._search())
         check_number("point_tol", self.point_tol, below=1)
         check_choice("whiten", self.whiten, (False, True))
-        rows, _ = shaped(X, chart, "X", one_allowed=False, sparse_allowed=method.in_blocks)
+        data = points_of(
+            X, chart, self.point_tol, one_allowed=False, sparse_allowed=method.in_blocks
+        )
+        rows = data.rows
         if is_dask(rows) and not method.in_blocks:
             raise TypeError(
                 f"{type(self).__name__} fits in memory: pass X.compute(), or use "
                 "ConstantCurvaturePGA, which gives the same axes on a Dask array."
             )
-        weights, total = checked_weights(sample_weight, len(rows))
-        check_n_components(self.n_components, chart.dim, max(len(rows), int(total)))
+        weights = _weights(sample_weight, X, len(rows))
+        check_n_components(self.n_components, chart.dim, max(len(rows), int(weights.n_samples)))
+        check_size(type(self).__name__, method, rows, chart.dim, self.n_components)
+        check_same_names(X=X, base_point=base_point)
         if base_point is None:
-            base_point = self._own_mean(X, sample_weight)
+            base_point = self._own_mean(rows, sample_weight)
         base = None if base_point is None else checked_point(chart, base_point, self.point_tol)
 
         if chart.takes_sparse and method.in_blocks:
@@ -118,17 +121,24 @@ class BasePGA(PlainPickle, TangentPCAMembers, TangentPCA):
             closing(Progress(self.verbose, type(self).__name__, n_axes)) as progress,
             serial_blas() if small else nullcontext(),
         ):
-            source, whole = source_of(rows, weights, n_axes or chart.dim), not method.in_blocks
+            source = source_of(rows, weights.values, n_axes or chart.dim)
             cloud = cloud_of(
-                chart, source, total, self.point_tol, settings.phase, progress.count_pass, whole
+                data.checker,
+                source,
+                weights.total,
+                settings.phase,
+                progress.count_pass,
+                not method.in_blocks,
             )
-            fit = fit_cloud(cloud, base, method, self.n_components, total, settings, progress)
+            fit = fit_cloud(
+                cloud, base, method, self.n_components, weights.n_samples, settings, progress
+            )
 
-        state = _fitted_attributes(fit, chart, total)
+        state = _fitted_attributes(fit, chart, weights.total)
         state["_model"] |= {"space": space, "method": self._method, "options": options}
         state["n_samples_"] = len(rows)
-        if (names := column_names(X)) is not None:
-            state["feature_names_in_"] = names
+        if data.names is not None:
+            state["feature_names_in_"] = data.names
         kept = {key: value for key, value in vars(self).items() if key != "feature_names_in_"}
         self.__dict__ = kept | state  # one step, so that an interrupt cannot leave half a fit
         return self
@@ -143,26 +153,36 @@ class BasePGA(PlainPickle, TangentPCAMembers, TangentPCA):
         """The scores of points: signed distances along the axes, in the metric's units.
 
         Returns an array of shape ``(n_samples, n_components_)``, or ``(n_components_,)`` for one
-        point. Like the other methods that return rows, it is lazy for a Dask array.
+        point. Like the other methods that return rows, it is lazy for a Dask array, unless
+        ``set_output`` asks for a table.
         """
         model = self._fitted()
         scores = self._apply(model, X, model.transform, (self.n_components_,))
         container = _get_output_config("transform", self)["dense"]
-        if scores.ndim == 1 and container != "default":  # in a table, one point is one row
-            row = np.asarray(scores)[None]
-            return pandas.DataFrame(row) if container == "pandas" else row
-        return scores
+        if container == "default":
+            return scores
+        table = np.atleast_2d(np.asarray(scores))  # one point is one row
+        return pandas.DataFrame(table) if container == "pandas" and scores.ndim == 1 else table
 
     def inverse_transform(self, X: Any) -> Any:
-        """The points with these scores. With fewer columns, the leading axes are used."""
-        model, scores = self._fitted(), rows_of(X, "The array of scores")
+        """The points with these scores.
+
+        Columns with the names that ``transform`` gives belong to those axes, and the other scores
+        are 0. Without such names, fewer columns belong to the leading axes.
+        """
+        model, width = self._fitted(), self.n_components_
+        columns, scores = output_columns(self, X), numeric(X, "X")
         rows = scores[None] if scores.ndim == 1 else scores
-        if rows.ndim != 2 or not 1 <= rows.shape[1] <= self.n_components_ or not len(rows):
+        if rows.ndim != 2 or not 1 <= rows.shape[1] <= width or not len(rows):
             raise ValueError(
                 f"The scores have shape {scores.shape}, but need (n_samples, k), with at least "
-                f"one row and k between 1 and n_components_={self.n_components_}."
+                f"one row and k between 1 and n_components_={width}."
             )
-        points = source_of(rows).map(model.inverse_transform, model.chart.shape)
+
+        def mapping(block: Array, start: int) -> Array:
+            return model.inverse_transform(in_own_columns(block, columns, width), start)
+
+        points = source_of(rows).map(mapping, model.chart.shape)
         return to_backend(points[0] if scores.ndim == 1 else points)
 
     def project(self, X: Any, n_components: int | None = None) -> Any:
@@ -190,21 +210,21 @@ class BasePGA(PlainPickle, TangentPCAMembers, TangentPCA):
 
     def _error(self, X: Any, n_components: int | None, sample_weight: Any) -> float:
         model, k = self._fitted(), self._n_axes(n_components, least=0)
-        rows, _ = self._points(model, X)
-        weights, total = checked_weights(sample_weight, len(rows))
+        data = self._points(model, X)
+        weights, checker = _weights(sample_weight, X, len(data.rows)), data.checker
 
         def kernel(block: Array, weights: Array | None, start: int) -> tuple[float]:
-            squares = model.squared_distances(block, start, k)
+            squares = model.squared_distances(checker.centred(block, start, model.base), start, k)
             return (float(squares.sum() if weights is None else squares @ weights),)
 
-        return float(source_of(rows, weights).sum(kernel)[0] / total)
+        return float(source_of(data.rows, weights.values).sum(kernel)[0] / weights.total)
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_model" in vars(self)
 
     def _fitted(self) -> Model:
         check_is_fitted(self)
-        return Model(self._model, self.point_tol, self.whiten)
+        return Model(self._model, self.whiten)
 
     def _n_axes(self, n_components: Any, least: int) -> int:
         if n_components is None:
@@ -216,18 +236,36 @@ class BasePGA(PlainPickle, TangentPCAMembers, TangentPCA):
             )
         return int(n_components)
 
-    def _points(self, model: Model, X: Any) -> tuple[Any, bool]:
-        rows, single = shaped(
-            X, model.chart, "X", True, type(self).__name__, model.method.in_blocks
-        )
-        if not single and (hasattr(self, "feature_names_in_") or column_names(X) is not None):
-            validate_data(self, X, reset=False, skip_check_array=True)
-        return rows, single
+    def _points(self, model: Model, X: Any) -> Input:
+        sparse, user = model.method.in_blocks, type(self).__name__
+        data = points_of(X, model.chart, self.point_tol, sparse_allowed=sparse, user=user)
+        check_names(self, data.names if len(model.chart.shape) == 1 else None, data.single)
+        return data
+
+    def _centred(self, X: Any) -> Points:
+        """All points at once, in memory."""
+        model = self._fitted()
+        data = self._points(model, X)
+        return data.checker.centred(source_of(data.rows).load()[0], 0, model.base)
 
     def _apply(self, model: Model, X: Any, mapping: Any, shape: tuple[int, ...]) -> Any:
-        rows, single = self._points(model, X)
-        result = source_of(rows).map(mapping, shape)
-        return to_backend(result[0] if single else result)
+        data = self._points(model, X)
+        checker, base = data.checker, model.base
+
+        def on_block(block: Array, start: int) -> Array:
+            return mapping(checker.centred(block, start, base), start)
+
+        result = source_of(data.rows).map(on_block, shape)
+        return to_backend(result[0] if data.single else result)
+
+
+def _weights(sample_weight: Any, X: Any, n_rows: int) -> Weights:
+    if is_shuffled(sample_weight, X):
+        warn(
+            "sample_weight has the index of X in another order, and is used by position. To go by "
+            "the index, pass sample_weight.loc[X.index]."
+        )
+    return checked_weights(sample_weight, n_rows)
 
 
 def _fitted_attributes(fit: Fit, chart: Chart, total_weight: float) -> dict[str, Any]:

@@ -1,13 +1,15 @@
 """Members that TangentPCA has, in versions that are right on a curved space."""
 
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
 from geomstats.learning.frechet_mean import FrechetMean
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.arrays import in_memory, to_backend
-from .._geometry.matrices import Array
+from .._data.arrays import in_memory, loaded, to_backend
+from .._data.containers import looks_sparse
+from .._geometry.matrices import Array, is_sparse
 from .._spaces.registry import chart_for
 
 
@@ -32,14 +34,27 @@ class TangentPCAMembers:
 
     mean_estimator = _DefaultMeanEstimator()
 
-    def _own_mean(self, X: Any, sample_weight: Any) -> Any:
+    def __sklearn_clone__(self) -> Any:
+        """A clone of a ``FrechetMean`` would lose its settings, so it is copied."""
+        twin = super().__sklearn_clone__()  # type: ignore[misc]
+        if "mean_estimator" in vars(self):
+            twin.mean_estimator = deepcopy(self.mean_estimator)
+        return twin
+
+    def _own_mean(self, rows: Any, sample_weight: Any) -> Any:
         """The base point by a ``mean_estimator`` that the user assigned, or None."""
         if "mean_estimator" not in vars(self):
             return None
+        if is_sparse(rows) or looks_sparse(rows):
+            raise TypeError(
+                "An assigned mean_estimator needs dense rows. Delete it, or pass base_point."
+            )
         weights = {}
         if sample_weight is not None:
             weights["weights"] = to_backend(in_memory(sample_weight, "sample_weight").copy())
-        return self.mean_estimator.fit(to_backend(in_memory(X, "X").copy()), **weights).estimate_
+        return self.mean_estimator.fit(
+            to_backend(np.array(loaded(rows), dtype=float)), **weights
+        ).estimate_
 
     def _fit(self, X: Any, base_point: Any = None) -> Any:
         raise NotImplementedError("There is no SVD to return: use fit or fit_transform.")

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn.decomposition._pca import _infer_dimension
 from sklearn.exceptions import ConvergenceWarning
 
 from .._geometry.closed_forms import Points
@@ -13,10 +12,11 @@ from .._geometry.curvature import SINGULAR
 from .._geometry.matrices import Array
 from .._solvers import tuning
 from .._solvers.linear import Task, completed
-from .._solvers.mean import Cloud, frechet_mean
+from .._solvers.mean import NEARLY, Cloud, frechet_mean
 from .._solvers.rows import Block, Rows, Settings, SmallRows
 from .._solvers.span import span_of
 from .._solvers.spectrum import Scatter, Spectrum, logs_of, needs_matrix
+from .counting import most_likely_count
 from .methods import Method, n_opposite
 from .options import is_integer
 from .reporting import Progress, warn
@@ -38,14 +38,14 @@ def fit_cloud(
     base: Array | None,
     method: Method,
     n_components: Any,
-    total_weight: float,
+    n_samples: float,
     settings: Settings,
     progress: Progress,
 ) -> Fit:
     """Find the base point, unless it is given, and the axes."""
 
     def fit_at(cloud: Cloud, base: Array, n_iter: int) -> Fit:
-        fit = _fit_axes(cloud, base, method, n_components, total_weight, settings, progress)
+        fit = _fit_axes(cloud, base, method, n_components, n_samples, settings, progress)
         return fit._replace(n_iter=max(n_iter, fit.n_iter, 1))
 
     if base is not None:
@@ -66,7 +66,7 @@ def _fit_axes(
     base: Array,
     method: Method,
     n_components: Any,
-    total_weight: float,
+    n_samples: float,
     settings: Settings,
     progress: Progress,
 ) -> Fit:
@@ -87,7 +87,7 @@ def _fit_axes(
     if is_integer(n_components):
         count = int(n_components)
     elif isinstance(n_components, str):
-        count = _most_likely_count(spectrum.values, floor, total_weight)
+        count = most_likely_count(spectrum.values, floor, n_samples)
     else:
         count, fraction = rows.dim, n_components
     axes, n_iter = np.empty((0, rows.dim)), 0
@@ -134,6 +134,12 @@ def _mean(cloud: Cloud, settings: Settings) -> tuple[Array, int]:
             "The Fréchet mean of these data is not unique; one of the means is used. Pass "
             "base_point to choose."
         )
+    elif not mean.stable:
+        warn(
+            "The Fréchet mean of these data is nearly not unique: a distant point has a variance "
+            f"within {NEARLY:.1%} of its own, so other data would move it far. Pass base_point to "
+            "choose."
+        )
     return mean.point, mean.n_iter
 
 
@@ -163,14 +169,6 @@ def _noise_floor(spread: float, resolution: float, reach: float) -> float:
     """
     near = 32 * resolution
     return max(near, 1e-12 * spread, min(near * reach, 1e-7 * spread), 1e-100)
-
-
-def _most_likely_count(variances: Array, floor: float, total_weight: float) -> int:
-    """Minka's choice of dimension, on the variances of the logs."""
-    rank = int(np.count_nonzero(variances > max(floor**2, 1e-14 * variances[0])))
-    if rank < len(variances) or rank == 1:
-        return max(rank, 1)
-    return max(int(_infer_dimension(variances / variances[0], total_weight)), 1)
 
 
 def _measure(rows: Rows, method: Method, axes: Array) -> tuple[Array, Array, Array]:

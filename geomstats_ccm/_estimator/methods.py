@@ -27,11 +27,16 @@ class Method(ABC):
     """By default, a method projects on geodesic subspaces, by the closed forms."""
 
     in_blocks = True  # it takes rows from files and Dask, and sparse rows
+    faster = "Fewer axes, by n_components, take less."
 
     def __init__(
         self, curvature: Curvature, objective: str = "error", descent: str = "transport"
     ) -> None:
         self.curvature, self.objective, self.descent = curvature, objective, descent
+
+    def seconds_per_row(self, dim: int) -> float:
+        """For one axis, roughly, on a laptop."""
+        return 3e-7 + 2e-9 * dim
 
     @property
     def linear(self) -> bool:
@@ -106,6 +111,9 @@ class ClosedForm(Method):
 class Linearized(Method):
     """Fletcher's PGA: scores through log and exp."""
 
+    def seconds_per_row(self, dim: int) -> float:
+        return 3e-8 + 2e-10 * dim
+
     @property
     def linear(self) -> bool:
         return True
@@ -135,6 +143,10 @@ class Iterative(Method):
     """Sommer's exact PGA. autograd is imported only when this method runs."""
 
     in_blocks = False
+    faster = "ConstantCurvaturePGA gives the same axes hundreds of times as fast."
+
+    def seconds_per_row(self, dim: int) -> float:
+        return 6e-4 + 1e-4 * dim
 
     def axes(self, task: Task) -> Iterator[Axes]:
         from .._solvers.iterative import optimized_axes

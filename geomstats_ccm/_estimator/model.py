@@ -1,4 +1,4 @@
-"""A fitted subspace, applied to blocks of rows.
+"""A fitted subspace, applied to blocks of centred points and of scores.
 
 It is built on each call from the estimator's stored state, which is a dict of plain data.
 """
@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from .._data.sources import as_float
-from .._data.validation import centred, checked, listed
+from .._data.validation import listed
 from .._geometry.closed_forms import Points
 from .._geometry.matrices import Array
 from .._spaces.chart import Chart, not_finite, with_first_column
@@ -35,18 +35,14 @@ def whitener(mean: Array, moments: Array, floor: float) -> Array:
 
 
 class Model:
-    def __init__(self, state: dict[str, Any], point_tol: float, whiten: bool) -> None:
+    def __init__(self, state: dict[str, Any], whiten: bool) -> None:
         self.chart = chart_for(state["space"])
         self.method = METHODS[state["method"]](self.chart.curvature, **state["options"])
-        self.base, self.axes, self.point_tol = state["base"], state["axes"], point_tol
+        self.base, self.axes = state["base"], state["axes"]
         self.whitening = (state["score_mean"], state["whitener"]) if whiten else None
 
-    def centred(self, block: Array, start: int) -> Points:
-        points = checked(self.chart, block, start, self.point_tol)
-        return centred(self.chart, points, self.base, start)
-
-    def transform(self, block: Array, start: int) -> Array:
-        scores = self.chart.scale * self.method.scores(self.centred(block, start), self.axes)
+    def transform(self, points: Points, start: int) -> Array:
+        scores = self.chart.scale * self.method.scores(points, self.axes)
         if self.whitening is not None:
             mean, factor = self.whitening
             scores = solve_triangular(factor, scores - mean[:, None], lower=True)
@@ -67,23 +63,23 @@ class Model:
                 _refuse(np.isnan(c), start, _NO_MEETING)
         return _placed(self.chart, c, along @ self.axes[:k], self.base, start, _OVERFLOW)
 
-    def project(self, block: Array, start: int, k: int) -> Array:
-        c, along = self.method.closest(self.centred(block, start), self.axes[:k])
+    def project(self, points: Points, start: int, k: int) -> Array:
+        c, along = self.method.closest(points, self.axes[:k])
         return _placed(self.chart, c, along @ self.axes[:k], self.base, start, _AT_RIM)
 
     def embed_width(self, k: int) -> int:
         return k + (self.chart.curvature.sign > 0)
 
-    def embed(self, block: Array, start: int, k: int) -> Array:
-        c, along = self.method.closest(self.centred(block, start), self.axes[:k])
+    def embed(self, points: Points, start: int, k: int) -> Array:
+        c, along = self.method.closest(points, self.axes[:k])
         if self.chart.curvature.sign > 0:
             return with_first_column(c, along)
         if self.chart.curvature.sign == 0:
             return along
         return _placed(BallChart(k), c, along, np.zeros(k), start, _AT_RIM)
 
-    def squared_distances(self, block: Array, start: int, k: int) -> Array:
-        distances = self.method.distances(self.centred(block, start), self.axes[:k])
+    def squared_distances(self, points: Points, start: int, k: int) -> Array:
+        distances = self.method.distances(points, self.axes[:k])
         return (self.chart.scale * distances[-1]) ** 2
 
 

@@ -6,11 +6,14 @@ import numpy as np
 
 from .._geometry import matrices
 from .._geometry.curvature import EPS, TINY, Curvature
-from .._geometry.matrices import Array, combined, normalized, scaled, scatter, squared_norms
+from .._geometry.matrices import Array, combined, scaled, scatter
+from .global_mean import circle_means, rival_means
 from .rows import Block, Rows, Settings, SmallRows
 from .starts import best_distinct
 
 _MEMORY = 8
+# A point at this angle from the mean is distant, and within this share of its variance as good.
+_DISTANT, NEARLY = 0.3, 1e-3
 _LEAST_STIFFNESS = 0.01  # of the model, where data all over a sphere leave the variance nearly flat
 _MODELLED_DIM = 512  # up to here a sample's Hessian costs less than the passes that it saves
 
@@ -47,6 +50,7 @@ class Mean(NamedTuple):
     converged: bool
     proved: bool  # no other point has so small a variance
     unique: bool = True  # the search met no other such point
+    stable: bool = True  # nor a distant one that is nearly as good
 
 
 class _State(NamedTuple):
@@ -69,13 +73,28 @@ def frechet_mean(cloud: Cloud, settings: Settings) -> Mean:
     mean = _local_mean(cloud, start, settings.max_iter, spread)
     if mean.proved:
         return mean
-    found = [mean] + [
-        _local_mean(cloud, rival, settings.max_iter)
-        for rival in _rivals(cloud, mean.point, settings.phase)
-    ]
+    rows, signed = cloud.at(mean.point), not cloud.curvature.projective
+    if rows.dim == 1:
+        points, rivals = circle_means(rows), np.empty((0, 2))
+    else:
+        rivals, variances = rival_means(rows, cloud.sample_at(mean.point), settings.random())
+        close = variances <= (1 + NEARLY) * min([mean.variance, *variances])
+        rivals, variances = rivals[close], variances[close]
+        near = best_distinct(rivals, variances, 3, 0.01, signed)
+        far = best_distinct(rivals, variances, 2, _DISTANT, signed)
+        points = rivals[list(dict.fromkeys(near + far))]
+    starts = [cloud.move(mean.point, point[0], point[1:]) for point in points]
+    found = [mean] + [_local_mean(cloud, start, settings.max_iter) for start in starts]
     lowest = min(each.variance for each in found)
     best, *ties = (each for each in found if each.variance <= lowest * (1 + 1e-11))
-    return best._replace(unique=all(cloud.separation(best.point, t.point) < 1e-4 for t in ties))
+    others = [
+        each.point for each in found if each.variance <= lowest * (1 + NEARLY) and len(rivals)
+    ]
+    others += [cloud.move(mean.point, point[0], point[1:]) for point in rivals]
+    return best._replace(
+        unique=all(cloud.separation(best.point, each.point) < 1e-4 for each in ties),
+        stable=best.proved or all(cloud.separation(best.point, each) < _DISTANT for each in others),
+    )
 
 
 def _evaluate(rows: Rows, c: float, u: Array, spread: float = 0.0) -> _State:
@@ -197,27 +216,3 @@ def _local_mean(
     proved = state.n_far == 0 if curvature.projective else state.stiffness > 1e-6
     point = cloud.move(base, *_step_from(curvature, state, step if converged else pole))
     return Mean(point, state.variance, n_iter, bool(converged), bool(proved))
-
-
-def _rivals(cloud: Cloud, base: Array, phase: float) -> list[Array]:
-    """Other basins of the variance on a sphere, from many gradient descents at once."""
-    sample = cloud.sample_at(base)
-    block, projective = sample.block, cloud.curvature.projective
-    points = np.column_stack([block.c, block.u])
-    random = np.random.default_rng(int(phase * 2**32))
-    # Pushed off the data, the starts also leave any subsphere that holds them all.
-    starts = points[random.choice(len(points), 64, p=block.weights)]
-    pushes = 0.3 * normalized(random.normal(size=(128, points.shape[1])))
-    starts = normalized(np.vstack([starts, -starts]) + pushes)
-    for _ in range(25):
-        cos = np.clip(starts @ points.T, -1, 1)
-        distance = np.arccos(np.abs(cos) if projective else cos)
-        factor = block.weights * distance / np.sqrt(1 - cos**2 + EPS)
-        pull = (factor * np.sign(cos) if projective else factor) @ points
-        pull -= starts * np.einsum("ij,ij->i", pull, starts)[:, None]
-        length = np.sqrt(squared_norms(pull) + TINY)[:, None]
-        starts = normalized(np.cos(length) * starts + np.sin(length) / length * pull)
-    variances = distance**2 @ block.weights
-    near = best_distinct(starts, variances, 4, 0.01, signed=not projective)
-    far = best_distinct(starts, variances, 3, 0.5, signed=not projective)
-    return [cloud.move(base, starts[i, 0], starts[i, 1:]) for i in dict.fromkeys(near + far)]

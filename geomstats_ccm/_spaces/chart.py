@@ -1,6 +1,7 @@
 """What an adapter provides."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -32,10 +33,18 @@ class Chart(ABC):
     def advice(self, points: Array) -> str:
         """The likely cause and cure, given some finite points that are off the manifold."""
 
+    def sparse_advice(self, points: Array) -> str:
+        """``advice``, with a cure that works on a sparse matrix."""
+        return self.advice(points)
+
+    def unwrapped(self, data: Any) -> Any:
+        """The coordinates of points that another library holds as objects; else the data."""
+        return data
+
     def shape_advice(self, rows: Array) -> str:
         """The likely cause and cure, given some rows of the wrong shape."""
         if len(self.shape) > 1 and rows[0].size == np.prod(self.shape):
-            return f"Reshape the rows: X.reshape(-1, {str(self.shape)[1:-1]})."
+            return f"Reshape the rows: np.reshape(np.asarray(X), (-1, {str(self.shape)[1:-1]}))."
         return "Pass one point per row."
 
     @abstractmethod

@@ -1,19 +1,27 @@
-"""Euclidean space."""
+"""Vector spaces with a constant inner product."""
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
 from .._geometry.curvature import EPS, FLAT
-from .._geometry.matrices import Array, is_sparse, minus_outer
-from .chart import Chart, not_finite
+from .._geometry.matrices import Array, is_sparse, minus_outer, squared_norms
+from .chart import Chart, beyond, not_finite
 
 
 class FlatChart(Chart):
+    """Vectors or matrices, with the sum of products of entries as inner product."""
+
     curvature = FLAT
-    takes_sparse = True
     measure = "its distance from the space is"
 
-    def __init__(self, dim: int) -> None:
-        super().__init__(f"Euclidean(dim={dim})", dim, (dim,))
+    def __init__(self, *shape: int) -> None:
+        name = f"Euclidean(dim={shape[0]})" if len(shape) == 1 else f"Matrices{shape}"
+        super().__init__(name, int(np.prod(shape)), shape)
+        self.takes_sparse = len(shape) == 1
+
+    def _coordinates(self, vectors: Array) -> Array:
+        """In an orthonormal basis."""
+        return vectors.reshape(len(vectors), -1)
 
     def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
         return not_finite(points), np.zeros(len(points))
@@ -22,17 +30,76 @@ class FlatChart(Chart):
         return "Every finite row is a point."
 
     def shape_advice(self, rows: Array) -> str:
+        if len(self.shape) > 1:
+            return super().shape_advice(rows)
         return f"Rows of {rows[0].size} numbers fit Euclidean(dim={rows[0].size})."
 
     def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
         ones = np.ones(len(points))
-        return ones, minus_outer(points, ones, base) if is_sparse(points) else points - base
+        if is_sparse(points):
+            return ones, minus_outer(points, ones, base)
+        return ones, self._coordinates(points - base)
 
     def place(self, c: Array, u: Array, base: Array) -> Array:
-        return base + u
+        return base + self.push(u, base)
 
     def push(self, vectors: Array, base: Array) -> Array:
-        return vectors
+        return vectors.reshape(len(vectors), *self.shape)
+
+    def pull(self, vector: Array, base: Array) -> Array:
+        return self._coordinates(vector[None])[0]
+
+    def resolution(self, base: Array) -> float:
+        return EPS * float(np.abs(self._coordinates(np.abs(base)[None])).max())
+
+
+class SlantedChart(FlatChart):
+    """Vectors with the inner product ``a @ matrix @ b``."""
+
+    def __init__(self, matrix: Array) -> None:
+        super().__init__(len(matrix))
+        self.factor, self.takes_sparse = np.linalg.cholesky(matrix), False
+
+    def _coordinates(self, vectors: Array) -> Array:
+        return vectors @ self.factor
+
+    def push(self, vectors: Array, base: Array) -> Array:
+        return solve_triangular(self.factor, vectors.T, lower=True, trans="T").T
+
+
+class TriangleChart(FlatChart):
+    """Square matrices whose upper triangle is ``mirror`` times the lower one, transposed."""
+
+    measure = "its relative distance from the space is"
+    KINDS = {
+        "SymmetricMatrices": (1, "(X + np.swapaxes(X, 1, 2)) / 2"),
+        "SkewSymmetricMatrices": (-1, "(X - np.swapaxes(X, 1, 2)) / 2"),
+        "LowerTriangularMatrices": (0, "np.tril(X)"),
+    }
+
+    def __init__(self, kind: str, n: int) -> None:
+        self.mirror, self.cure = self.KINDS[kind]
+        self.rows, self.columns = np.tril_indices(n, -1 if self.mirror < 0 else 0)
+        self.lengths = np.where(self.rows == self.columns, 1, np.hypot(1, self.mirror))
+        Chart.__init__(self, f"{kind}({n})", len(self.rows), (n, n))
+
+    def _coordinates(self, vectors: Array) -> Array:
+        lower, upper = vectors[:, self.rows, self.columns], vectors[:, self.columns, self.rows]
+        return (lower + self.mirror * upper) / (1 + self.mirror**2) * self.lengths
+
+    def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
+        offsets = points - self.push(self._coordinates(points), points)
+        off, size = (squared_norms(each.reshape(len(points), -1)) for each in (offsets, points))
+        return beyond(np.sqrt(off / np.where(size == 0, 1, size)), tol)
+
+    def advice(self, points: Array) -> str:
+        return f"The nearest matrices of this kind are {self.cure}."
+
+    def push(self, vectors: Array, base: Array) -> Array:
+        matrices = np.zeros((len(vectors), *self.shape))
+        matrices[:, self.columns, self.rows] = self.mirror * vectors / self.lengths
+        matrices[:, self.rows, self.columns] = vectors / self.lengths
+        return matrices
 
     def resolution(self, base: Array) -> float:
         return EPS * float(np.abs(base).max())

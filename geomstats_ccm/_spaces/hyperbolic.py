@@ -140,8 +140,9 @@ class BallChart(Chart):
         if _on_hyperboloid(points) and points[:, 0].max() > 1.01:
             return _use_hyperboloid(points)
         return (
-            "Points on or beyond the rim are infinitely far away: norms must be below 1. Scale "
-            "rounded rows back inside, or divide a ball of another radius by that radius."
+            "Points on or beyond the rim are infinitely far away: norms must be below 1. Divide a "
+            "ball of another radius by that radius, or pull rounded rows back inside: "
+            "X / np.maximum(1, 1.0001 * np.linalg.norm(X, axis=1, keepdims=True))."
         )
 
     def shape_advice(self, rows: Array) -> str:

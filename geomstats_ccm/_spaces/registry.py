@@ -4,21 +4,29 @@ Descriptions are stored in pickles: their names and keys may be added to, never 
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from geomstats.geometry.euclidean import CanonicalEuclideanMetric, Euclidean
+import geomstats.backend as gs
+import numpy as np
+from geomstats.geometry.euclidean import CanonicalEuclideanMetric, Euclidean, EuclideanMetric
 from geomstats.geometry.hyperboloid import Hyperboloid, HyperboloidMetric
 from geomstats.geometry.hypersphere import Hypersphere, HypersphereMetric
-from geomstats.geometry.invariant_metric import BiInvariantMetric
+from geomstats.geometry.invariant_metric import BiInvariantMetric, _InvariantMetricVector
+from geomstats.geometry.lower_triangular_matrices import LowerTriangularMatrices
 from geomstats.geometry.manifold import Manifold
+from geomstats.geometry.matrices import Matrices, MatricesMetric
 from geomstats.geometry.poincare_ball import PoincareBall, PoincareBallMetric
 from geomstats.geometry.poincare_half_space import PoincareHalfSpace, PoincareHalfSpaceMetric
 from geomstats.geometry.pre_shape import PreShapeMetric, PreShapeSpace
 from geomstats.geometry.scalar_product_metric import ScalarProductMetric
+from geomstats.geometry.skew_symmetric_matrices import SkewSymmetricMatrices
 from geomstats.geometry.special_orthogonal import (
+    _SpecialOrthogonal2Vectors,
     _SpecialOrthogonal3Vectors,
     _SpecialOrthogonalMatrices,
 )
+from geomstats.geometry.symmetric_matrices import SymmetricMatrices
 from geomstats.information_geometry.categorical import CategoricalDistributions, CategoricalMetric
 from geomstats.information_geometry.multinomial import MultinomialDistributions, MultinomialMetric
 from geomstats.information_geometry.normal import (
@@ -27,9 +35,9 @@ from geomstats.information_geometry.normal import (
 )
 
 from .chart import Chart
-from .flat import FlatChart
+from .flat import FlatChart, SlantedChart, TriangleChart
 from .hyperbolic import BallChart, HalfSpaceChart, HyperboloidChart, NormalChart
-from .rotations import RotationChart
+from .rotations import PlaneAngleChart, PlaneRotationChart, RotationChart
 from .spheres import AngleChart, PreShapeChart, SimplexChart, SphereChart
 
 Description = dict[str, Any]
@@ -46,7 +54,12 @@ _SPACES: dict[str, tuple[type, tuple[str, ...]]] = {
     "PreShapeSpace": (PreShapeSpace, ("k_landmarks", "ambient_dim")),
     "RotationMatrices": (_SpecialOrthogonalMatrices, ("n",)),
     "RotationVectors": (_SpecialOrthogonal3Vectors, ("epsilon",)),
+    "RotationAngles": (_SpecialOrthogonal2Vectors, ("epsilon",)),
     "Euclidean": (Euclidean, ("dim",)),
+    "Matrices": (Matrices, ("m", "n")),
+    "SymmetricMatrices": (SymmetricMatrices, ("n",)),
+    "SkewSymmetricMatrices": (SkewSymmetricMatrices, ("n",)),
+    "LowerTriangularMatrices": (LowerTriangularMatrices, ("n",)),
 }
 
 
@@ -56,6 +69,14 @@ def _sphere(dim: int, intrinsic: bool) -> Chart:
 
 def _simplex(dim: int, n_draws: int = 1) -> Chart:
     return SimplexChart(dim, n_draws)
+
+
+def _flat(dim: int, metric_matrix: Any = None) -> Chart:
+    return FlatChart(dim) if metric_matrix is None else SlantedChart(metric_matrix)
+
+
+def _rotations(n: int) -> Chart:
+    return RotationChart("matrix") if n == 3 else PlaneRotationChart()
 
 
 # The adapter of each space under each metric that is known to have constant curvature on it.
@@ -70,9 +91,14 @@ _CHARTS: dict[tuple[str, type], Callable[..., Chart]] = {
     ("CategoricalDistributions", MultinomialMetric): _simplex,
     ("MultinomialDistributions", MultinomialMetric): _simplex,
     ("PreShapeSpace", PreShapeMetric): PreShapeChart,
-    ("RotationMatrices", BiInvariantMetric): lambda n: RotationChart("matrix"),
+    ("RotationMatrices", BiInvariantMetric): _rotations,
     ("RotationVectors", BiInvariantMetric): lambda epsilon: RotationChart("vector"),
-    ("Euclidean", CanonicalEuclideanMetric): FlatChart,
+    ("RotationAngles", BiInvariantMetric): lambda epsilon: PlaneAngleChart(),
+    ("RotationAngles", _InvariantMetricVector): lambda epsilon: PlaneAngleChart(),
+    ("Euclidean", CanonicalEuclideanMetric): _flat,
+    ("Euclidean", EuclideanMetric): _flat,
+    ("Matrices", MatricesMetric): lambda m, n: FlatChart(m, n),
+    **{(kind, MatricesMetric): partial(TriangleChart, kind) for kind in TriangleChart.KINDS},
 }
 _METRICS = {metric.__name__: metric for _, metric in _CHARTS}
 
@@ -101,27 +127,48 @@ def describe(space: Any) -> Description:
             "not known to be constant. Create it with equip=True."
         )
     kind = BiInvariantMetric if metric is None else type(metric)
-    if (name, kind) not in _CHARTS or (name == "RotationMatrices" and space.n != 3):
+    if (name, kind) not in _CHARTS or not _is_standard(name, space, metric):
         label = f"{type(space).__name__.lstrip('_')} with {kind.__name__}"
         first = next((text for word, text in _ALTERNATIVES.items() if word in label), "Use")
         raise ValueError(
             f"Unsupported space: the curvature of {label} is not constant, or not known to be. "
             f"{first} geomstats' TangentPCA. Exact PGA takes Hypersphere, Hyperboloid, "
-            "PoincareBall, PoincareHalfSpace, Euclidean, PreShapeSpace, SpecialOrthogonal(3) and "
-            "univariate normal, categorical and multinomial distributions, with their default "
-            "metric or a ScalarProductMetric of it."
+            "PoincareBall, PoincareHalfSpace, Euclidean, Matrices, PreShapeSpace, "
+            "SpecialOrthogonal(2 or 3) and univariate normal, categorical and multinomial "
+            "distributions, with their default metric or a ScalarProductMetric of it."
         )
     return {
         "space": name,
         "arguments": {key: getattr(space, key) for key in _SPACES[name][1]},
         "metric": None if metric is None else kind.__name__,
         "scale": scale,
+        "metric_arguments": _metric_arguments(metric),
     }
+
+
+def _is_standard(name: str, space: Any, metric: Any) -> bool:
+    """Whether the arguments of a space and a metric of known classes give constant curvature."""
+    if name == "RotationMatrices":
+        return space.n in (2, 3)
+    if type(metric) is _InvariantMetricVector:
+        return float(metric.metric_mat_at_identity[0, 0]) == 1
+    if (matrix := _metric_arguments(metric).get("metric_matrix")) is not None:
+        return np.allclose(matrix, matrix.T) and np.linalg.eigvalsh(matrix)[0] > 0
+    return True
+
+
+def _metric_arguments(metric: Any) -> dict[str, Any]:
+    if type(metric) is not EuclideanMetric or metric.metric_matrix_ is None:
+        return {}
+    matrix = np.array(np.asarray(metric.metric_matrix_), dtype=float)
+    return {} if np.array_equal(matrix, np.eye(len(matrix))) else {"metric_matrix": matrix}
 
 
 def chart_for(description: Description) -> Chart:
     metric = _METRICS[description["metric"] or "BiInvariantMetric"]
-    chart = _CHARTS[description["space"], metric](**description["arguments"])
+    chart = _CHARTS[description["space"], metric](
+        **description["arguments"], **description.get("metric_arguments", {})
+    )
     if chart.dim < 1:
         raise ValueError(f"Unsupported space: {chart.name} has no directions. Use dim >= 1.")
     chart.scale *= (description["scale"] or 1.0) ** 0.5
@@ -146,7 +193,8 @@ def restored(state: Any) -> Any:
         return state
     space = _SPACES[state["space"]][0](**state["arguments"], equip=False)
     if state["metric"] is not None:
-        space.equip_with_metric(_METRICS[state["metric"]])
+        arrays = {key: gs.array(value) for key, value in state.get("metric_arguments", {}).items()}
+        space.equip_with_metric(_METRICS[state["metric"]], **arrays)
     if state["group_action"] is not None:
         space.equip_with_group_action(state["group_action"])
     if state["quotient"]:

@@ -1,4 +1,6 @@
-"""SO(3): unit quaternions with opposite ones identified, at twice their distances."""
+"""Rotations. SO(3) is unit quaternions up to sign, at twice the distances; SO(2) a circle."""
+
+from typing import Any
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -6,8 +8,26 @@ from scipy.spatial.transform import Rotation
 from .._geometry.curvature import PROJECTIVE
 from .._geometry.matrices import Array
 from .chart import Chart, beyond, not_finite
+from .spheres import AngleChart, SphereChart
 
-_FROM_QUATERNIONS = "Convert quaternions with scipy.spatial.transform.Rotation.from_quat(X)."
+_FROM_QUATERNIONS = "For quaternions, use geomstats_ccm.ProjectiveSpace(3)."
+
+
+def _matrix_faults(points: Array, tol: float) -> tuple[Array, Array]:
+    skewed = np.abs(points.mT @ points - np.eye(points.shape[1])).max(axis=(1, 2)) / 2
+    if points.shape[1] == 2:
+        volumes = points[:, 0, 0] * points[:, 1, 1] - points[:, 0, 1] * points[:, 1, 0]
+    else:
+        volumes = (np.cross(points[:, 0], points[:, 1]) * points[:, 2]).sum(axis=1)
+    return beyond(skewed + 2 * (volumes < 0), tol)
+
+
+def _matrix_advice(points: Array) -> str:
+    if (np.linalg.det(points) < 0).any():
+        return "A matrix with determinant -1 is a reflection: negate one of its columns."
+    return (
+        "Rows must be orthogonal matrices. With U, _, V = np.linalg.svd(X), the nearest are U @ V."
+    )
 
 
 class RotationChart(Chart):
@@ -27,14 +47,17 @@ class RotationChart(Chart):
     def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
         if not self.matrices:
             return not_finite(points), np.zeros(len(points))
-        skewed = np.abs(points.transpose(0, 2, 1) @ points - np.eye(3)).max(axis=(1, 2)) / 2
-        mirrored = (np.cross(points[:, 0], points[:, 1]) * points[:, 2]).sum(axis=1) < 0
-        return beyond(skewed + 2 * mirrored, tol)
+        return _matrix_faults(points, tol)
 
     def advice(self, points: Array) -> str:
-        if (np.linalg.det(points) < 0).any():
-            return "A matrix with determinant -1 is a reflection: negate one of its columns."
-        return "Rows must be orthogonal matrices; space.projection(X) gives the nearest ones."
+        return _matrix_advice(points)
+
+    def unwrapped(self, data: Any) -> Any:
+        if isinstance(data, list | tuple) and len(data) and isinstance(data[0], Rotation):
+            data = Rotation.concatenate(list(data))
+        if isinstance(data, Rotation):
+            return data.as_matrix() if self.matrices else data.as_rotvec()
+        return data
 
     def shape_advice(self, rows: Array) -> str:
         known: dict[tuple[int, ...], str] = {
@@ -72,3 +95,42 @@ class RotationChart(Chart):
         second = 1 / 12 if angle < 1e-4 else (1 - angle / 2 / np.tan(angle / 2)) / angle**2
         turned = np.cross(base, spins)
         return spins + turned / 2 + second * np.cross(base, turned)
+
+
+class PlaneAngleChart(AngleChart):
+    """Rotations of the plane, by their angle."""
+
+    def __init__(self) -> None:
+        Chart.__init__(self, "SpecialOrthogonal(2, point_type='vector')", 1, (1,))
+
+    def shape_advice(self, rows: Array) -> str:
+        return "Rows hold one angle. For rotation matrices, use point_type='matrix'."
+
+
+class PlaneRotationChart(SphereChart):
+    """Rotation matrices of the plane. The first column is a point of the circle."""
+
+    takes_sparse = False
+    measure = RotationChart.measure
+
+    def __init__(self) -> None:
+        Chart.__init__(self, "SpecialOrthogonal(2)", 1, (2, 2))
+
+    def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
+        return _matrix_faults(points, tol)
+
+    def advice(self, points: Array) -> str:
+        return _matrix_advice(points)
+
+    def shape_advice(self, rows: Array) -> str:
+        angles = rows.shape[1:] == (1,)
+        return "For angles, use point_type='vector'." if angles else Chart.shape_advice(self, rows)
+
+    def to_vectors(self, points: Array) -> Array:
+        return (points[:, :, 0] + points[:, ::-1, 1] * [1, -1]) / 2
+
+    def _from_vectors(self, vectors: Array) -> Array:
+        return np.stack([vectors, vectors[:, ::-1] * [-1, 1]], axis=2)
+
+    def _from_tangents(self, tangents: Array, base: Array) -> Array:
+        return self._from_vectors(tangents)

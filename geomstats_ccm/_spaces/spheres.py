@@ -16,7 +16,7 @@ from .._geometry.sparse_rows import SparseRows
 from .chart import Chart, beyond, not_finite, with_first_column
 
 _FROM_DEGREES = (
-    "with lat, lon = np.radians(X).T, the points of Hypersphere(dim=2) are "
+    "with lat, lon = np.radians(np.asarray(X)).T, the points of Hypersphere(dim=2) are "
     "np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])."
 )
 
@@ -35,7 +35,7 @@ class SphereChart(Chart):
     """
 
     curvature = SPHERICAL
-    takes_sparse = True
+    takes_sparse, norm = True, "l2"
     measure = "its norm differs from 1 by"
 
     def __init__(self, dim: int) -> None:
@@ -73,6 +73,12 @@ class SphereChart(Chart):
         if _looks_like_degrees(points):
             return f"{cure} If they are latitudes and longitudes, convert them: {_FROM_DEGREES}"
         return cure
+
+    def sparse_advice(self, points: Array) -> str:
+        empty = (
+            "" if points.any(axis=1).all() else "A row of zeros has no direction: drop such rows. "
+        )
+        return f"{empty}Normalise the rows: sklearn.preprocessing.normalize(X, {self.norm!r})."
 
     def shape_advice(self, rows: Array) -> str:
         if rows.ndim != 2 or rows.shape[1] < 2:
@@ -172,6 +178,7 @@ class SimplexChart(SphereChart):
     face of the simplex is reflected in it.
     """
 
+    norm = "l1"
     measure = "its sum or its least entry is off by"
 
     def __init__(self, dim: int, n_draws: int) -> None:
@@ -190,7 +197,11 @@ class SimplexChart(SphereChart):
         if (points < 0).any():
             return "Probabilities cannot be negative: pass proportions, not their logs or offsets."
         empty = "" if points.any(axis=1).all() else "Drop the rows of zeros. "
-        return f"{empty}Rows must sum to 1. For counts, pass X / X.sum(axis=1, keepdims=True)."
+        cure = "X / np.linalg.norm(X, ord=1, axis=1, keepdims=True)"
+        return f"{empty}Rows must sum to 1. For counts, pass {cure}."
+
+    def sparse_advice(self, points: Array) -> str:
+        return self.advice(points) if (points < 0).any() else super().sparse_advice(points)
 
     def shape_advice(self, rows: Array) -> str:
         return f"Rows of {rows[0].size} probabilities need dim={rows[0].size - 1}."
@@ -232,7 +243,10 @@ class PreShapeChart(SphereChart):
         return beyond(np.maximum(np.abs(norms - 1), np.abs(points.mean(axis=1)).max(axis=1)), tol)
 
     def advice(self, points: Array) -> str:
-        return "Centre each configuration and scale it to unit norm: space.projection(X)."
+        return (
+            "Centre each configuration and scale it to unit norm, under the plain metric: with "
+            f"space = PreShapeSpace{self.shape}, pass space.projection(X)."
+        )
 
     def shape_advice(self, rows: Array) -> str:
         if rows.ndim == 3:

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
 from .._data.arrays import in_memory
+from .._data.names import in_own_columns, output_columns
 from .._estimator.persistence import PlainPickle
 from .._geometry.matrices import Array
 from .._spaces.chart import not_finite
@@ -14,6 +15,14 @@ from .._spaces.chart import not_finite
 
 class Transformer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     """With named output columns and the package's pickle format."""
+
+    def _outputs(self, X: Any, expected: str, partial: bool = False) -> Array:
+        """Rows of this transformer's output. Columns that have its names may come in any order."""
+        width, columns = self._n_features_out, output_columns(self, X)
+        if columns is None or not (partial or len(columns) == width):
+            return finite_table(X, 2, expected, width)
+        rows = in_own_columns(finite_table(X, 2, expected), columns, width)
+        return np.pad(rows, ((0, 0), (0, width - rows.shape[1])))
 
 
 def refuse(bad: Any, problem: str) -> None:
@@ -35,18 +44,19 @@ def finite_table(X: Any, ndim: int, expected: str, width: int | None = None) -> 
     return table
 
 
-def finite_samples(X: Any, expected: str) -> Iterator[tuple[int, Array]]:
-    """Two-dimensional samples of any sizes, numbered."""
+def finite_samples(X: Any, expected: str, colour: bool = False) -> Iterator[tuple[int, Array]]:
+    """Two-dimensional samples of any sizes, or also images with channels, numbered."""
     if not hasattr(X, "__len__") or len(X) == 0:
         raise ValueError(f"X must be a list with at least one sample, each {expected}.")
     for index, sample in enumerate(X):
         array = in_memory(sample, f"Sample {index}")
         if array.size == 0:
             raise ValueError(f"Sample {index} is empty. Drop it.")
-        if array.ndim != 2:
+        if array.ndim != 2 and not (colour and array.ndim == 3 and array.shape[2] <= 4):
             raise ValueError(
                 f"Sample {index} has shape {array.shape}, but must be {expected}. Pass a single "
-                "sample in a list, and convert colour images to grey."
+                "sample in a list"
+                + ("." if colour else ", and a colour image as image[..., :3].mean(axis=2).")
             )
         if not np.isfinite(array).all():
             raise ValueError(f"Sample {index} contains NaN or infinity. Drop or fill it.")

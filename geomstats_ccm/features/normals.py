@@ -3,10 +3,12 @@
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_is_fitted
 
 from .._data.arrays import to_backend
-from .._data.validation import POINT_TOL, checked, listed
+from .._data.containers import column_names
+from .._data.names import check_names, record_names
+from .._data.validation import POINT_TOL, Checker, listed
 from .._estimator.reporting import warn
 from .._geometry.matrices import Array
 from .._spaces.chart import not_finite, with_first_column
@@ -30,25 +32,26 @@ class NormalEmbedding(Transformer):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the rows and record their width."""
         self._n_features_out = _embedded(X, None).shape[1]
-        validate_data(self, X, skip_check_array=True)
+        self.n_features_in_ = self._n_features_out - 1
+        record_names(self, column_names(X))
         return self
 
     def transform(self, X: Any) -> Any:
         """Hyperboloid points, with shape ``(n_samples, 2 * N + 1)``."""
         check_is_fitted(self)
         points = _embedded(X, self.n_features_in_)
-        validate_data(self, X, reset=False, skip_check_array=True)
+        check_names(self, column_names(X))
         return to_backend(points)
 
     def inverse_transform(self, X: Any) -> Any:
         """Means and deviations. For N > 1 a deviation can come out negative: see the warning."""
         check_is_fitted(self)
-        points = finite_table(X, 2, "rows of hyperboloid points", self._n_features_out)
+        points = self._outputs(X, "rows of hyperboloid points")
         chart, hyperboloid = (
             HalfSpaceChart(self.n_features_in_),
             HyperboloidChart(self.n_features_in_),
         )
-        points = checked(hyperboloid, points, 0, POINT_TOL)
+        points = Checker.of(X, hyperboloid, POINT_TOL, "X").checked(points)
         half_space = chart.place(*hyperboloid.centre(points, hyperboloid.origin()), chart.origin())
         return to_backend(np.hstack(_from_half_space(half_space)))
 

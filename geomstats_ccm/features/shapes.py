@@ -7,17 +7,21 @@ from scipy.spatial import KDTree
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.arrays import to_backend
+from .._data.limits import check_memory
 from .._estimator.options import check_choice, check_number, is_integer
+from .._estimator.reporting import warn
 from .._geometry.matrices import Array, normalized
 from ._base import Transformer, finite_samples
+from .silhouettes import boundary
 
+_MANY_CELLS = 10**8  # each takes a microsecond or two
 _FILL = 0.8  # the share of the grid's side that a shape's longer side takes
 
 
 class SchrodingerDistanceTransform(Transformer):
     """``exp(-S / tau)`` on a grid, scaled to unit norm, with ``S`` the distance to a shape.
 
-    A sample is an ``(m, 2)`` array of x and y, or an image with two grey values, whose boundary
+    A sample is an ``(m, 2)`` array of x and y, or an image with two main colours, whose boundary
     is taken. Rows of the result lie on ``Hypersphere(rows * columns - 1)``; reshaped to
     ``grid_shape``, they are upright images.
 
@@ -54,16 +58,19 @@ class SchrodingerDistanceTransform(Transformer):
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the shapes and record their common frame."""
-        size = len(self._grid())
-        center, self.scale_ = _frame(np.vstack(_point_sets(X)))
+        shapes = _point_sets(X)
+        size = self._n_cells(len(shapes))
+        center, self.scale_ = _frame(np.vstack(shapes))
         self.center_, self._n_features_out = to_backend(center), size
         return self
 
     def transform(self, X: Any) -> Any:
         """Unit vectors, with shape ``(n_samples, rows * columns)``."""
         check_is_fitted(self)
-        grid, fields = self._grid(), []
-        for points in _point_sets(X):
+        shapes, fields = _point_sets(X), []
+        self._n_cells(len(shapes))
+        grid = self._grid()
+        for points in shapes:
             common = np.asarray(self.center_), self.scale_
             center, scale = _frame(points) if self.normalize else common
             distances = KDTree((points - center) * scale).query(grid)[0]
@@ -71,13 +78,25 @@ class SchrodingerDistanceTransform(Transformer):
             fields.append(np.exp((distances.min() - distances) / self.tau))
         return to_backend(normalized(np.array(fields)))
 
-    def _grid(self) -> Array:
+    def _n_cells(self, n_shapes: int) -> int:
+        """Check the arguments, and that the fields of so many shapes can be made."""
         shape = self.grid_shape
         if np.shape(shape) != (2,) or not all(is_integer(side) and side > 1 for side in shape):
             raise ValueError(f"grid_shape must be two integers of at least 2, not {shape!r}.")
         check_number("tau", self.tau, positive=True)
         check_choice("normalize", self.normalize, (False, True))
-        x, y = np.meshgrid(np.linspace(-1, 1, shape[1]), np.linspace(1, -1, shape[0]))
+        n_cells = int(shape[0]) * int(shape[1])
+        what = f"{n_shapes:,} fields on grid_shape={shape}"
+        check_memory(
+            n_cells * (8 + 3 * n_shapes), what, "Use a coarser grid_shape, such as (48, 48)."
+        )
+        if n_cells * n_shapes > _MANY_CELLS:
+            warn(f"{what} will take minutes. A coarser grid_shape takes less.")
+        return n_cells
+
+    def _grid(self) -> Array:
+        rows, columns = self.grid_shape
+        x, y = np.meshgrid(np.linspace(-1, 1, columns), np.linspace(1, -1, rows))
         return np.column_stack([x.ravel(), y.ravel()])
 
 
@@ -87,24 +106,5 @@ def _frame(points: Array) -> tuple[Array, float]:
 
 
 def _point_sets(X: Any) -> list[Array]:
-    samples = finite_samples(X, "an (m, 2) point set or a binary image")
-    return [sample if sample.shape[1] == 2 else _boundary(sample, i) for i, sample in samples]
-
-
-def _boundary(image: Array, index: int) -> Array:
-    """The midpoints of the edges between shape and background; the latter has most of the frame."""
-    values = np.unique(image)
-    if len(values) == 1:
-        raise ValueError(f"Sample {index} is an empty silhouette, all of one value. Drop it.")
-    if len(values) > 2:
-        raise ValueError(
-            f"Sample {index}, of shape {image.shape}, is neither an (m, 2) point set nor a binary "
-            f"image: it has {len(values)} values. Threshold a grey image, as in image < 128."
-        )
-    mask = image == values[1]
-    frame = np.concatenate([mask[0], mask[-1], mask[:, 0], mask[:, -1]])
-    mask = np.pad(mask, 1, constant_values=frame.mean() > 0.5)
-    between_rows = np.argwhere(mask[1:] != mask[:-1]) + [0.5, 0]
-    between_columns = np.argwhere(mask[:, 1:] != mask[:, :-1]) + [0, 0.5]
-    rows, columns = np.vstack([between_rows, between_columns]).T - 1
-    return np.column_stack([columns, -rows])
+    samples = finite_samples(X, "an (m, 2) point set or a silhouette", colour=True)
+    return [sample if sample.shape[1:] == (2,) else boundary(sample, i) for i, sample in samples]

@@ -8,6 +8,7 @@ from geomstats.geometry.poincare_half_space import PoincareHalfSpace
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.arrays import to_backend
+from .._data.containers import precision_of
 from .._geometry.matrices import Array
 from .._spaces.chart import not_finite
 from ..estimators import ConstantCurvaturePGA, LinearizedPGA
@@ -41,7 +42,7 @@ class IwasawaCoordinates(Transformer):
     def inverse_transform(self, X: Any) -> Any:
         """The SPD matrices with these coordinates."""
         check_is_fitted(self)
-        rows = finite_table(X, 2, "rows of Iwasawa coordinates", self._n_features_out)
+        rows = self._outputs(X, "rows of Iwasawa coordinates")
         w, free = np.hsplit(rows, [self.n_features_in_])
         refuse((w <= 0).any(axis=1), "has a w, in its first N columns, that is not positive.")
         return to_backend(_matrices(w, free))
@@ -123,7 +124,7 @@ class IwasawaPGA(Transformer):
     def inverse_transform(self, X: Any) -> Any:
         """The SPD matrices with these scores."""
         check_is_fitted(self)
-        scores = finite_table(X, 2, "rows of scores", self._n_features_out)
+        scores = self._outputs(X, "rows of scores", partial=True)
         diagonal, free = np.hsplit(scores, [self.n_components_])
         _, deviations = _from_half_space(np.asarray(self.pga_.inverse_transform(diagonal)))
         free = np.asarray(self.pca_.inverse_transform(free)) if self.pca_ else free
@@ -149,8 +150,14 @@ def _coordinates(X: Any, size: int | None) -> tuple[Array, Array]:
     if matrices.shape[1] != matrices.shape[2]:
         raise ValueError(f"X has shape {matrices.shape}, but its matrices must be square.")
     roots = np.sqrt(np.abs(matrices.diagonal(axis1=1, axis2=2)))
-    lopsided = np.abs(matrices - matrices.mT) > 1e-5 * roots[:, :, None] * roots[:, None]
-    refuse(lopsided.any(axis=(1, 2)), "is not symmetric, so not SPD. Pass (M + M.T) / 2.")
+    lopsided = (
+        np.abs(matrices - matrices.mT)
+        > max(1e-5, 3 * precision_of(X)) * roots[:, :, None] * roots[:, None]
+    )
+    refuse(
+        lopsided.any(axis=(1, 2)),
+        "is not symmetric, so not SPD. Pass (X + np.swapaxes(X, 1, 2)) / 2.",
+    )
     matrices = (matrices + matrices.mT) / 2
     try:
         factors = np.linalg.cholesky(matrices)

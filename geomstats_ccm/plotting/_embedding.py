@@ -9,8 +9,6 @@ from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
-from .._data.arrays import in_memory
-from .._data.validation import shaped
 from .._estimator.options import check_choice
 from .._geometry.curvature import TINY
 from .._geometry.matrices import Array
@@ -55,9 +53,8 @@ def plot_embedding(
     check_choice("radius", radius, ("auto", "poincare", "distance"))
     if pga.n_components_ < 2:
         raise ValueError("This view needs two axes: fit with n_components of at least 2.")
-    points = in_memory(shaped(X, model.chart, "X", one_allowed=True)[0], "X")
     curvature, scale = model.chart.curvature, model.chart.scale
-    c, along = model.method.closest(model.centred(points, 0), model.axes[:2])
+    c, along = model.method.closest(pga._centred(X), model.axes[:2])
     labels = None if labels is None else _one_each(np.asarray(labels), len(c), "labels")
     if names is not None and not isinstance(names, Mapping):
         names = dict(enumerate(_one_each(list(names), len(c), "names")))

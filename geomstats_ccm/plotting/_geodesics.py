@@ -4,13 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._data.arrays import in_memory
-from .._data.validation import shaped
 from .._estimator.model import Model
 from .._estimator.options import check_choice
 from .._geometry.closed_forms import Points
 from .._geometry.curvature import TINY
-from .._geometry.matrices import Array
+from .._geometry.matrices import Array, dense
 from .._spaces.chart import Chart, with_first_column
 from .._spaces.hyperbolic import HalfSpaceChart, NormalChart
 from ._common import STYLES, draw_disk, draw_sphere, named, new_axes, unwrapped
@@ -52,8 +50,9 @@ def plot_geodesics(
     if chart.dim != 2:
         raise ValueError(f"{chart.name} has dimension {chart.dim}, not 2: use plot_embedding.")
     view = _view_of(chart, view)
-    points = in_memory(shaped(points, chart, "X", one_allowed=True)[0], "X")
-    centred = model.centred(points, 0)
+    centred = first._centred(points)
+    centred = centred._replace(u=dense(centred.u))
+    points = chart.place(centred.c, centred.u, model.base)
     ax = new_axes(ax, three_d=view == "sphere")
     canvas = _Canvas(ax, view, _seen(chart, view, model.base[None])[0])
 

@@ -63,7 +63,7 @@ def test_a_script_for_tangent_pca():
     results = []
     for estimator in (TangentPCA, ConstantCurvaturePGA):
         pca = estimator(space, n_components=2, copy=True, tol=0.0, iterated_power="auto")
-        pca.mean_estimator.set(max_iter=64)
+        pca.mean_estimator.optimizer.max_iter = 64
         mean = FrechetMean(space).fit(X).estimate_
         scores = pca.fit(X, base_point=mean).transform(X, y=None)
         path = space.metric.geodesic(mean, initial_tangent_vec=pca.components_[0])([0.0, 1.0])
@@ -76,8 +76,11 @@ def test_an_assigned_mean_estimator_is_used():
     space, X = cloud(Hypersphere)
     pga = ConstantCurvaturePGA(space, 1)
     assert_array_equal(pga.fit(X).mean_estimator.estimate_, pga.mean_)
-    pga.mean_estimator = FrechetMean(space).set(epsilon=1.0)
+    pga.mean_estimator = FrechetMean(space)
+    pga.mean_estimator.optimizer.epsilon = 1.0
     assert_allclose(pga.fit(X).mean_, pga.mean_estimator.estimate_, atol=1e-15)
+    assert_array_equal(clone(pga).fit(X).mean_, pga.mean_)
+    assert np.abs(ConstantCurvaturePGA(space, 1).fit(X).mean_ - pga.mean_).max() > 1e-3
 
 
 def test_rotations_without_a_metric_as_in_tangent_pca():

@@ -88,6 +88,33 @@ def test_mle_finds_the_dimension_of_the_signal():
     )
 
 
+def of_rank_3(n, seed=0):
+    random = np.random.default_rng(seed)
+    return random.normal(size=(n, 3)) @ random.normal(size=(3, 12)) + 0.1 * random.normal(
+        size=(n, 12)
+    )
+
+
+@pytest.mark.parametrize("n, weight", [(500, 1 / 500), (500, 1e6 + 0.5), (12, None), (12, 1 / 12)])
+def test_mle_takes_no_unit_from_the_weights_nor_a_rank_from_few_rows(n, weight):
+    pga = LinearizedPGA(Euclidean(12), "mle").fit(of_rank_3(n), sample_weight=weight)
+    assert pga.n_components_ == 3
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_mle_is_scikit_learns_on_repeated_rows(seed):
+    random = np.random.default_rng(seed)
+    X, counts = random.normal(size=(40, 9)) * 0.85 ** np.arange(9), random.integers(1, 4, 40)
+    expected = PCA("mle").fit(np.repeat(X, counts, axis=0)).n_components_
+    assert LinearizedPGA(Euclidean(9), "mle").fit(X, sample_weight=counts).n_components_ == expected
+
+
+@pytest.mark.parametrize("lengths, count", [([1] * 5, 1), ([9, 9, 1, 1, 1], 2)])
+def test_mle_on_ties(lengths, count):
+    X = np.vstack([np.diag(lengths), -np.diag(lengths)])
+    assert LinearizedPGA(Euclidean(5), "mle").fit(X).n_components_ == count
+
+
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 @pytest.mark.parametrize("make", [lambda: cloud(Hypersphere, spread=1.0), lambda: clusters(40)])
 def test_integer_weights_are_repeated_rows(make, estimator):

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 from geomstats.geometry.hypersphere import Hypersphere
 from numpy.testing import assert_allclose
+from PIL import Image
 from scipy.spatial.distance import cdist
+from skimage import data
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 
@@ -73,3 +75,44 @@ def test_bad_arguments_and_no_fit():
             Transform(**arguments).fit(SETS)
     with pytest.raises(NotFittedError):
         Transform().transform(SETS)
+
+
+def saved_forms(mask):
+    grey = np.where(mask, 0, 255).astype(np.uint8)
+    edge = np.flatnonzero(mask != np.roll(mask, 1, axis=1))[::3]
+    grey.flat[edge] = np.where(mask.flat[edge], 90, 170)
+    nothing = np.zeros_like(grey)
+    palette = Image.fromarray((grey.astype(int) * 7 % 256).astype(np.uint8))
+    palette.putpalette(np.repeat(np.arange(256) * 183 % 256, 3).tolist())  # 7 * 183 = 1 mod 256
+    return {
+        "grey edges": grey,
+        "floats": grey / 255,
+        "RGB": Image.fromarray(grey).convert("RGB"),
+        "RGBA": np.asarray(Image.fromarray(grey).convert("RGBA")),
+        "red on green": np.dstack([255 - grey, grey, nothing]),
+        "black on transparent": np.dstack([nothing] * 3 + [255 - grey]),
+        "grey and alpha": np.dstack([255 - nothing, 255 - grey]),
+        "palette": palette,
+    }
+
+
+def test_silhouettes_as_files_hold_them_give_the_clean_result():
+    y, x = np.mgrid[-30:30, -40:40]
+    mask = (x / 33) ** 2 + ((y - 0.3 * x) / 12) ** 2 < 1
+    clean = Transform().fit_transform([mask])
+    for name, image in saved_forms(mask).items():
+        assert_allclose(Transform().fit_transform([image]), clean, err_msg=name)
+
+
+@pytest.mark.parametrize("name", ["camera", "astronaut", "coins", "brick", "moon", "page"])
+def test_a_photograph_is_refused_and_its_cure_works(name):
+    image = getattr(data, name)()[::2, ::2]
+    with pytest.raises(ValueError, match="Sample 1.*Threshold") as caught:
+        Transform().fit([SETS[0], image])
+    cured = eval(str(caught.value).partition("as in ")[2][:-1], {"image": image})
+    assert Transform((4, 4)).fit_transform([cured]).shape == (1, 16)
+
+
+def test_a_grid_beyond_the_memory_is_refused():
+    with pytest.raises(ValueError, match="GB of memory.*coarser grid_shape"):
+        Transform((10**6, 10**6)).fit(SETS)
