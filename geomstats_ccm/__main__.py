@@ -9,22 +9,33 @@ from typing import Any
 import numpy as np
 from geomstats.datasets.utils import load_cities
 from geomstats.geometry.hypersphere import Hypersphere
-from geomstats.information_geometry.normal import UnivariateNormalDistributions
+from geomstats.geometry.poincare_ball import PoincareBall
 from geomstats.learning.pca import TangentPCA
 from matplotlib.figure import Figure
+from scipy.cluster.hierarchy import linkage
 from sklearn.datasets import load_digits
 from sklearn.preprocessing import normalize
 
-from . import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA, project_on_geodesic
+from . import (
+    ConstantCurvaturePGA,
+    HorosphericalPCA,
+    LinearizedPGA,
+    OptimizedPGA,
+    project_on_geodesic,
+)
 from ._data.arrays import to_backend
-from .plotting import plot_embedding, plot_geodesics
+from .datasets import embed_hierarchy
+from .metrics import distortion
+from .plotting import plot_embedding
 
 
-def _compare(title: str, space: Any, X: Any) -> dict[str, Any]:
+def _compare(title: str, space: Any, X: Any, with_optimized: bool = True) -> None:
     """Fit one axis by each method, and print its error and time."""
     print(f"\n{title}\n  {'method':22}{'error':>10}{'fit, ms':>10}")
-    fits, X = {}, to_backend(np.asarray(X))
+    X = to_backend(np.asarray(X))
     for method in (ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA, TangentPCA):
+        if method is OptimizedPGA and not with_optimized:
+            continue
         times = []
         for _ in range(1 if method is OptimizedPGA else 5):
             start = time.perf_counter()
@@ -34,8 +45,6 @@ def _compare(title: str, space: Any, X: Any) -> dict[str, Any]:
         feet = project_on_geodesic(space, X, fit.base_point_, fit.components_[0])
         error = float(space.metric.squared_dist(X, feet).mean())
         print(f"  {method.__name__:22}{error:10.5f}{1e3 * np.median(times):10.1f}")
-        fits[method.__name__] = fit
-    return {"exact": fits["ConstantCurvaturePGA"], "linearized": fits["LinearizedPGA"]}
 
 
 def main() -> None:
@@ -48,23 +57,24 @@ def main() -> None:
 
     print("The average projection error on the first principal geodesic; lower is better.")
     cities, (images, digit) = load_cities()[0], load_digits(n_class=5, return_X_y=True)
-    pixels = np.column_stack([images.mean(axis=0), images.std(axis=0)])
-    pixels = pixels[pixels[:, 1] > 0]
-    images = normalize(images)
-    on_cities = _compare("50 cities on the globe", Hypersphere(2), cities)
-    title = (
-        f"{len(pixels)} normal distributions, one per pixel of the digits, in the hyperbolic plane"
-    )
-    on_pixels = _compare(title, UnivariateNormalDistributions(), pixels)
-    _compare(f"{len(images)} digit images on S^63", Hypersphere(63), images)
+    ball = PoincareBall(10)
+    leaves = embed_hierarchy(ball, linkage(images, "ward"), edge_length=0.6)[: len(images)]
+    _compare("50 cities on the globe", Hypersphere(2), cities)
+    _compare(f"{len(images)} digit images on S^63", Hypersphere(63), normalize(images))
+    _compare("The leaves of their dendrogram, in H^10", ball, leaves, with_optimized=False)
 
-    figure = Figure(figsize=(13, 4.3), layout="constrained")
-    plot_geodesics(on_cities, cities, figure.add_subplot(131, projection="3d", title="Cities"))
-    plot_geodesics(on_pixels, pixels, figure.add_subplot(132, title="Normal distributions"))
-    digits = ConstantCurvaturePGA(Hypersphere(63), 2).fit(images)
-    plot_embedding(
-        digits, images, figure.add_subplot(133, title="Digits on $S^{63}$"), labels=digit
-    )
+    figure = Figure(figsize=(13.5, 4.4), layout="constrained")
+    views = {
+        "Exact PGA": (ConstantCurvaturePGA(ball, 2), "radial"),
+        "Horospheres": (HorosphericalPCA(ball), "closest"),
+        "Tangent PCA": (LinearizedPGA(ball, 2), "tangent"),
+    }
+    print("\nThe average distortion of the leaves' distances on two axes; lower is better.")
+    for ax, (name, (estimator, kind)) in zip(figure.subplots(1, 3), views.items(), strict=True):
+        share = distortion(estimator.fit(leaves), leaves, kind=kind)
+        print(f"  {name + ', ' + kind:24}{share:8.1%}")
+        ax.set_title(f"{name}: distances off by {share:.0%}")
+        plot_embedding(estimator, leaves, ax, labels=digit, kind=kind)
     figure.savefig(output, dpi=110)
     print(f"\nWrote {output}")
 

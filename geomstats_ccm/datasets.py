@@ -1,23 +1,25 @@
-"""Seeded synthetic data, on any supported space.
+"""Seeded synthetic data on any supported space, and hierarchies in hyperbolic space.
 
-Each set is the exp of tangent vectors at ``base_point``, which defaults to the space's standard
-point: ``(1, 0, ..., 0)`` on a sphere or hyperboloid, the centre of the ball, ``(0, ..., 0, 1)`` in
-the half-space. Lengths and variances are in the units of the space's metric.
+Each synthetic set is the exp of tangent vectors at ``base_point``, by default the space's
+standard point: ``(1, 0, ..., 0)`` on a sphere or hyperboloid, the centre of the ball,
+``(0, ..., 0, 1)`` in the half-space. Lengths and variances are in the units of the space's metric.
 """
 
 from typing import Any
 
 import numpy as np
 
-from ._data.arrays import to_backend
+from ._data.arrays import in_memory, to_backend
 from ._data.validation import POINT_TOL, checked_point
-from ._estimator.options import check_count, check_number
+from ._estimator.options import check_count, check_number, generator_of
 from ._geometry.matrices import Array, normalized, squared_norms
+from ._geometry.trees import drawn_tree
 from ._spaces.chart import Chart
 from ._spaces.registry import chart_for, describe
 
-__all__ = ["make_near_geodesic", "make_scattered", "make_wrapped_normal"]
+__all__ = ["embed_hierarchy", "make_near_geodesic", "make_scattered", "make_wrapped_normal"]
 
+_DEEPEST = 30  # at this distance, rounding moves a point by about 0.001
 _HEMISPHERE = 1.55  # just inside π/2
 
 
@@ -117,14 +119,72 @@ def make_wrapped_normal(
     return _exp(chart, vectors, base_point)
 
 
+def embed_hierarchy(
+    space: Any, tree: Any, *, edge_length: float = 1.0, random_state: Any = 0
+) -> Any:
+    """The nodes of a tree as points of a hyperbolic space, with the root at its standard point.
+
+    Every edge is a geodesic of the same length, and those at a node are spread as far apart as
+    possible and turned at random, after Sarkar (Graph Drawing, 2011). The longer the edges, the
+    closer are the distances to those along the tree.
+
+    Parameters
+    ----------
+    space : hyperbolic geomstats space of dimension 2 or more
+    tree : array of shape (n_leaves - 1, 4) or (n_nodes,)
+        A linkage matrix of ``scipy.cluster.hierarchy``, or each node's parent with -1 for the root.
+
+    Returns
+    -------
+    array of shape (n_nodes, *space.shape)
+        For a linkage matrix, the leaves in their order, then the clusters.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.poincare_ball import PoincareBall
+    >>> tuple(embed_hierarchy(PoincareBall(3), [-1, 0, 0, 1, 1]).shape)
+    (5, 3)
+    """
+    chart = chart_for(describe(space))
+    if chart.curvature.sign >= 0 or chart.dim < 2:
+        raise ValueError(
+            f"A tree needs a hyperbolic space of dimension 2 or more, not {chart.name}."
+        )
+    check_number("edge_length", edge_length, positive=True)
+    with np.errstate(all="ignore"):
+        u = drawn_tree(
+            _parents(tree), chart.dim, edge_length / chart.scale, generator_of(random_state)
+        )
+        points = chart.place(np.sqrt(1 + squared_norms(u)), u, chart.origin())
+        if not squared_norms(u).max() < np.sinh(_DEEPEST) ** 2:
+            raise ValueError("The deepest nodes are too far out for float64: lower edge_length.")
+    return to_backend(points)
+
+
+def _parents(tree: Any) -> Array:
+    tree = in_memory(tree, "tree")
+    parents = tree
+    if tree.shape[1:] == (4,) and np.isin(tree[:, :2], np.arange(2 * len(tree))).all():
+        parents = np.full(2 * len(tree) + 1, -1.0)
+        parents[tree[:, :2].astype(int)] = np.arange(len(tree) + 1, len(parents))[:, None]
+    if parents.ndim == 1 and np.isin(parents, np.arange(-1, len(parents))).all():
+        above = np.append(parents, -1).astype(int)
+        for _ in range(len(parents).bit_length()):
+            above = above[above]
+        if np.count_nonzero(parents < 0) == 1 and (above < 0).all():
+            return parents.astype(int)
+    raise ValueError(
+        "tree must be a linkage matrix, or the index of each node's parent with -1 for the one "
+        "root, without cycles."
+    )
+
+
 def _prepare(
     space: Any, n_samples: int, random_state: Any, variance: float
 ) -> tuple[Chart, np.random.Generator]:
     check_count("n_samples", n_samples, 2)
     check_number("variance", variance, positive=True)
-    if isinstance(random_state, np.random.RandomState):
-        random_state = random_state.randint(2**31)
-    return chart_for(describe(space)), np.random.default_rng(random_state)
+    return chart_for(describe(space)), generator_of(random_state)
 
 
 def _with_variance(vectors: Array, variance: float) -> Array:

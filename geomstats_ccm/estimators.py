@@ -1,10 +1,11 @@
-"""The three estimators. Pickles name them by this module."""
+"""The three PGA estimators. Pickles name them by this module."""
 
 from typing import Any
 
 from ._data.validation import POINT_TOL
-from ._estimator.base import BasePGA
 from ._estimator.options import check_choice
+from ._estimator.pga import BasePGA
+from ._spaces.chart import Chart
 
 __all__ = ["ConstantCurvaturePGA", "LinearizedPGA", "OptimizedPGA"]
 
@@ -33,6 +34,9 @@ class ConstantCurvaturePGA(BasePGA):
     search : {"auto", "local", "thorough"}
         How hard to look for a better axis than the local optimum below the linearized one: where
         that can gain and within a budget, not at all, or on every axis from far more starts.
+    center : {"mean", "free"}
+        The subspaces pass through the Fréchet mean. Or the first geodesic is the best of all, and
+        the base point is the mean of the projections on it; this needs dense data in memory.
     whiten : bool
         Give the training scores mean 0 and the identity as covariance.
     tol : float
@@ -98,6 +102,7 @@ class ConstantCurvaturePGA(BasePGA):
         objective: str = "error",
         descent: str = "transport",
         search: str = "auto",
+        center: str = "mean",
         whiten: bool = False,
         tol: float = 1e-9,
         max_iter: int = 200,
@@ -122,14 +127,31 @@ class ConstantCurvaturePGA(BasePGA):
         self.objective = objective
         self.descent = descent
         self.search = search
+        self.center = center
 
-    def _search(self) -> str:
-        return self.search
-
-    def _options(self) -> dict[str, str]:
+    def _options(self, chart: Chart) -> dict[str, str]:
         check_choice("objective", self.objective, _OBJECTIVES)
         check_choice("descent", self.descent, ("transport", "projection"))
-        return {"objective": str(self.objective), "descent": str(self.descent)}
+        check_choice("center", self.center, ("mean", "free"))
+        if self.center == "free" and self.objective == "variance":
+            raise ValueError(
+                "center='free' has no meaning with objective='variance', which grows as the base "
+                "point moves away from the data. Use objective='error'."
+            )
+        if self.center == "free" and chart.aligns:
+            raise ValueError(
+                "center='free' has no meaning for Kendall shapes, which are aligned to their mean "
+                "before any geodesic is sought. Use center='mean'."
+            )
+        return {name: str(getattr(self, name)) for name in ("objective", "descent", "center")}
+
+    def _given_base(self, base_point: Any, rows: Any, sample_weight: Any) -> Any:
+        if self.center == "free" and (base_point is not None or "mean_estimator" in vars(self)):
+            raise ValueError(
+                "center='free' finds the base point itself, so it cannot be given one. Leave out "
+                "base_point and any mean_estimator, or use center='mean'."
+            )
+        return super()._given_base(base_point, rows, sample_weight)
 
 
 class LinearizedPGA(BasePGA):
@@ -137,7 +159,8 @@ class LinearizedPGA(BasePGA):
 
     Scores and their inverse go through log and exp. ``project`` and the errors use the true
     closest point, so they compare with the exact methods'. Parameters and attributes are those of
-    ``ConstantCurvaturePGA``, without ``objective`` and ``descent``; ``tol`` has no effect.
+    ``ConstantCurvaturePGA``, without ``objective``, ``descent``, ``search`` and ``center``;
+    ``tol`` has no effect.
 
     Examples
     --------
@@ -156,7 +179,8 @@ class OptimizedPGA(BasePGA):
 
     It solves the problem of ``ConstantCurvaturePGA`` with ``descent="transport"``, far more slowly
     and from fewer starts, and serves as a baseline and a check. Parameters and attributes are
-    the same, without ``descent``; ``tol`` bounds the gradient of the relative cost.
+    the same, without ``descent``, ``search`` and ``center``; ``tol`` bounds the gradient of the
+    relative cost.
 
     Examples
     --------
@@ -198,6 +222,6 @@ class OptimizedPGA(BasePGA):
         )
         self.objective = objective
 
-    def _options(self) -> dict[str, str]:
+    def _options(self, chart: Chart) -> dict[str, str]:
         check_choice("objective", self.objective, _OBJECTIVES)
         return {"objective": str(self.objective)}

@@ -19,7 +19,7 @@ from geomstats.information_geometry.categorical import CategoricalDistributions
 from geomstats.information_geometry.multinomial import MultinomialDistributions
 from geomstats.information_geometry.normal import UnivariateNormalDistributions
 
-from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA
+from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA, ProjectiveSpace
 from geomstats_ccm.datasets import make_wrapped_normal
 
 ESTIMATORS = [ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA]
@@ -33,6 +33,11 @@ OPTIONS = [
 
 def scaled(space, scale):
     return space.equip_with_metric(ScalarProductMetric(space, scale))
+
+
+def kendall(k_landmarks, ambient_dim):
+    space = PreShapeSpace(k_landmarks, ambient_dim)
+    return space.equip_with_group_action("rotations").equip_with_quotient()
 
 
 def slanted():
@@ -59,6 +64,7 @@ SPACES = {
     "pre-shape": (lambda: PreShapeSpace(4, 2), 0.4),
     "rotation matrices": (lambda: SpecialOrthogonal(3), 0.6),
     "rotation vectors": (lambda: SpecialOrthogonal(3, "vector"), 0.6),
+    "projective": (lambda: ProjectiveSpace(3), 0.3),
     "plane rotations": (lambda: SpecialOrthogonal(2), 0.5),
     "euclidean": (lambda: Euclidean(3), 2.0),
     "slanted": (slanted, 2.0),
@@ -142,3 +148,7 @@ def peak_bytes(work):
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+
+
+def pairwise(space, X):
+    return np.array([space.metric.dist(X, x) for x in X])

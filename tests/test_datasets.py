@@ -1,11 +1,21 @@
 import numpy as np
 import pytest
+from geomstats.geometry.hyperboloid import Hyperboloid
 from geomstats.geometry.hypersphere import Hypersphere
+from geomstats.geometry.poincare_ball import PoincareBall
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.cluster.hierarchy import linkage
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import shortest_path
 
 from geomstats_ccm import ConstantCurvaturePGA
-from geomstats_ccm.datasets import make_near_geodesic, make_scattered, make_wrapped_normal
-from tests.helpers import CURVED, example
+from geomstats_ccm.datasets import (
+    embed_hierarchy,
+    make_near_geodesic,
+    make_scattered,
+    make_wrapped_normal,
+)
+from tests.helpers import CURVED, example, pairwise, scaled
 
 
 @pytest.mark.parametrize("make", [make_near_geodesic, make_scattered])
@@ -32,3 +42,33 @@ def test_a_large_variance_stays_in_the_hemisphere_and_near_a_geodesic():
 def test_the_normal_clouds_variances_fall_as_one_over_j(kind):
     logs = kind(3).metric.log(make_wrapped_normal(kind(3), 20000, variance=0.11), np.eye(4)[0])
     assert_allclose(np.linalg.eigvalsh(np.cov(logs.T))[1:], [0.02, 0.03, 0.06], rtol=0.04)
+
+
+@pytest.mark.parametrize("dim", [2, 3, 10])
+def test_a_hierarchy_has_edges_of_one_length_and_nearly_the_trees_distances(dim):
+    space, parents = scaled(Hyperboloid(dim), 4.0), np.r_[-1, [0] * 5, 1, 1, 2, 6, 6, 6, 9]
+    distances = pairwise(space, embed_hierarchy(space, parents, edge_length=8.0))
+    assert_allclose(distances[range(1, 13), parents[1:]], 8, rtol=1e-6)
+    edges = coo_array((np.full(12, 8.0), (range(1, 13), parents[1:])), (13, 13))
+    assert_allclose(distances, shortest_path(edges.tocsr(), directed=False), rtol=0.17, atol=1e-2)
+
+
+def test_a_linkage_gives_its_leaves_then_its_clusters():
+    space = PoincareBall(3)
+    points = embed_hierarchy(space, linkage([[0.0], [10], [1], [11]]))
+    assert_allclose(space.metric.dist(points[:6], points[[4, 5, 4, 5, 6, 6]]), 1)
+    assert_allclose(points[6], 0)
+
+
+@pytest.mark.parametrize(
+    "space, tree, message",
+    [
+        (Hypersphere(2), [-1, 0], "hyperbolic"),
+        (PoincareBall(2), [-1, 2, 1], "cycles"),
+        (PoincareBall(2), [-1, -1], "one root"),
+        (PoincareBall(2), np.arange(-1, 60), "lower edge_length"),
+    ],
+)
+def test_bad_hierarchies(space, tree, message):
+    with pytest.raises(ValueError, match=message):
+        embed_hierarchy(space, tree)

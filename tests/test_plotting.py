@@ -1,17 +1,34 @@
+import io
+
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from geomstats.geometry.hyperboloid import Hyperboloid
 from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.geometry.poincare_ball import PoincareBall
+from geomstats.information_geometry.categorical import CategoricalDistributions
 from numpy.testing import assert_allclose
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 
-from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA
+from geomstats_ccm import (
+    ConstantCurvaturePGA,
+    GeodesicEmbedding,
+    HorosphericalPCA,
+    LinearizedPGA,
+    PrincipalNestedSpheres,
+)
+from geomstats_ccm.datasets import make_scattered
 from geomstats_ccm.features import NormalEmbedding, SchrodingerDistanceTransform
-from geomstats_ccm.plotting import plot_embedding, plot_errors, plot_geodesics, plot_modes
-from tests.helpers import ALL_SPACES, cloud, clusters, example
+from geomstats_ccm.plotting import (
+    plot_biplot,
+    plot_embedding,
+    plot_errors,
+    plot_geodesics,
+    plot_modes,
+)
+from tests.helpers import ALL_SPACES, cloud, clusters, example, kendall
 
 
 @pytest.fixture(autouse=True)
@@ -101,3 +118,124 @@ def test_mistakes():
         plot_embedding(pga, X)
     with pytest.raises(NotFittedError):
         plot_errors(ConstantCurvaturePGA(PoincareBall(2)))
+
+
+def test_the_default_view_and_its_caption():
+    space, X = cloud(Hyperboloid, spread=1.0)
+    pga, horo = ConstantCurvaturePGA(space, 2).fit(X), HorosphericalPCA(space).fit(X)
+    for estimator, options, points, words in [
+        (pga, {}, pga.embed(X, kind="radial"), "radial map"),
+        (pga, {"kind": "closest"}, pga.embed(X), "closest points"),
+        (GeodesicEmbedding(pga, "tangent").fit(X), {}, pga.embed(X, kind="tangent"), "tangent map"),
+        (horo, {}, horo.embed(X), "horospherical"),
+    ]:
+        ax = plot_embedding(estimator, X, s=77, **options)
+        assert_allclose(ax.collections[0].get_offsets(), points)
+        assert words in ax.get_xlabel() and ax.get_ylabel().startswith("axis 2")
+        assert ax.collections[0].get_sizes() == [77]
+
+
+@pytest.mark.parametrize("plot", [plot_embedding, plot_geodesics])
+@pytest.mark.parametrize(
+    "values", [np.arange(40.0), np.arange(40.0) % 3, np.array(["a", "b"] * 20, object)]
+)
+def test_rows_without_a_label_are_grey(values, plot):
+    space, X = cloud(Hyperboloid, 2)
+    labels = np.where(np.arange(40) < 5, np.nan, values)
+    marks = plot(ConstantCurvaturePGA(space).fit(X), X, labels=labels).collections
+    assert len(marks[0].get_offsets()) == 5 and np.ptp(marks[0].get_facecolor()[0, :3]) == 0
+    assert sum(len(each.get_offsets()) for each in marks) == 40 + (plot is plot_geodesics)
+
+
+def test_users_words_stay_text():
+    words = ["$5_to_$10", "_other", "a $b$"]
+    space, X = (
+        CategoricalDistributions(2),
+        pd.DataFrame(np.random.default_rng(0).dirichlet([9, 5, 7], 30), columns=words),
+    )
+    pga, named = ConstantCurvaturePGA(space).fit(X), np.resize(words, 30)
+    fits = dict.fromkeys(words, pga)
+    for ax in (
+        plot_embedding(pga, X, labels=named, names=named),
+        plot_geodesics(fits, X),
+        plot_errors(fits),
+        plot_biplot(pga, X),
+        plot_modes(pga),
+    ):
+        ax.figure.savefig(io.BytesIO())
+        legend = ax.get_legend()
+        texts = [*(legend.get_texts() if legend else []), *ax.texts, *ax.get_xticklabels()]
+        assert set(words) <= {text.get_text() for text in texts if not text.get_parse_math()}
+
+
+def test_many_points_make_a_small_file():
+    space, X = cloud(Hyperboloid, 2, 70_000, spread=2.0)
+    file, pga = io.BytesIO(), LinearizedPGA(space, 1).fit(X)
+    plot_geodesics(pga, X, labels=np.arange(len(X)) % 10).figure.savefig(file, format="pdf")
+    assert len(file.getvalue()) < 10**6
+
+
+@pytest.mark.parametrize("layout", [None, "constrained"])
+@pytest.mark.parametrize("plot", [plot_embedding, plot_geodesics])
+def test_legends_stay_within_their_subplots(plot, layout):
+    space, X = cloud(Hyperboloid, 2)
+    figure, grid = plt.subplots(2, 3, figsize=(10, 6), layout=layout)
+    for ax in grid.flat:
+        plot(ConstantCurvaturePGA(space).fit(X), X, ax, labels=np.arange(40) % 4)
+    figure.canvas.draw()
+    rooms = [ax.bbox for ax in grid.flat]
+    assert all(ax.get_legend().get_window_extent().count_overlaps(rooms) == 1 for ax in grid.flat)
+
+
+def test_a_small_circle_is_drawn():
+    space, X = cloud(Hypersphere, 2)
+    pns = PrincipalNestedSpheres(space, spheres="small").fit(X)
+    (line,) = [line for line in plot_geodesics({"a": pns}, X).lines if line.get_label() == "a"]
+    assert pns.radii_[0] < 0.9 and pns.projection_error(drawn(line), 1) < 1e-25
+
+
+def test_the_chance_level_is_that_of_random_axes():
+    X = np.random.default_rng(0).normal(size=(3000, 100))
+    X /= np.linalg.norm(X, axis=1, keepdims=True)
+    pga = LinearizedPGA(Hypersphere(99), 1).fit(X, base_point=np.eye(100)[0])
+    chance = plot_errors(pga, X, kind="explained", chance=True).lines[1].get_ydata()[1]
+    error = (np.arccos(np.hypot(X[:, :1], X[:, 1:])) ** 2).mean()
+    assert chance == pytest.approx(1 - error / pga.projection_error(X, 0), rel=0.02)
+    with pytest.raises(ValueError, match="pass X"):
+        plot_errors(pga, chance=True)
+
+
+def test_the_parts_that_change_most_and_their_reflections():
+    shares = np.linspace(0.01, 0.95, 30)
+    X = pd.DataFrame(
+        np.column_stack([0.001 + 0 * shares, shares, 0.999 - shares]),
+        columns=["same", "up", np.nan],
+    )
+    pga = ConstantCurvaturePGA(CategoricalDistributions(2), 1).fit(X)
+    near, far = (plot_modes(pga, steps=(0, step), n_parts=2) for step in (1, 3))
+    assert {text.get_text() for text in near.get_xticklabels()} == {"up", "nan"}
+    assert not near.collections and len(far.collections[0].get_offsets()) == 1
+    assert "reflected" in far.get_legend().get_texts()[1].get_text()
+
+
+def test_solid_shapes_are_drawn_in_three_dimensions_with_their_edges():
+    space = kendall(5, 3)
+    X = make_scattered(space, variance=0.01, base_point=space.projection(np.eye(5, 3) * [3, 2, 1]))
+    pga, edges = ConstantCurvaturePGA(space, 1).fit(X), np.array([[0, 1], [1, 2], [4, 2]])
+    ax = plot_modes(pga, steps=[0], edges=edges)
+    ax.figure.savefig(io.BytesIO())
+    lengths = [
+        np.linalg.norm(np.diff(each, axis=1), axis=2)
+        for each in (drawn(ax.lines[0])[:6].reshape(3, 2, 3), pga.mean_[edges])
+    ]
+    assert ax.name == "3d" and np.ptp(lengths[0] / lengths[1]) < 1e-12
+    assert plot_modes(pga, plt.figure().add_subplot()).name != "3d"
+    with pytest.raises(ValueError, match="edges must be pairs"):
+        plot_modes(pga, edges=[[0, 5]])
+
+
+def test_rotations_are_drawn_as_frames():
+    space, X = example("rotation matrices")
+    pga = ConstantCurvaturePGA(space, 1).fit(X)
+    tips = drawn(plot_modes(pga, steps=[0]).lines[0])[1:6:2]
+    assert_allclose(tips.T / np.linalg.norm(tips[0]), pga.mean_, atol=1e-12)

@@ -32,6 +32,7 @@ class _Cloud:
     def __init__(self, chart: Chart) -> None:
         self.chart, self.curvature = chart, chart.curvature
         self.move, self.resolution = chart.move, chart.resolution
+        self.aligns = chart.aligns
 
     def separation(self, base: Array, other: Array) -> float:
         c, _, squares = centred(self.chart, other[None], base, 0)
@@ -58,7 +59,7 @@ class SmallCloud(_Cloud):
         return self
 
     def anchor(self) -> Array:
-        return dense(self.points[[self.weights.argmax()]])[0]
+        return self.chart.snapped(dense(self.points[[self.weights.argmax()]])[0])
 
 
 class LargeCloud(_Cloud):

@@ -76,10 +76,17 @@ def _labels_of_rows(rows: Any) -> Any:
 
 
 def column_names(data: Any) -> Array | None:
+    """As in scikit-learn, only if all are strings."""
     names = list(_labels(data))
     if names and all(isinstance(name, str) for name in names):
         return np.array(names, dtype=object)
     return None
+
+
+def column_labels(data: Any) -> list[str] | None:
+    """For tables and plots, which can also show numbers and missing names."""
+    labels = list(_labels(data))
+    return None if labels == list(range(len(labels))) else [str(label) for label in labels]
 
 
 def precision_of(data: Any) -> float:

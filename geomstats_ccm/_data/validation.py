@@ -181,7 +181,7 @@ def checked_point(chart: Chart, data: Any, tol: float, name: str = "base_point")
             f"{name} has shape {point.shape}, but a point of {chart.name} has shape {chart.shape}."
         )
     point = Checker.of(data, chart, tol, name).checked(point.reshape(1, *chart.shape))[0]
-    return chart.move(point, 1.0, np.zeros(chart.dim))
+    return chart.snapped(point)
 
 
 def centred(chart: Chart, points: Array, base: Array, start: int) -> Points:

@@ -1,4 +1,4 @@
-"""The interface of the three estimators."""
+"""The interface that all estimators share."""
 
 from contextlib import closing, nullcontext
 from functools import partial
@@ -6,25 +6,24 @@ from typing import Any, Self
 
 import numpy as np
 import pandas
-from geomstats.learning.pca import TangentPCA
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils._set_output import _get_output_config
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.arrays import numeric, sparse_if_mostly_zeros, to_backend
 from .._data.cloud import cloud_of
-from .._data.containers import is_dask
+from .._data.containers import column_labels, is_dask
 from .._data.names import check_names, check_same_names, in_own_columns, output_columns
 from .._data.threads import serial_blas
-from .._data.validation import POINT_TOL, Input, checked_point, points_of, source_of
+from .._data.validation import Input, centred, checked_point, points_of, source_of
 from .._data.weights import Weights, checked_weights, is_shuffled
 from .._geometry.closed_forms import Points
-from .._geometry.matrices import Array, is_sparse
+from .._geometry.matrices import Array, is_sparse, stacked
 from .._spaces.chart import Chart
 from .._spaces.registry import chart_for, describe
-from .compatibility import TangentPCAMembers
-from .fitting import Fit, fit_cloud
-from .methods import METHODS
-from .model import Model, whitener
+from .fitting import Fit, Job, fit_cloud
+from .methods import Method
+from .model import METHODS, Model, whitener
 from .options import check_choice, check_n_components, check_number, is_integer, settings_of
 from .persistence import PlainPickle
 from .reporting import Progress, warn
@@ -34,43 +33,46 @@ from .sizes import check_size
 _SERIAL_BLAS_BELOW = 768
 
 
-class BasePGA(PlainPickle, TangentPCAMembers, TangentPCA):
-    """Subclasses name their method and list its options."""
+class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """Subclasses name their method, check its options and add their own attributes."""
 
     _method: str
     _model: dict[str, Any]
+    space: Any
+    n_components: Any
+    max_iter: int
+    point_tol: float
+    random_state: Any
+    n_components_: int
+    base_point_: Any
+    explained_variance_: Any
 
-    def __init__(
-        self,
-        space: Any,
-        n_components: int | float | str | None = None,
-        *,
-        whiten: bool = False,
-        tol: float = 1e-9,
-        max_iter: int = 200,
-        point_tol: float = POINT_TOL,
-        random_state: Any = None,
-        verbose: bool = False,
-        copy: bool = True,
-        iterated_power: Any = "auto",
-    ) -> None:
-        # TangentPCA's constructor is not called: it sets a fitted attribute.
-        self.space = space
-        self.n_components = n_components
-        self.whiten = whiten
-        self.tol = tol
-        self.max_iter = max_iter
-        self.point_tol = point_tol
-        self.random_state = random_state
-        self.verbose = verbose
-        self.copy = copy
-        self.iterated_power = iterated_power
-
-    def _options(self) -> dict[str, str]:
+    def _options(self, chart: Chart) -> dict[str, str]:
+        """The method's arguments, checked."""
         return {}
 
-    def _search(self) -> str:
-        return "auto"
+    def _setting(self, name: str, default: Any) -> Any:
+        """An argument that not all estimators have."""
+        return vars(self).get(name, default)
+
+    def _method_for(self, chart: Chart, options: dict[str, Any]) -> Method:
+        return METHODS[self._method](chart.curvature, **options)
+
+    def _given_base(self, base_point: Any, rows: Any, sample_weight: Any) -> Any:
+        return base_point
+
+    def _solve(self, job: Job) -> Fit:
+        return fit_cloud(job)
+
+    def _signed(self, fit: Fit, chart: Chart) -> Fit:
+        return fit
+
+    def _attributes(self, fit: Fit, chart: Chart, total_weight: float) -> dict[str, Any]:
+        raise NotImplementedError
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_components_
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -90,52 +92,49 @@ class BasePGA(PlainPickle, TangentPCAMembers, TangentPCA):
         sample_weight : array-like of shape (n_samples,), optional
             Integer weights act as repeated rows.
         """
-        space, options = describe(self.space), self._options()
-        chart = chart_for(space)
-        method = METHODS[self._method](chart.curvature, **options)
-        settings = settings_of(self.tol, self.max_iter, self.random_state, self._search())
+        chart = chart_for(space := describe(self.space))
+        method = self._method_for(chart, options := self._options(chart))
+        tol, search = self._setting("tol", 1e-9), self._setting("search", "auto")
+        settings = settings_of(tol, self.max_iter, self.random_state, search)
         check_number("point_tol", self.point_tol, below=1)
-        check_choice("whiten", self.whiten, (False, True))
-        data = points_of(
-            X, chart, self.point_tol, one_allowed=False, sparse_allowed=method.in_blocks
-        )
+        check_choice("whiten", self._setting("whiten", False), (False, True))
+        name, in_memory = type(self).__name__, not method.in_blocks or method.center == "free"
+        data = points_of(X, chart, self.point_tol, one_allowed=False, sparse_allowed=not in_memory)
         rows = data.rows
-        if is_dask(rows) and not method.in_blocks:
+        if is_dask(rows) and in_memory:
+            who = "center='free'" if method.in_blocks else name
             raise TypeError(
-                f"{type(self).__name__} fits in memory: pass X.compute(), or use "
-                "ConstantCurvaturePGA, which gives the same axes on a Dask array."
+                f"{who} fits in memory: pass X.compute(), or a sample of the rows. "
+                "ConstantCurvaturePGA at the mean takes Dask arrays."
             )
         weights = _weights(sample_weight, X, len(rows))
-        check_n_components(self.n_components, chart.dim, max(len(rows), int(weights.n_samples)))
-        check_size(type(self).__name__, method, rows, chart.dim, self.n_components)
+        check_n_components(self.n_components, chart.rank, max(len(rows), int(weights.n_samples)))
+        check_size(name, method, rows, chart.dim, self.n_components, in_memory)
         check_same_names(X=X, base_point=base_point)
-        if base_point is None:
-            base_point = self._own_mean(rows, sample_weight)
-        base = None if base_point is None else checked_point(chart, base_point, self.point_tol)
+        base = self._given_base(base_point, rows, sample_weight)
+        base = None if base is None else checked_point(chart, base, self.point_tol)
 
-        if chart.takes_sparse and method.in_blocks:
+        if chart.takes_sparse and not in_memory:
             rows = sparse_if_mostly_zeros(rows)
         n_axes: Any = self.n_components if is_integer(self.n_components) else None
         small = min(len(rows), chart.dim) < _SERIAL_BLAS_BELOW or is_sparse(rows)
         with (
-            closing(Progress(self.verbose, type(self).__name__, n_axes)) as progress,
+            closing(Progress(self._setting("verbose", False), name, n_axes)) as progress,
             serial_blas() if small else nullcontext(),
         ):
-            source = source_of(rows, weights.values, n_axes or chart.dim)
-            cloud = cloud_of(
-                data.checker,
-                source,
-                weights.total,
-                settings.phase,
+            source, on_pass = (
+                source_of(rows, weights.values, n_axes or chart.dim),
                 progress.count_pass,
-                not method.in_blocks,
             )
-            fit = fit_cloud(
-                cloud, base, method, self.n_components, weights.n_samples, settings, progress
+            cloud = cloud_of(
+                data.checker, source, weights.total, settings.phase, on_pass, in_memory
             )
+            job = Job(cloud, base, method, self.n_components, weights.n_samples, settings, progress)
+            fit = self._signed(self._solve(job), chart)
 
-        state = _fitted_attributes(fit, chart, weights.total)
-        state["_model"] |= {"space": space, "method": self._method, "options": options}
+        state = _shared_attributes(fit, chart) | self._attributes(fit, chart, weights.total)
+        state["_model"] |= {"space": space, "method": self._method, "options": options | fit.shape}
+        state["_model"]["labels"] = column_labels(X) if data.names is None else None
         state["n_samples_"] = len(rows)
         if data.names is not None:
             state["feature_names_in_"] = data.names
@@ -157,12 +156,7 @@ class BasePGA(PlainPickle, TangentPCAMembers, TangentPCA):
         ``set_output`` asks for a table.
         """
         model = self._fitted()
-        scores = self._apply(model, X, model.transform, (self.n_components_,))
-        container = _get_output_config("transform", self)["dense"]
-        if container == "default":
-            return scores
-        table = np.atleast_2d(np.asarray(scores))  # one point is one row
-        return pandas.DataFrame(table) if container == "pandas" and scores.ndim == 1 else table
+        return as_output(self, self._apply(model, X, model.transform, (self.n_components_,)))
 
     def inverse_transform(self, X: Any) -> Any:
         """The points with these scores.
@@ -190,15 +184,28 @@ class BasePGA(PlainPickle, TangentPCAMembers, TangentPCA):
         model, k = self._fitted(), self._n_axes(n_components, least=0)
         return self._apply(model, X, partial(model.project, k=k), model.chart.shape)
 
-    def embed(self, X: Any, n_components: int | None = None) -> Any:
-        """The projections on k axes, as points of a k-dimensional space of unit curvature.
+    def embed(self, X: Any, n_components: int | None = None, *, kind: str = "closest") -> Any:
+        """A map of the points on k axes, in a k-dimensional space of unit curvature.
 
         That is the unit sphere, in k + 1 columns with the base point at ``(1, 0, ...)``, or the
-        Poincaré ball or Euclidean space, in k columns with the base point at 0. Distances between
-        projections are kept, up to the space's constant scale.
+        Poincaré ball or Euclidean space, in k columns with the base point at 0. Its distances times
+        the space's constant scale are in the metric's units.
+
+        Parameters
+        ----------
+        kind : {"closest", "radial", "tangent"}
+            "closest" is the point that ``project`` gives. "radial" lies in that point's direction,
+            but keeps the distance from the base point; a point with no direction in the subspace
+            goes on the first axis, with a warning. "tangent" is the coordinates of the log, in k
+            columns of flat space.
         """
         model, k = self._fitted(), self._n_axes(n_components, least=1)
-        return self._apply(model, X, partial(model.embed, k=k), (model.embed_width(k),))
+        mapping = partial(model.embed, k=k, kind=self._check_kind(kind))
+        return self._apply(model, X, mapping, (model.embed_width(k, kind),))
+
+    def _check_kind(self, kind: str) -> str:
+        check_choice("kind", kind, METHODS[self._method].kinds)
+        return kind
 
     def projection_error(self, X: Any, n_components: int | None = None) -> float:
         """The mean squared distance from the points to the subspace of the first axes."""
@@ -224,7 +231,12 @@ class BasePGA(PlainPickle, TangentPCAMembers, TangentPCA):
 
     def _fitted(self) -> Model:
         check_is_fitted(self)
-        return Model(self._model, self.whiten)
+        return Model(self._model, self._setting("whiten", False))
+
+    def _labels(self) -> list[str] | None:
+        """Of the training data's columns."""
+        names = getattr(self, "feature_names_in_", self._model.get("labels"))
+        return None if names is None else list(names)
 
     def _n_axes(self, n_components: Any, least: int) -> int:
         if n_components is None:
@@ -242,11 +254,20 @@ class BasePGA(PlainPickle, TangentPCAMembers, TangentPCA):
         check_names(self, data.names if len(model.chart.shape) == 1 else None, data.single)
         return data
 
-    def _centred(self, X: Any) -> Points:
-        """All points at once, in memory."""
+    def _centred(self, X: Any, most: float = np.inf, random: Any = None) -> Points:
+        """All points at once, in memory, or a random sample if there are more than ``most``."""
         model = self._fitted()
         data = self._points(model, X)
-        return data.checker.centred(source_of(data.rows).load()[0], 0, model.base)
+        checker, n_rows = data.checker, len(data.rows)
+        if n_rows <= most:
+            return checker.centred(source_of(data.rows).load()[0], 0, model.base)
+        chosen = np.sort(random.choice(n_rows, int(most), replace=False))
+
+        def kernel(block: Array, _: Any, start: int) -> tuple[list[Any]]:
+            first, last = np.searchsorted(chosen, [start, start + len(block)])
+            return ([checker.checked(block, start)[chosen[first:last] - start]],)
+
+        return centred(model.chart, stacked(source_of(data.rows).sum(kernel)[0]), model.base, 0)
 
     def _apply(self, model: Model, X: Any, mapping: Any, shape: tuple[int, ...]) -> Any:
         data = self._points(model, X)
@@ -268,34 +289,37 @@ def _weights(sample_weight: Any, X: Any, n_rows: int) -> Weights:
     return checked_weights(sample_weight, n_rows)
 
 
-def _fitted_attributes(fit: Fit, chart: Chart, total_weight: float) -> dict[str, Any]:
-    """The fit in the space's own coordinates and units, with the sign rule applied."""
-    k, scale = len(fit.axes), chart.scale
-    components = chart.push(fit.axes, fit.base).reshape(k, -1) / scale
-    signs = np.copysign(1.0, components[np.arange(k), np.abs(components).argmax(axis=1)])
-    errors = scale**2 * fit.errors
-    mean = scale * signs * fit.score_mean
-    moments = scale**2 * np.outer(signs, signs) * fit.score_moments
-    variance = errors[0] if fit.errors[0] > fit.floor**2 else np.inf
+def as_output(transformer: Any, rows: Any) -> Any:
+    """Rows that scikit-learn can wrap in the table which ``set_output`` asks for, if any."""
+    container = _get_output_config("transform", transformer)["dense"]
+    if container == "default":
+        return rows
+    table = np.atleast_2d(np.asarray(rows))  # one point is one row
+    return pandas.DataFrame(table) if container == "pandas" and rows.ndim == 1 else table
+
+
+def _shared_attributes(fit: Fit, chart: Chart) -> dict[str, Any]:
+    """The fit in the space's own coordinates and units."""
+    scale, base = chart.scale, chart.public(fit.base)
+    errors, mean, moments = (
+        scale**2 * fit.errors,
+        scale * fit.score_mean,
+        scale**2 * fit.score_moments,
+    )
     arrays = {
-        "base_point_": fit.base.copy(),
-        "mean_": fit.base.copy(),
-        "components_": (components * signs[:, None]).reshape(k, *chart.shape),
+        "base_point_": base.copy(),
+        "mean_": base.copy(),
         "projection_errors_": errors[1:],
         "explained_variance_": moments.diagonal().copy(),
-        "explained_variance_ratio_": np.maximum(errors[:-1] - errors[1:], 0) / variance,
-        "singular_values_": np.sqrt(total_weight * moments.diagonal()),
     }
     return {name: to_backend(array) for name, array in arrays.items()} | {
-        "noise_variance_": float(errors[-1] / (chart.dim - k)) if k < chart.dim else 0.0,
-        "n_components_": k,
+        "n_components_": len(fit.axes),
         "n_iter_": int(fit.n_iter),
-        "n_features_": int(np.prod(chart.shape)),
         "n_features_in_": chart.shape[0],
         "_model": {
             "base": fit.base,
             "variance": float(errors[0]),
-            "axes": fit.axes * signs[:, None],
+            "axes": fit.axes,
             "score_mean": mean,
             "whitener": whitener(mean, moments, scale * fit.floor),
         },

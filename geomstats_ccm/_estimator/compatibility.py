@@ -41,10 +41,10 @@ class TangentPCAMembers:
             twin.mean_estimator = deepcopy(self.mean_estimator)
         return twin
 
-    def _own_mean(self, rows: Any, sample_weight: Any) -> Any:
-        """The base point by a ``mean_estimator`` that the user assigned, or None."""
-        if "mean_estimator" not in vars(self):
-            return None
+    def _given_base(self, base_point: Any, rows: Any, sample_weight: Any) -> Any:
+        """The base point that was passed, or that of an assigned ``mean_estimator``."""
+        if base_point is not None or "mean_estimator" not in vars(self):
+            return base_point
         if is_sparse(rows) or looks_sparse(rows):
             raise TypeError(
                 "An assigned mean_estimator needs dense rows. Delete it, or pass base_point."
@@ -66,7 +66,8 @@ class TangentPCAMembers:
         """An orthonormal frame of the tangent space, the axes in it, and their variances."""
         check_is_fitted(self)
         chart = chart_for(self._model["space"])
-        frame = chart.push(np.eye(chart.dim), self._model["base"]).reshape(chart.dim, -1)
+        barred = chart.barred(base := self._model["base"])
+        frame = chart.push(np.eye(chart.dim) - barred.T @ barred, base).reshape(chart.dim, -1)
         variances = in_memory(self.explained_variance_, "explained_variance_")
         return frame / chart.scale, self._model["axes"], variances
 

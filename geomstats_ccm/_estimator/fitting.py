@@ -1,24 +1,29 @@
 """The steps of a fit, from a checked cloud to plain arrays at unit curvature."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from .._data.cloud import LargeCloud, SmallCloud
 from .._geometry.closed_forms import Points
-from .._geometry.curvature import SINGULAR
+from .._geometry.curvature import EPS, SINGULAR
 from .._geometry.matrices import Array
 from .._solvers import tuning
+from .._solvers.free_geodesic import best_geodesic
 from .._solvers.linear import Task, completed
-from .._solvers.mean import NEARLY, Cloud, frechet_mean
+from .._solvers.mean import NEARLY, frechet_mean
 from .._solvers.rows import Block, Rows, Settings, SmallRows
+from .._solvers.small_spheres import nested_spheres
 from .._solvers.span import span_of
 from .._solvers.spectrum import Scatter, Spectrum, logs_of, needs_matrix
+from .._spaces.chart import with_first_column
 from .counting import most_likely_count
-from .methods import Method, n_opposite
+from .methods import ClosedForm, Method, n_opposite
 from .options import is_integer
+from .other_methods import NestedSpheres
 from .reporting import Progress, warn
 from .wide import subsphere_of
 
@@ -31,71 +36,118 @@ class Fit(NamedTuple):
     score_moments: Array  # (k, k): about 0
     floor: float  # a spread below this is rounding
     n_iter: int
+    shape: dict[str, Any] = {}  # what else the method needs, as plain data
+
+    def explained(self) -> Array:
+        """The share of the variance that each axis takes off the error."""
+        variance = self.errors[0] if self.errors[0] > self.floor**2 else np.inf
+        return np.maximum(self.errors[:-1] - self.errors[1:], 0) / variance
 
 
-def fit_cloud(
-    cloud: Cloud,
-    base: Array | None,
-    method: Method,
-    n_components: Any,
-    n_samples: float,
-    settings: Settings,
-    progress: Progress,
-) -> Fit:
+@dataclass(frozen=True)
+class Job:
+    cloud: SmallCloud | LargeCloud
+    base: Array | None  # if it is given
+    method: Method
+    n_components: Any
+    n_samples: float
+    settings: Settings
+    progress: Progress
+
+
+def fit_cloud(job: Job) -> Fit:
     """Find the base point, unless it is given, and the axes."""
-
-    def fit_at(cloud: Cloud, base: Array, n_iter: int) -> Fit:
-        fit = _fit_axes(cloud, base, method, n_components, n_samples, settings, progress)
-        return fit._replace(n_iter=max(n_iter, fit.n_iter, 1))
-
-    if base is not None:
-        return fit_at(cloud, base, 0)
-    progress.enter("mean")
-    n_axes = n_components if is_integer(n_components) else 1
-    if n_components != "mle" and (subsphere := subsphere_of(cloud, n_axes)):
-        mean = frechet_mean(subsphere.cloud, settings)
+    if job.base is not None:
+        return _fit_axes(job, job.base, 0)
+    job.progress.enter("mean")
+    cloud, n_axes = job.cloud, job.n_components if is_integer(job.n_components) else 1
+    if job.method.center == "free" and cloud.curvature.sign and cloud.chart.dim > 1:
+        return _fit_freely(job)
+    if job.n_components != "mle" and (subsphere := subsphere_of(cloud, n_axes)):
+        mean = frechet_mean(subsphere.cloud, job.settings)
         if mean.proved and mean.converged:  # the proof holds for the whole sphere
-            fit = fit_at(subsphere.cloud, mean.point, mean.n_iter)
+            fit = _fit_axes(replace(job, cloud=subsphere.cloud), mean.point, mean.n_iter)
             base, axes = subsphere.lifted(fit.base, fit.axes)
             return fit._replace(base=base, axes=axes)
-    return fit_at(cloud, *_mean(cloud, settings))
+    return _fit_axes(job, *_mean(job))
 
 
-def _fit_axes(
-    cloud: Cloud,
-    base: Array,
-    method: Method,
-    n_components: Any,
-    n_samples: float,
-    settings: Settings,
-    progress: Progress,
-) -> Fit:
+def _fit_freely(job: Job) -> Fit:
+    """The best geodesic of all, and the usual later axes at the mean of the projections on it.
+
+    The Fréchet mean is only a start here, so it need not be unique.
+    """
+    mean = frechet_mean(job.cloud, job.settings).point
+    rows = job.cloud.at(mean)
+    assert isinstance(rows, SmallRows)
+    if np.sqrt(rows.block.squares.max()) <= _noise_floor(0, job.cloud.resolution(mean), 1):
+        return _fit_axes(job, mean, 0)
+    quiet = Progress(False, "", None)
+    method = ClosedForm(rows.curvature)
+    usual = _fit_axes(replace(job, method=method, n_components=1, progress=quiet), mean, 0)
+    if usual.errors[1] <= usual.floor**2:
+        return _fit_axes(job, mean, usual.n_iter)
+    found = best_geodesic(rows, usual.axes[0], job.settings)
+    if not found.converged:
+        warn(_not_converged("The first geodesic", job.settings), ConvergenceWarning)
+    base, axis = job.cloud.chart.recentred(mean, found.point, found.direction)
+    return _fit_axes(job, base, found.n_iter, axis)
+
+
+def fit_nested_spheres(job: Job, spheres: str) -> Fit:
+    """These need no base point; the frame is that of the space's standard point."""
+    rows = job.cloud.at(base := job.cloud.chart.origin())
+    assert isinstance(rows, SmallRows)
+    points = with_first_column(rows.block.c, rows.block.u)
+    nest = nested_spheres(points, rows.block.weights, job.n_components, spheres, job.settings)
+    if not nest.converged:
+        warn(_not_converged("A sphere", job.settings), ConvergenceWarning)
+    if nest.rank < len(nest.latitudes):
+        _warn_of_rank(nest.rank, len(nest.latitudes))
+    shape = {name: getattr(nest, name) for name in ("frame", "latitudes", "centre", "radius")}
+    measures = _measure(rows, NestedSpheres(rows.curvature, **shape), nest.frame[1:])
+    return Fit(base, nest.frame[1:], *measures, _noise_floor(0, EPS, 1), nest.n_iter, shape)
+
+
+def _warn_of_rank(rank: int, n_wanted: int) -> None:
+    warn(
+        f"The data span {rank} directions{'' if rank else ' (the points are identical)'}, a rank "
+        f"below n_components={n_wanted}. The other axes are not unique."
+    )
+
+
+def _fit_axes(job: Job, base: Array, n_iter: int, first: Array | None = None) -> Fit:
+    """The axes at a base point that took ``n_iter`` iterations, from any known first axis."""
+    method, n_components, progress = job.method, job.n_components, job.progress
     progress.enter("axes")
-    rows = full_rows = cloud.at(base)
+    rows = full_rows = job.cloud.at(base)
     lift: Callable[[Array], Array] = np.asarray
     n_top = _n_eigenvectors(n_components, rows, method)
     wide = rows.n_rows < rows.dim and needs_matrix(rows.sparse, rows.n_rows, n_top)
     if isinstance(rows, SmallRows) and wide and rows.block.squares.any():
         coordinates, lift = span_of(rows.block.u)
+        if first is not None:
+            first = lift(np.eye(coordinates.shape[1])) @ first
         rows = SmallRows(rows.curvature, replace(rows.block, u=coordinates))
     residual = tuning.FINAL_RESIDUAL if method.linear else tuning.START_RESIDUAL
     spectrum, n_beyond, n_opposite, reach = _survey(rows, min(n_top, rows.dim), residual)
     method.warn_of(n_beyond, n_opposite)
-    floor = _noise_floor(np.sqrt(abs(spectrum.total)), cloud.resolution(base), reach)
+    floor = _noise_floor(np.sqrt(abs(spectrum.total)), job.cloud.resolution(base), reach)
 
     fraction = None
     if is_integer(n_components):
         count = int(n_components)
     elif isinstance(n_components, str):
-        count = most_likely_count(spectrum.values, floor, n_samples)
+        count = most_likely_count(spectrum.values[: job.cloud.chart.rank], floor, job.n_samples)
     else:
         count, fraction = rows.dim, n_components
-    axes, n_iter = np.empty((0, rows.dim)), 0
-    for found in method.axes(Task(rows, spectrum, min(count, rows.dim), floor, n_beyond, settings)):
+    axes, n_iter = np.empty((0, rows.dim)), max(n_iter, 1)
+    task = Task(rows, spectrum, min(count, rows.dim), floor, n_beyond, job.settings, first)
+    for found in method.axes(task):
         axes, n_iter = np.vstack([axes, found.vectors]), max(n_iter, found.n_iter)
         progress.advance(len(found.vectors))
         if not found.converged:
-            warn(_not_converged(f"Axis {len(axes)}", settings), ConvergenceWarning)
+            warn(_not_converged(f"Axis {len(axes)}", job.settings), ConvergenceWarning)
         if fraction is not None:
             errors = _measure(rows, method, axes)[0]
             if len(enough := np.flatnonzero(errors[1:] <= (1 - fraction) * errors[0])):
@@ -106,11 +158,10 @@ def _fit_axes(
     n_wanted = count if is_integer(n_components) else max(len(axes), 1)
     if len(axes) == n_wanted:
         return Fit(base, lift(axes), *_measure(rows, method, axes), floor, n_iter)
-    warn(
-        f"The data span {len(axes)} directions{'' if len(axes) else ' (the points are identical)'}"
-        f", a rank below n_components={n_wanted}. The other axes are not unique."
-    )
-    axes = completed(lift(axes) if len(axes) else np.empty((0, full_rows.dim)), n_wanted)
+    _warn_of_rank(len(axes), n_wanted)
+    barred = job.cloud.chart.barred(base)
+    axes = np.vstack([barred, lift(axes)]) if len(axes) else barred
+    axes = completed(axes, len(barred) + n_wanted)[len(barred) :]
     return Fit(base, axes, *_measure(full_rows, method, axes), floor, n_iter)
 
 
@@ -125,10 +176,10 @@ def _not_converged(what: str, settings: Settings) -> str:
     return f"{what} did not converge in max_iter={settings.max_iter} iterations. Raise max_iter."
 
 
-def _mean(cloud: Cloud, settings: Settings) -> tuple[Array, int]:
-    mean = frechet_mean(cloud, settings)
+def _mean(job: Job) -> tuple[Array, int]:
+    mean = frechet_mean(job.cloud, job.settings)
     if not mean.converged:
-        warn(_not_converged("The Fréchet mean", settings), ConvergenceWarning)
+        warn(_not_converged("The Fréchet mean", job.settings), ConvergenceWarning)
     elif not mean.unique:
         warn(
             "The Fréchet mean of these data is not unique; one of the means is used. Pass "

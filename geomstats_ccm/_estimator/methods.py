@@ -1,4 +1,4 @@
-"""The three methods, on centred points: how each finds axes, scores, projects and rebuilds."""
+"""The methods, on centred points: how each finds axes, scores, projects and rebuilds."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._geometry import closed_forms
+from .._geometry import closed_forms, maps
 from .._geometry.closed_forms import Points
-from .._geometry.curvature import SINGULAR, Curvature, is_opposite
+from .._geometry.curvature import FLAT, SINGULAR, Curvature, is_opposite
 from .._geometry.matrices import Array, along
 from .._solvers.linear import Axes, Task, linear_axes
 from .._solvers.nested import exact_axes
@@ -23,15 +23,36 @@ class Measures(NamedTuple):
     distances: Array  # (k + 1, n): to the subspaces of 0, 1, ..., k axes
 
 
+class Map(NamedTuple):
+    """Points of a space of a few dimensions, whose distances are ``radius`` times the unit ones."""
+
+    curvature: Curvature
+    c: Array
+    u: Array
+    radius: float = 1.0
+
+
 class Method(ABC):
     """By default, a method projects on geodesic subspaces, by the closed forms."""
 
     in_blocks = True  # it takes rows from files and Dask, and sparse rows
+    kinds: tuple[str, ...] = maps.KINDS
+    projections = "closest points"  # what ``closest`` gives
+    no_point = (  # what it means if ``reconstruct`` gives NaN
+        "The scores in {} have no reconstruction: with descent='projection' the geodesics meet "
+        "only if sum(tanh(scores)**2) < 1 at unit curvature. Use smaller scores, or "
+        "descent='transport'."
+    )
     faster = "Fewer axes, by n_components, take less."
 
     def __init__(
-        self, curvature: Curvature, objective: str = "error", descent: str = "transport"
+        self,
+        curvature: Curvature,
+        objective: str = "error",
+        descent: str = "transport",
+        center: str = "mean",
     ) -> None:
+        self.center = center
         self.curvature, self.objective, self.descent = curvature, objective, descent
 
     def seconds_per_row(self, dim: int) -> float:
@@ -82,6 +103,28 @@ class Method(ABC):
     def reconstruct(self, scores: Array) -> tuple[Array, Array]:
         return closed_forms.reconstruct(self.curvature, scores, self.descent)
 
+    def lifted(self, c: Array, along: Array, axes: Array) -> tuple[Array, Array]:
+        """From the axes' coordinates to the centred frame."""
+        return c, along @ axes
+
+    def along_axis(self, arcs: Array, index: int, axes: Array) -> tuple[Array, Array]:
+        """The points at these distances from the base point along one axis."""
+        return self.curvature.exp(np.outer(arcs, axes[index]))
+
+    def mapped(self, points: Points, axes: Array, kind: str) -> Map:
+        if kind == "closest":
+            return Map(self.curvature, *self.closest(points, axes))
+        if kind == "tangent":
+            _warn_of_opposite(n_opposite(self.curvature, points.c, points.squares))
+            return Map(FLAT, np.ones_like(points.c), maps.tangent(self.curvature, points, axes))
+        u, lost = maps.radial(self.curvature, points, axes)
+        if lost.any():
+            warn(
+                f"{lost.sum()} points have no direction in the principal subspace. The radial map "
+                "puts them on the first axis."
+            )
+        return Map(self.curvature, points.c, u)
+
 
 class ClosedForm(Method):
     """CCM-EPGA."""
@@ -122,11 +165,7 @@ class Linearized(Method):
         return linear_axes(task)
 
     def warn_of(self, n_beyond: int, n_opposite: int) -> None:
-        if n_opposite:
-            warn(
-                f"{n_opposite} points lie opposite the base point, where the log is not unique. "
-                "One direction is used for them; ConstantCurvaturePGA needs none."
-            )
+        _warn_of_opposite(n_opposite)
 
     def scores(self, points: Points, axes: Array) -> Array:
         self.warn_of(0, n_opposite(self.curvature, points.c, points.squares))
@@ -178,16 +217,17 @@ class Iterative(Method):
         return c, u @ axes.T
 
 
+def _warn_of_opposite(count: int) -> None:
+    if count:
+        warn(
+            f"{count} points lie opposite the base point, where the log is not unique. One "
+            "direction is used for them; the scores of ConstantCurvaturePGA need none."
+        )
+
+
 def n_opposite(curvature: Curvature, c: Array, squares: Array) -> int:
     """How many rows have more than one shortest way to the base point."""
     if curvature.sign <= 0:
         return 0
     found = c < SINGULAR if curvature.projective else is_opposite(c, np.sqrt(squares))
     return int(np.count_nonzero(found))
-
-
-METHODS: dict[str, type[Method]] = {
-    "closed form": ClosedForm,
-    "linearized": Linearized,
-    "iterative": Iterative,
-}

@@ -15,7 +15,17 @@ from .._geometry.matrices import Array
 from .._spaces.chart import Chart, not_finite, with_first_column
 from .._spaces.hyperbolic import BallChart
 from .._spaces.registry import chart_for
-from .methods import METHODS
+from .methods import ClosedForm, Iterative, Linearized, Method
+from .other_methods import Horospherical, NestedSpheres
+
+# These names are stored in pickles.
+METHODS: dict[str, type[Method]] = {
+    "closed form": ClosedForm,
+    "linearized": Linearized,
+    "iterative": Iterative,
+    "horospherical": Horospherical,
+    "nested spheres": NestedSpheres,
+}
 
 
 def whitener(mean: Array, moments: Array, floor: float) -> Array:
@@ -59,24 +69,28 @@ class Model:
             limit = 350 if self.chart.curvature.sign < 0 else 1e150
             _refuse(np.abs(scores).max(axis=1) > limit, start, _OVERFLOW)
             c, along = self.method.reconstruct(scores)
-            if self.method.descent == "projection":
-                _refuse(np.isnan(c), start, _NO_MEETING)
-        return _placed(self.chart, c, along @ self.axes[:k], self.base, start, _OVERFLOW)
+            _refuse(np.isnan(c), start, self.method.no_point)
+            c, u = self.method.lifted(c, along, self.axes[:k])
+        return _placed(self.chart, c, u, self.base, start, _OVERFLOW)
 
     def project(self, points: Points, start: int, k: int) -> Array:
-        c, along = self.method.closest(points, self.axes[:k])
-        return _placed(self.chart, c, along @ self.axes[:k], self.base, start, _AT_RIM)
+        c, u = self.method.lifted(*self.method.closest(points, self.axes[:k]), self.axes[:k])
+        return _placed(self.chart, c, u, self.base, start, _AT_RIM)
 
-    def embed_width(self, k: int) -> int:
-        return k + (self.chart.curvature.sign > 0)
+    def along_axis(self, arcs: Array, index: int) -> Array:
+        """The points at these unit-curvature distances from the base point along one axis."""
+        return self.chart.place(*self.method.along_axis(arcs, index, self.axes), self.base)
 
-    def embed(self, points: Points, start: int, k: int) -> Array:
-        c, along = self.method.closest(points, self.axes[:k])
-        if self.chart.curvature.sign > 0:
-            return with_first_column(c, along)
-        if self.chart.curvature.sign == 0:
-            return along
-        return _placed(BallChart(k), c, along, np.zeros(k), start, _AT_RIM)
+    def embed_width(self, k: int, kind: str) -> int:
+        return k + (self.chart.curvature.sign > 0 and kind != "tangent")
+
+    def embed(self, points: Points, start: int, k: int, kind: str) -> Array:
+        view = self.method.mapped(points, self.axes[:k], kind)
+        if view.curvature.sign > 0:
+            return with_first_column(view.c, view.u)
+        if view.curvature.sign == 0:
+            return view.u
+        return _placed(BallChart(k), view.c, view.u, np.zeros(k), start, _AT_RIM)
 
     def squared_distances(self, points: Points, start: int, k: int) -> Array:
         distances = self.method.distances(points, self.axes[:k])
@@ -86,10 +100,6 @@ class Model:
 _OVERFLOW = (
     "The scores in {} are too large: their reconstruction overflows float64 or rounds to the rim "
     "of the space. Scores are distances; scale them down."
-)
-_NO_MEETING = (
-    "The scores in {} have no reconstruction: with descent='projection' the geodesics meet only "
-    "if sum(tanh(scores)**2) < 1 at unit curvature. Use smaller scores, or descent='transport'."
 )
 _AT_RIM = (
     "The projection of {} is too far out for float64 and rounds to the rim. Use its scores from "

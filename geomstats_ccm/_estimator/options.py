@@ -57,3 +57,9 @@ def settings_of(tol: Any, max_iter: Any, random_state: Any, search: Any = "auto"
         random_state = check_random_state(random_state)
     phase = 0.0 if random_state is None else float(random_state.random())
     return Settings(tol, max_iter, phase, str(search))
+
+
+def generator_of(random_state: Any) -> np.random.Generator:
+    if isinstance(random_state, np.random.RandomState):
+        random_state = random_state.randint(2**31)
+    return np.random.default_rng(random_state)

@@ -9,7 +9,8 @@ import numpy as np
 from .._data.arrays import to_backend
 from .._spaces.registry import restored, stored
 
-FORMAT_VERSION = 1
+# Format 2 adds spaces, methods and arguments. It changes nothing that format 1 holds.
+FORMAT_VERSION = 2
 
 
 def _is_fitted_array(name: str, value: Any) -> bool:

@@ -15,7 +15,9 @@ _COPIES = 6  # of the axes, and of a square matrix, that a fit holds at once
 _LONG, _TOO_LONG = 60, 86_400  # seconds
 
 
-def check_size(name: str, method: Method, rows: Any, dim: int, n_components: Any) -> None:
+def check_size(
+    name: str, method: Method, rows: Any, dim: int, n_components: Any, in_memory: bool
+) -> None:
     n_rows, sparse = len(rows), is_sparse(rows) or looks_sparse(rows)
     side = n_axes = min(n_rows, dim)
     if is_integer(n_components) or isinstance(n_components, float):
@@ -23,19 +25,16 @@ def check_size(name: str, method: Method, rows: Any, dim: int, n_components: Any
     entries = dim * (_COPIES * n_axes + 2 * tuning.HISTORY * min(n_axes, tuning.LARGEST_GROUP))
     if needs_matrix(sparse, side, n_axes):
         entries += _COPIES * side**2
-    if not sparse and (n_rows <= dim or not method.in_blocks):  # the rows are loaded and centred
+    if not sparse and (n_rows <= dim or in_memory):  # the rows are loaded and centred
         entries += 3 * n_rows * dim
     cure = "Set n_components to a smaller number" + (
         "." if sparse else ", or pass fewer columns or sparse rows."
     )
     what = f"Fitting {n_axes:,} axes to {n_rows:,} rows of dimension {dim:,}"
-    check_memory(entries, what, cure if method.in_blocks else "Use fewer rows or columns.")
+    check_memory(entries, what, "Use fewer rows or columns." if in_memory else cure)
 
     seconds = n_rows * n_axes * method.seconds_per_row(side if not sparse else n_axes)
-    if seconds > _TOO_LONG and not method.in_blocks:
+    if seconds > _TOO_LONG and in_memory:
         raise ValueError(f"{what} would take {name} over a day. {method.faster}")
-    if seconds > _LONG * (10 if method.in_blocks else 1) and not is_dask(rows):
-        warn(
-            f"{what} may take {name} about {seconds / 60:,.0f} minutes; verbose=True shows the "
-            f"progress. {method.faster}"
-        )
+    if seconds > _LONG * (1 if in_memory else 10) and not is_dask(rows):
+        warn(f"{what} may take {name} about {seconds / 60:,.0f} minutes. {method.faster}")

@@ -28,8 +28,10 @@ class Subsphere(NamedTuple):
 
 
 def subsphere_of(cloud: Any, n_axes: int) -> Subsphere | None:
-    """None unless the cloud is wide, on a sphere, well conditioned and spans ``n_axes``."""
+    """None unless the cloud is wide, on a plain sphere, well conditioned and spans ``n_axes``."""
     if not isinstance(cloud, SmallCloud) or not isinstance(cloud.chart, SphereChart):
+        return None
+    if cloud.chart.aligns or cloud.curvature.projective:
         return None
     n_points = len(cloud.points)
     if not n_axes < n_points < cloud.chart.dim or is_sparse(cloud.points):

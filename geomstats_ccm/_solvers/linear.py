@@ -21,6 +21,7 @@ class Task:
     floor: float  # a direction with less spread than this is rounding
     n_beyond: int  # rows beyond π/2 of the base point
     settings: Settings
+    first: Array | None = None  # the start of the first axis, if that is known
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,8 @@ from .rows import Block, Rows, Settings, SmallRows
 from .starts import best_distinct
 
 _MEMORY = 8
+# Shapes have no proof of their mean. Beyond this variance, descents also start from some rows.
+_SPREAD_SHAPES, _N_SHAPE_STARTS = 0.25, 6
 # A point at this angle from the mean is distant, and within this share of its variance as good.
 _DISTANT, NEARLY = 0.3, 1e-3
 _LEAST_STIFFNESS = 0.01  # of the model, where data all over a sphere leave the variance nearly flat
@@ -22,6 +24,7 @@ class Cloud(Protocol):
     """Data that can be centred on any base point, given in the data's own coordinates."""
 
     curvature: Curvature
+    aligns: bool  # the rows turn with the base point, so a frame serves its pole alone
 
     def at(self, base: Array) -> Rows: ...
 
@@ -74,7 +77,12 @@ def frechet_mean(cloud: Cloud, settings: Settings) -> Mean:
     if mean.proved:
         return mean
     rows, signed = cloud.at(mean.point), not cloud.curvature.projective
-    if rows.dim == 1:
+    if cloud.aligns:
+        block = cloud.sample_at(mean.point).block
+        chosen = settings.random().choice(len(block.c), _N_SHAPE_STARTS, p=block.weights)
+        points = np.column_stack([block.c[chosen], block.u[chosen]])
+        rivals = points[:0]
+    elif rows.dim == 1:
         points, rivals = circle_means(rows), np.empty((0, 2))
     else:
         rivals, variances = rival_means(rows, cloud.sample_at(mean.point), settings.random())
@@ -179,6 +187,7 @@ def _local_mean(
     curvature = cloud.curvature
     longest = {1: 1.0, 0: np.inf, -1: 4.0}[curvature.sign]
     rows, resolution = cloud.at(base), cloud.resolution(base)
+    floor = 16 if cloud.aligns else 0.01  # in roundings; each alignment brings new ones
     pole, shape = np.zeros(rows.dim), _hessian_shape(cloud, base)
     state = _evaluate(rows, 1.0, pole, spread)
     history: list[tuple[Array, Array, float]] = []
@@ -188,17 +197,22 @@ def _local_mean(
         length, spread = np.sqrt(step @ step), np.sqrt(state.variance)
         # The step will still be taken. It leaves about its own length times the rate so far.
         rate = min(max(length / last_length, 1e-3), 1.0) if len(history) > 1 else 1.0
-        converged = length * rate <= precision * spread or length <= resolution / 100
+        converged = length * rate <= precision * spread or length <= resolution * floor
         converged |= state.pull @ state.pull <= (EPS * spread) ** 2
         if converged or n_iter == max_iter:
             break
         n_iter += 1
         step = step * (shrink * min(1.0, longest / length))
-        # Far from the mean the variance overstates the data's own spread by up to the step.
-        trial = _evaluate(rows, *_step_from(curvature, state, step), spread - 2 * length)
+        c, u = _step_from(curvature, state, step)
+        if cloud.aligns:
+            moved = cloud.move(base, c, u)
+            trial = _evaluate(cloud.at(moved), 1.0, pole)
+        else:  # far from the mean the variance overstates the data's own spread by up to the step
+            trial = _evaluate(rows, c, u, spread - 2 * length)
         if trial.variance > state.variance * (1 + 1e-12):
             shrink, history = shrink / 4, []
             continue
+        base = moved if cloud.aligns else base
         change = state.pull - trial.pull
         if (overlap := step @ change) > 0:
             history = [*history[1 - _MEMORY :], (step, change, overlap)]
@@ -214,5 +228,6 @@ def _local_mean(
     # arccos² is convex, so on a sphere the variance about any point at distance d is at least
     # variance + 2 * stiffness * (1 - cos d).
     proved = state.n_far == 0 if curvature.projective else state.stiffness > 1e-6
+    proved = proved and not (cloud.aligns and state.variance > _SPREAD_SHAPES)
     point = cloud.move(base, *_step_from(curvature, state, step if converged else pole))
     return Mean(point, state.variance, n_iter, bool(converged), bool(proved))

@@ -26,7 +26,9 @@ def exact_axes(task: Task, objective: Objective) -> Iterator[Axes]:
             return
         flat = _is_flat(task, spectrum, count) and not objective.softness
         problem = Problem(rows, objective, spectrum, fixed, n_cheap, flat)
-        found = _optima(problem, search.starts(problem, count), task.settings)  # line 6
+        first = None if len(fixed) else task.first
+        starts = search.starts(problem, count) if first is None else first[None]
+        found = _optima(problem, starts, task.settings)  # line 6
         yield Axes(found.axes, found.n_iter, found.converged)
         fixed = np.vstack([fixed, found.axes])
         if len(fixed) == task.n_axes:

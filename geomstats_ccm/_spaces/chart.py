@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from .._geometry import pairs
+from .._geometry.closed_forms import Points
 from .._geometry.curvature import EPS, Curvature
-from .._geometry.matrices import Array
+from .._geometry.matrices import Array, normalized
 
 
 class Chart(ABC):
@@ -19,11 +21,18 @@ class Chart(ABC):
 
     curvature: Curvature
     takes_sparse = False  # ``faults`` and ``centre`` also work on SparseRows
+    aligns = False  # ``centre`` first turns each point towards the base point
+    pair_cost = 1  # of ``distances``, relative to the usual
     measure: str  # what ``faults`` measures, to be followed by a number
 
     def __init__(self, name: str, dim: int, shape: tuple[int, ...], scale: float = 1.0) -> None:
         self.name, self.dim, self.shape = name, dim, shape
         self.scale = scale  # the space's distances over those at unit curvature
+
+    @property
+    def rank(self) -> int:
+        """How many directions of the frame points can span."""
+        return self.dim
 
     @abstractmethod
     def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
@@ -75,6 +84,38 @@ class Chart(ABC):
     def move(self, base: Array, c: float, u: Array) -> Array:
         """``place`` for one point."""
         return self.place(np.array([c]), u[None], base)[0]
+
+    def snapped(self, point: Array) -> Array:
+        """The base point for a point that may be slightly off the manifold."""
+        return self.move(point, 1.0, np.zeros(self.dim))
+
+    def recentred(self, base: Array, point: Array, direction: Array) -> tuple[Array, Array]:
+        """The base point that is ``point = (c, *u)`` in this frame, and a direction in its own."""
+        ahead = self.curvature.cos(np.ones(1)) * point + self.curvature.sin(np.ones(1)) * direction
+        new = self.move(base, point[0], point[1:])
+        axis = self.centre(self.move(base, ahead[0], ahead[1:])[None], new)[1][0]
+        return new, axis / np.sqrt(axis @ axis)
+
+    def barred(self, base: Array) -> Array:
+        """Orthonormal directions of the frame in which no point can lie."""
+        return np.empty((0, self.dim))
+
+    def loadings(self, axes: Array, base: Array) -> Array:
+        """Unit vectors in an orthonormal frame that follows the space's own coordinates."""
+        return normalized(self.push(axes, base).reshape(len(axes), -1))
+
+    def public(self, base: Array) -> Array:
+        """A base point as a point of the space."""
+        return base
+
+    def signs(self, components: Array, base: Array) -> Array:
+        """The sign rule for tangent vectors: their largest entry is positive."""
+        flat = components.reshape(len(components), -1)
+        return np.copysign(1.0, flat[np.arange(len(flat)), np.abs(flat).argmax(axis=1)])
+
+    def distances(self, points: Points, rows: Array, base: Array) -> Array:
+        """At unit curvature, from some of the centred points to all."""
+        return pairs.distances(self.curvature, points, rows)
 
 
 def beyond(deviation: Array, tol: float) -> tuple[Array, Array]:

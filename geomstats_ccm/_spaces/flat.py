@@ -1,7 +1,7 @@
 """Vector spaces with a constant inner product."""
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import solve_triangular, sqrtm
 
 from .._geometry.curvature import EPS, FLAT
 from .._geometry.matrices import Array, is_sparse, minus_outer, squared_norms
@@ -62,6 +62,9 @@ class SlantedChart(FlatChart):
 
     def _coordinates(self, vectors: Array) -> Array:
         return vectors @ self.factor
+
+    def loadings(self, axes: Array, base: Array) -> Array:
+        return axes @ np.linalg.solve(self.factor, sqrtm(self.factor @ self.factor.T))
 
     def push(self, vectors: Array, base: Array) -> Array:
         return solve_triangular(self.factor, vectors.T, lower=True, trans="T").T

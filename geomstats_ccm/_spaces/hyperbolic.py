@@ -4,10 +4,12 @@ Each centres in its own coordinates. Converting to another model first would los
 tell apart the points of a cloud far from that model's origin.
 """
 
+from abc import abstractmethod
+
 import numpy as np
 
 from .._geometry.curvature import EPS, HYPERBOLIC
-from .._geometry.matrices import Array, minus_outer, squared_norms
+from .._geometry.matrices import Array, minus_outer, normalized, squared_norms
 from .chart import Chart, beyond, not_finite, with_first_column
 
 
@@ -58,10 +60,20 @@ def _boost(space: Array, towards: Array) -> tuple[Array, Array]:
     return (ahead + behind) / 2, minus_outer(across, (behind - ahead) / 2, direction)
 
 
-class HyperboloidChart(Chart):
+class HyperbolicChart(Chart):
+    curvature = HYPERBOLIC
+
+    def loadings(self, axes: Array, base: Array) -> Array:
+        return axes
+
+    @abstractmethod
+    def ideal(self, directions: Array, base: Array) -> Array:
+        """Where the geodesics from the pole along unit vectors end."""
+
+
+class HyperboloidChart(HyperbolicChart):
     """Time first, on the upper sheet. The time is checked, then recomputed from the rest."""
 
-    curvature = HYPERBOLIC
     measure = "its time coordinate is off by a relative"
 
     def __init__(self, dim: int) -> None:
@@ -122,11 +134,14 @@ class HyperboloidChart(Chart):
     def resolution(self, base: Array) -> float:
         return EPS * float(base[0])
 
+    def ideal(self, directions: Array, base: Array) -> Array:
+        rim = BallChart(self.dim).ideal(directions, base[1:] / (1 + base[0]))
+        return with_first_column(np.ones(len(rim)), rim)
 
-class BallChart(Chart):
+
+class BallChart(HyperbolicChart):
     """The open unit ball; the frame at a point is the Möbius translation to it."""
 
-    curvature = HYPERBOLIC
     measure = "its norm is"
 
     def __init__(self, dim: int) -> None:
@@ -170,16 +185,19 @@ class BallChart(Chart):
     def resolution(self, base: Array) -> float:
         return EPS * float(np.sqrt(base @ base) / _room(base[None])[0] + 1)
 
+    def ideal(self, directions: Array, base: Array) -> Array:
+        sums = directions + base
+        return normalized(base + sums * (_room(base[None]) / squared_norms(sums))[:, None])
+
 
 def _room(points: Array) -> Array:
     """1 - |x|², kept positive where another order of summation rounds it to 0."""
     return np.maximum(1 - squared_norms(points), EPS / 4)
 
 
-class HalfSpaceChart(Chart):
+class HalfSpaceChart(HyperbolicChart):
     """Last coordinate positive; the frame at a point is a shift and a dilation."""
 
-    curvature = HYPERBOLIC
     measure = "its last coordinate is"
 
     def __init__(self, dim: int) -> None:
@@ -221,6 +239,13 @@ class HalfSpaceChart(Chart):
 
     def resolution(self, base: Array) -> float:
         return EPS * float(np.abs(base).max() / base[-1])
+
+    def ideal(self, directions: Array, base: Array) -> Array:
+        flat, up = squared_norms(directions[:, :-1]), directions[:, -1]
+        drops = np.where(up > 0, flat / (1 + np.abs(up)), 1 - up)  # 1 - up, without cancellation
+        points = base + self.push(directions / np.where(drops > 0, drops, 1)[:, None], base)
+        points[:, -1] = np.where(drops > 0, 0, np.inf)
+        return points
 
 
 class NormalChart(HalfSpaceChart):

@@ -18,7 +18,7 @@ from geomstats.geometry.manifold import Manifold
 from geomstats.geometry.matrices import Matrices, MatricesMetric
 from geomstats.geometry.poincare_ball import PoincareBall, PoincareBallMetric
 from geomstats.geometry.poincare_half_space import PoincareHalfSpace, PoincareHalfSpaceMetric
-from geomstats.geometry.pre_shape import PreShapeMetric, PreShapeSpace
+from geomstats.geometry.pre_shape import KendallShapeMetric, PreShapeMetric, PreShapeSpace
 from geomstats.geometry.scalar_product_metric import ScalarProductMetric
 from geomstats.geometry.skew_symmetric_matrices import SkewSymmetricMatrices
 from geomstats.geometry.special_orthogonal import (
@@ -34,9 +34,11 @@ from geomstats.information_geometry.normal import (
     UnivariateNormalMetric,
 )
 
+from ..projective import ProjectiveMetric, ProjectiveSpace
 from .chart import Chart
 from .flat import FlatChart, SlantedChart, TriangleChart
 from .hyperbolic import BallChart, HalfSpaceChart, HyperboloidChart, NormalChart
+from .quotients import KendallChart, ProjectiveChart
 from .rotations import PlaneAngleChart, PlaneRotationChart, RotationChart
 from .spheres import AngleChart, PreShapeChart, SimplexChart, SphereChart
 
@@ -45,6 +47,7 @@ Description = dict[str, Any]
 # Name: the class, and the attributes that are its constructor's arguments. Subclasses come first.
 _SPACES: dict[str, tuple[type, tuple[str, ...]]] = {
     "Hypersphere": (Hypersphere, ("dim", "intrinsic")),
+    "ProjectiveSpace": (ProjectiveSpace, ("dim",)),
     "Hyperboloid": (Hyperboloid, ("dim",)),
     "PoincareBall": (PoincareBall, ("dim",)),
     "UnivariateNormalDistributions": (UnivariateNormalDistributions, ()),
@@ -91,6 +94,8 @@ _CHARTS: dict[tuple[str, type], Callable[..., Chart]] = {
     ("CategoricalDistributions", MultinomialMetric): _simplex,
     ("MultinomialDistributions", MultinomialMetric): _simplex,
     ("PreShapeSpace", PreShapeMetric): PreShapeChart,
+    ("PreShapeSpace", KendallShapeMetric): KendallChart,
+    ("ProjectiveSpace", ProjectiveMetric): ProjectiveChart,
     ("RotationMatrices", BiInvariantMetric): _rotations,
     ("RotationVectors", BiInvariantMetric): lambda epsilon: RotationChart("vector"),
     ("RotationAngles", BiInvariantMetric): lambda epsilon: PlaneAngleChart(),
@@ -103,7 +108,6 @@ _CHARTS: dict[tuple[str, type], Callable[..., Chart]] = {
 _METRICS = {metric.__name__: metric for _, metric in _CHARTS}
 
 _ALTERNATIVES = {
-    "Kendall": "Align the shapes and use their PreShapeSpace, or use",
     "SPD": "Use geomstats_ccm.features.IwasawaPGA for the paper's scheme, or use",
     "Product": "Fit each factor by itself, or use",
 }
@@ -133,9 +137,10 @@ def describe(space: Any) -> Description:
         raise ValueError(
             f"Unsupported space: the curvature of {label} is not constant, or not known to be. "
             f"{first} geomstats' TangentPCA. Exact PGA takes Hypersphere, Hyperboloid, "
-            "PoincareBall, PoincareHalfSpace, Euclidean, Matrices, PreShapeSpace, "
-            "SpecialOrthogonal(2 or 3) and univariate normal, categorical and multinomial "
-            "distributions, with their default metric or a ScalarProductMetric of it."
+            "PoincareBall, PoincareHalfSpace, Euclidean, Matrices, PreShapeSpace and its "
+            "quotient, ProjectiveSpace, SpecialOrthogonal(2 or 3) and univariate normal, "
+            "categorical and multinomial distributions, with their default metric or "
+            "a ScalarProductMetric of it."
         )
     return {
         "space": name,
@@ -150,6 +155,8 @@ def _is_standard(name: str, space: Any, metric: Any) -> bool:
     """Whether the arguments of a space and a metric of known classes give constant curvature."""
     if name == "RotationMatrices":
         return space.n in (2, 3)
+    if type(metric) is KendallShapeMetric:
+        return type(metric._total_space.metric) is PreShapeMetric
     if type(metric) is _InvariantMetricVector:
         return float(metric.metric_mat_at_identity[0, 0]) == 1
     if (matrix := _metric_arguments(metric).get("metric_matrix")) is not None:
@@ -169,7 +176,7 @@ def chart_for(description: Description) -> Chart:
     chart = _CHARTS[description["space"], metric](
         **description["arguments"], **description.get("metric_arguments", {})
     )
-    if chart.dim < 1:
+    if chart.rank < 1:
         raise ValueError(f"Unsupported space: {chart.name} has no directions. Use dim >= 1.")
     chart.scale *= (description["scale"] or 1.0) ** 0.5
     return chart
@@ -192,7 +199,9 @@ def restored(state: Any) -> Any:
     if not isinstance(state, dict):
         return state
     space = _SPACES[state["space"]][0](**state["arguments"], equip=False)
-    if state["metric"] is not None:
+    if state["metric"] == "KendallShapeMetric":  # it exists only as another space's quotient
+        space = space.equip_with_metric().equip_with_group_action("rotations").equip_with_quotient()
+    elif state["metric"] is not None:
         arrays = {key: gs.array(value) for key, value in state.get("metric_arguments", {}).items()}
         space.equip_with_metric(_METRICS[state["metric"]], **arrays)
     if state["group_action"] is not None:

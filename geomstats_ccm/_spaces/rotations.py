@@ -67,6 +67,9 @@ class RotationChart(Chart):
         }
         return known.get(rows.shape[1:]) or super().shape_advice(rows)
 
+    def loadings(self, axes: Array, base: Array) -> Array:
+        return super().loadings(axes, base) if self.matrices else axes
+
     def _quaternions(self, points: Array) -> Array:
         """Scalar last, as in scipy."""
         points = np.array(points, order="C")  # scipy needs a writable buffer

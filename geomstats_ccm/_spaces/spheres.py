@@ -113,9 +113,18 @@ class SphereChart(Chart):
     def pull(self, vector: Array, base: Array) -> Array:
         return self._to_frame(self._to_tangent(vector, base)[None], base)[1][0]
 
+    def recentred(self, base: Array, point: Array, direction: Array) -> tuple[Array, Array]:
+        pair = np.array([point, direction])
+        vectors = self._reflect(pair[:, 0], pair[:, 1:], *self._mirror(base))
+        new, axes = self.frame_of(vectors[0], vectors[1:])
+        return new, axes[0]
+
+    def _base_of(self, vector: Array) -> Array:
+        return self._from_vectors(vector[None])[0]
+
     def frame_of(self, vector: Array, tangents: Array) -> tuple[Array, Array]:
         """The point that a vector stands for, and vectors normal to it in that point's frame."""
-        base = self._from_vectors(normalized(vector[None]))[0]
+        base = self._base_of(normalized(vector[None])[0])
         return base, self._to_frame(tangents, base)[1]
 
 
@@ -160,6 +169,9 @@ class AngleChart(SphereChart):
 
     pull = Chart.pull
 
+    def loadings(self, axes: Array, base: Array) -> Array:
+        return self.push(axes, base) * [1, max(np.sin(base[0]), 1e-16)][: self.dim]
+
     def push(self, vectors: Array, base: Array) -> Array:
         tangents = super().push(vectors, base)
         cos, sin = np.cos(base), np.sin(base)
@@ -175,7 +187,8 @@ class SimplexChart(SphereChart):
     """Probability vectors, whose square roots lie on a sphere.
 
     The way back squares each coordinate, as geomstats' ``exp`` does: a geodesic that reaches a
-    face of the simplex is reflected in it.
+    face of the simplex is reflected in it. A free base point may lie beyond a face, so the entries
+    of a base point keep the signs of their roots.
     """
 
     norm = "l1"
@@ -216,6 +229,26 @@ class SimplexChart(SphereChart):
 
     def _from_vectors(self, vectors: Array) -> Array:
         return vectors**2
+
+    def _base_of(self, vector: Array) -> Array:
+        return vector * np.abs(vector)
+
+    def _mirror(self, base: Array) -> tuple[Array, float]:
+        pole = np.sign(base) * super()._mirror(np.abs(base))[0]
+        return pole, 1.0 if pole[0] >= 0 else -1.0
+
+    def snapped(self, point: Array) -> Array:
+        return super().snapped(np.maximum(point, 0))
+
+    def roots(self, c: Array, u: Array, base: Array) -> Array:
+        """``place`` before the squaring, where a path that has crossed a face is negative."""
+        return self._reflect(c, u, *self._mirror(base))
+
+    def loadings(self, axes: Array, base: Array) -> Array:
+        return self.roots(np.zeros(len(axes)), axes, base) * np.where(base < 0, -1, 1)
+
+    def public(self, base: Array) -> Array:
+        return np.abs(base)
 
     def _from_tangents(self, tangents: Array, base: Array) -> Array:
         return 2 * base * tangents

@@ -10,8 +10,10 @@ from .._data.arrays import to_backend
 from .._data.limits import check_memory
 from .._estimator.options import check_choice, check_number, is_integer
 from .._estimator.reporting import warn
+from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, normalized
-from ._base import Transformer, finite_samples
+from ._base import Transformer, finite_samples, refuse
+from .ridges import outline
 from .silhouettes import boundary
 
 _MANY_CELLS = 10**8  # each takes a microsecond or two
@@ -34,6 +36,9 @@ class SchrodingerDistanceTransform(Transformer):
     normalize : bool
         Centre each shape's bounding box and scale its longer side to 1.6. If False, one shift and
         scale, which do that to all training shapes together, serve for every shape.
+    connect : {None, "closed", "open"}
+        A point set is bare points, or the vertices of a polygon or of a path, in order. The
+        distance is then to the segments, however few the vertices are. Images are not affected.
 
     Attributes
     ----------
@@ -50,17 +55,23 @@ class SchrodingerDistanceTransform(Transformer):
     """
 
     def __init__(
-        self, grid_shape: tuple[int, int] = (48, 48), tau: float = 0.1, *, normalize: bool = True
+        self,
+        grid_shape: tuple[int, int] = (48, 48),
+        tau: float = 0.1,
+        *,
+        normalize: bool = True,
+        connect: str | None = None,
     ) -> None:
         self.grid_shape = grid_shape
         self.tau = tau
         self.normalize = normalize
+        self.connect = connect
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the shapes and record their common frame."""
         shapes = _point_sets(X)
         size = self._n_cells(len(shapes))
-        center, self.scale_ = _frame(np.vstack(shapes))
+        center, self.scale_ = _frame(np.vstack([points for points, _ in shapes]))
         self.center_, self._n_features_out = to_backend(center), size
         return self
 
@@ -70,13 +81,32 @@ class SchrodingerDistanceTransform(Transformer):
         shapes, fields = _point_sets(X), []
         self._n_cells(len(shapes))
         grid = self._grid()
-        for points in shapes:
+        for points, ordered in shapes:
             common = np.asarray(self.center_), self.scale_
             center, scale = _frame(points) if self.normalize else common
-            distances = KDTree((points - center) * scale).query(grid)[0]
+            points = (points - center) * scale
+            if ordered and self.connect:
+                last = points[:1] if self.connect == "closed" else points[-1:]
+                distances = _to_segments(grid, points, np.vstack([points[1:], last]))
+            else:
+                distances = KDTree(points).query(grid)[0]
             # The shift cancels in the norm, and keeps a small tau from underflowing to all zeros.
             fields.append(np.exp((distances.min() - distances) / self.tau))
         return to_backend(normalized(np.array(fields)))
+
+    def inverse_transform(self, X: Any) -> list[Any]:
+        """The outline along the ridge of each field, which may be a blurred reconstruction.
+
+        Each is a polygon of shape ``(m, 2)``: the outer boundary of the shape's largest piece. It
+        lies in the grid's square, or with ``normalize=False`` in the training shapes' coordinates.
+        """
+        check_is_fitted(self)
+        fields = self._outputs(X, "rows of fields")
+        refuse(fields.max(axis=1) <= 0, "has no positive entry, so it is not a field.")
+        outlines = [outline(field.reshape(self.grid_shape), self.tau) for field in fields]
+        if not self.normalize:
+            outlines = [each / self.scale_ + np.asarray(self.center_) for each in outlines]
+        return [to_backend(each) for each in outlines]
 
     def _n_cells(self, n_shapes: int) -> int:
         """Check the arguments, and that the fields of so many shapes can be made."""
@@ -85,6 +115,8 @@ class SchrodingerDistanceTransform(Transformer):
             raise ValueError(f"grid_shape must be two integers of at least 2, not {shape!r}.")
         check_number("tau", self.tau, positive=True)
         check_choice("normalize", self.normalize, (False, True))
+        if self.connect is not None:
+            check_choice("connect", self.connect, ("closed", "open"))
         n_cells = int(shape[0]) * int(shape[1])
         what = f"{n_shapes:,} fields on grid_shape={shape}"
         check_memory(
@@ -105,6 +137,21 @@ def _frame(points: Array) -> tuple[Array, float]:
     return (low + high) / 2, float(2 * _FILL / ((high - low).max() or 1.0))
 
 
-def _point_sets(X: Any) -> list[Array]:
+def _to_segments(grid: Array, starts: Array, ends: Array) -> Array:
+    """The distance from each grid point to the nearest segment."""
+    runs, (x, y) = ends - starts, starts.T
+    (dx, dy), lengths, nearest = runs.T, np.vecdot(runs, runs) + TINY, []
+    for some in np.array_split(grid, min(1 + len(grid) * len(starts) // 2**15, len(grid))):
+        across, up = some[:, :1] - x, some[:, 1:] - y
+        shares = np.clip((across * dx + up * dy) / lengths, 0, 1)
+        nearest.append(((across - shares * dx) ** 2 + (up - shares * dy) ** 2).min(axis=1))
+    return np.sqrt(np.concatenate(nearest))
+
+
+def _point_sets(X: Any) -> list[tuple[Array, bool]]:
+    """Each sample's points, and whether they were given, and so have an order."""
     samples = finite_samples(X, "an (m, 2) point set or a silhouette", colour=True)
-    return [sample if sample.shape[1:] == (2,) else boundary(sample, i) for i, sample in samples]
+    return [
+        (each, True) if each.shape[1:] == (2,) else (boundary(each, i), False)
+        for i, each in samples
+    ]

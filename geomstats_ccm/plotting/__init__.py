@@ -1,12 +1,12 @@
 """Plots of fitted estimators.
 
 Each function takes an optional ``ax`` and returns the axes. An estimator may also be a fitted
-``Pipeline`` that ends in one; ``X`` is then the pipeline's input.
+``GeodesicEmbedding``, or a ``Pipeline`` that ends in either; ``X`` is then the pipeline's input.
 """
 
-from ._embedding import plot_embedding
+from ._embedding import plot_biplot, plot_embedding
 from ._errors import plot_errors
 from ._geodesics import plot_geodesics
 from ._modes import plot_modes
 
-__all__ = ["plot_embedding", "plot_errors", "plot_geodesics", "plot_modes"]
+__all__ = ["plot_biplot", "plot_embedding", "plot_errors", "plot_geodesics", "plot_modes"]

@@ -1,4 +1,4 @@
-"""Unwrapping estimators, and the backdrops that several plots share."""
+"""Naming estimators, and the backdrops that several plots share."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,34 +6,19 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.patches import Circle
-from sklearn.pipeline import Pipeline
 
-from .._estimator.base import BasePGA
+from .._estimator.base import Reducer
+from .._estimator.unwrapping import unwrapped
 from .._geometry.matrices import Array
 
 GREY = "0.82"
 STYLES = ("-", "--", ":", "-.")
 
 
-def unwrapped(estimator: Any, X: Any = None) -> tuple[BasePGA, Any]:
-    """The fitted estimator, and ``X`` as that estimator sees it."""
-    if isinstance(estimator, Pipeline):
-        if X is not None and len(estimator) > 1:
-            X = estimator[:-1].transform(X)
-        estimator = estimator[-1]
-    if not isinstance(estimator, BasePGA):
-        raise TypeError(
-            "Plots need a fitted ConstantCurvaturePGA, LinearizedPGA or OptimizedPGA, or a "
-            f"Pipeline that ends in one, not {type(estimator).__name__}."
-        )
-    estimator._fitted()
-    return estimator, X
-
-
 def named(estimators: Any) -> list[tuple[str, Any]]:
     """One estimator, a list or a dict of them, with their names for a legend."""
     if isinstance(estimators, Mapping):
-        pairs = list(estimators.items())
+        pairs = [(str(name), each) for name, each in estimators.items()]
     else:
         several = estimators if isinstance(estimators, list | tuple) else [estimators]
         pairs = [(_name(unwrapped(each)[0]), each) for each in several]
@@ -42,9 +27,10 @@ def named(estimators: Any) -> list[tuple[str, Any]]:
     return pairs
 
 
-def _name(pga: BasePGA) -> str:
-    special = [v for v in pga._model["options"].values() if v not in ("error", "transport")]
-    return type(pga).__name__ + (f" ({', '.join(special)})" if special else "")
+def _name(fitted: Reducer) -> str:
+    options = [v for v in fitted._model["options"].values() if isinstance(v, str)]
+    special = [v for v in options if v not in ("error", "transport", "mean")]
+    return type(fitted).__name__ + (f" ({', '.join(special)})" if special else "")
 
 
 def new_axes(ax: Any, three_d: bool = False, size: tuple[float, float] = (6.4, 5.6)) -> Any:
@@ -61,7 +47,7 @@ def new_axes(ax: Any, three_d: bool = False, size: tuple[float, float] = (6.4, 5
 def draw_disk(ax: Any, radius: float = 1.0) -> None:
     ax.add_patch(Circle((0, 0), radius, fill=False, color="0.4", linewidth=0.8))
     ax.set(xlim=(-1.04 * radius, 1.04 * radius), ylim=(-1.04 * radius, 1.04 * radius), aspect=1)
-    ax.set_axis_off()
+    ax.set(xticks=[], yticks=[], frame_on=False)
 
 
 def draw_sphere(ax: Any, facing: Array) -> None:

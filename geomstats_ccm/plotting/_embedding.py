@@ -1,21 +1,24 @@
-"""Data of any dimension on their first two principal geodesics."""
+"""Data of any dimension on their first two axes."""
 
 from collections.abc import Mapping
 from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
-from .._estimator.options import check_choice
+from .._estimator.base import Reducer
+from .._estimator.methods import Map
+from .._estimator.options import check_choice, check_count
+from .._estimator.pga import BasePGA
+from .._estimator.unwrapping import unwrapped
 from .._geometry.curvature import TINY
 from .._geometry.matrices import Array
 from .._spaces.chart import with_first_column
-from ._common import GREY, draw_disk, draw_sphere, new_axes, unwrapped
+from ._common import GREY, draw_disk, draw_sphere, new_axes
+from ._legends import PLAIN, layers_of, legend, one_each, scatter, shortened
 
-_MAX_CLASSES = 20
 _MAX_NAMES = 60
 _HALO = [withStroke(linewidth=2, foreground="white")]
 
@@ -28,12 +31,14 @@ def plot_embedding(
     labels: Any = None,
     names: Any = None,
     radius: str = "auto",
+    kind: str = "auto",
+    **style: Any,
 ) -> Any:
-    """Draw the projections on the first two axes, with the base point in the middle.
+    """Draw a map of the points on the first two axes, with the base point in the middle.
 
     Hyperbolic data appear in the Poincaré disk. Spherical data appear on a map of the sphere that
     keeps distances from the base point, or on the globe if ``ax`` is three-dimensional. Rings mark
-    distances from the base point, in the metric's units.
+    distances from the base point, in the metric's units. The tangent map is a plain scatter plot.
 
     Parameters
     ----------
@@ -41,104 +46,128 @@ def plot_embedding(
     X : array-like
     ax : matplotlib axes, optional
     labels : array-like of shape (n_samples,), optional
-        Classes, or numbers, that colour the points.
+        Classes, or numbers, that colour the points. Missing ones are grey.
     names : sequence of str or None, or a dict from row to str, optional
         Names of points. Earlier ones come first; those that would overlap are left out.
     radius : {"auto", "poincare", "distance"}
         In the disk, "distance" spreads out points near the rim by drawing each at its true distance
         from the centre. "auto" does so if a quarter of the points have a norm above 0.9.
+    kind : {"auto", "closest", "radial", "tangent"}
+        As in ``embed``. "auto" is "radial" for PGA in hyperbolic space, where the closest points
+        collapse towards the middle, a ``GeodesicEmbedding``'s own kind, and otherwise "closest".
+    **style
+        For matplotlib's ``scatter``, such as ``s`` or ``cmap``.
     """
-    pga, X = unwrapped(estimator, X)
-    model = pga._fitted()
+    fitted, X, own_kind = unwrapped(estimator, X)
     check_choice("radius", radius, ("auto", "poincare", "distance"))
-    if pga.n_components_ < 2:
-        raise ValueError("This view needs two axes: fit with n_components of at least 2.")
-    curvature, scale = model.chart.curvature, model.chart.scale
-    c, along = model.method.closest(pga._centred(X), model.axes[:2])
-    labels = None if labels is None else _one_each(np.asarray(labels), len(c), "labels")
+    if kind == "auto":
+        far = isinstance(fitted, BasePGA) and fitted._fitted().chart.curvature.sign < 0
+        kind = own_kind or ("radial" if far else "closest")
+    view = _view(fitted, X, kind)
+    layers, scale = layers_of(labels, len(view.c), style, "C0"), fitted._fitted().chart.scale
     if names is not None and not isinstance(names, Mapping):
-        names = dict(enumerate(_one_each(list(names), len(c), "names")))
+        names = dict(enumerate(one_each(list(names), len(view.c), "names")))
 
-    on_globe = ax is not None and ax.name == "3d" and curvature.sign > 0
-    ax = new_axes(ax, three_d=on_globe)
+    caption = fitted._fitted().method.projections if kind == "closest" else f"{kind} map"
+    on_globe = ax is not None and ax.name == "3d" and view.curvature.sign > 0
+    ax, (first, second) = new_axes(ax, three_d=on_globe), _axis_names(fitted)
     if on_globe:
-        shown = with_first_column(c, along)
+        shown = with_first_column(view.c, view.u)
         draw_sphere(ax, np.array([1.0, 0, 0]))
+        words = f"{caption}: {first} across, {second} up"
+        ax.text2D(0.5, 0, words, transform=ax.transAxes, ha="center", va="top", fontsize="small")
+    elif kind == "tangent":
+        shown = scale * view.u
+        ax.set(xlabel=f"{first}\n{caption}", ylabel=second)
+        ax.set_aspect(1, adjustable="datalim")
     else:
-        shown = scale * curvature.log(c, along)
-        reach = 1.03 * np.hypot(*shown.T).max() + TINY**0.25
-        rings = np.asarray(MaxNLocator(4).tick_values(0, reach))
-        rings = places = rings[(rings > 0) & (rings < reach)]
-        if curvature.sign < 0:
-            ball = along / (1 + c)[:, None]
-            crowded = np.quantile(np.hypot(*ball.T), 0.75) > 0.9
-            if radius == "poincare" or (radius == "auto" and not crowded):
-                shown, reach, places = ball, 1.0, np.tanh(rings / scale / 2)
-        _draw_rings(ax, reach, rings, places)
-    _scatter(ax, shown, labels)
+        shown, in_disk = _in_rings(ax, view, scale * view.radius, radius)
+        where = "in the Poincaré disk" if in_disk else "at true radii"
+        ax.set(xlabel=f"{first}\n{caption} {where}", ylabel=second)
+    legend(ax, scatter(ax, shown, layers), beside=not on_globe and kind != "tangent")
     if names:
         _write_names(ax, shown, names)
     return ax
 
 
-def _one_each(values: Any, n_rows: int, name: str) -> Any:
-    if np.shape(values) != (n_rows,):
-        raise ValueError(f"{name} has shape {np.shape(values)}, but X has {n_rows} rows.")
-    return values
+def plot_biplot(
+    estimator: Any, X: Any, ax: Any = None, *, n_largest: int = 8, labels: Any = None, **style: Any
+) -> Any:
+    """Draw the tangent map on two axes, with arrows for the columns that load most on them.
+
+    The arrows are the rows of ``get_loadings``, all enlarged by one factor. ``labels`` and
+    ``style`` are as in ``plot_embedding``.
+    """
+    fitted = unwrapped(estimator).estimator
+    if not isinstance(fitted, BasePGA):
+        raise TypeError(f"{type(fitted).__name__} has no loadings. Use ConstantCurvaturePGA.")
+    check_count("n_largest", n_largest, 1)
+    style.setdefault("alpha", 0.5)
+    ax = plot_embedding(estimator, X, ax, labels=labels, kind="tangent", **style)
+    loadings = fitted.get_loadings().iloc[:, :2]
+    lengths = np.hypot(*loadings.to_numpy().T)
+    largest = loadings.iloc[np.argsort(-lengths, kind="stable")[:n_largest]]
+    tips = largest.to_numpy() * np.abs(ax.dataLim.get_points()).max() / lengths.max()
+    arrow = {"arrowstyle": "->", "color": "0.15", "shrinkA": 0, "shrinkB": 0}
+    for tip in tips:
+        ax.annotate("", tip, (0, 0), arrowprops=arrow)
+    ax.update_datalim(1.1 * tips)
+    ax.autoscale_view()
+    _name_arrows(ax, tips, largest.index)
+    return ax
 
 
-def _draw_rings(ax: Any, reach: float, distances: Array, places: Array) -> None:
+def _view(fitted: Reducer, X: Any, kind: str) -> Map:
+    if fitted.n_components_ < 2:
+        raise ValueError("This view needs two axes: fit with n_components of at least 2.")
+    model = fitted._fitted()
+    return model.method.mapped(fitted._centred(X), model.axes[:2], fitted._check_kind(kind))
+
+
+def _axis_names(fitted: Reducer) -> list[str]:
+    ratios = getattr(fitted, "explained_variance_ratio_", None)
+    return [
+        f"axis {k + 1}" + ("" if ratios is None else f" ({float(ratios[k]):.0%})") for k in (0, 1)
+    ]
+
+
+def _in_rings(ax: Any, view: Map, scale: float, radius: str) -> tuple[Array, bool]:
+    """Draw the backdrop. The points' places on it, and whether it is the Poincaré disk."""
+    shown, in_disk = scale * view.curvature.log(view.c, view.u), False
+    reach = 1.03 * np.hypot(*shown.T).max() + TINY**0.25
+    rings = np.asarray(MaxNLocator(4).tick_values(0, reach))
+    rings = places = rings[(rings > 0) & (rings < reach)]
+    if view.curvature.sign < 0:
+        ball = view.u / (1 + view.c)[:, None]
+        crowded = np.quantile(np.hypot(*ball.T), 0.75) > 0.9
+        if in_disk := radius == "poincare" or (radius == "auto" and not crowded):
+            shown, reach, places = ball, 1.0, np.tanh(rings / scale / 2)
     draw_disk(ax, reach)
     ax.plot([-reach, reach, np.nan, 0, 0], [0, 0, np.nan, -reach, reach], c=GREY, lw=0.6, zorder=0)
-    last = -np.inf
-    for distance, place in zip(distances, places, strict=True):
+    last, centred = -np.inf, {"ha": "center", "va": "center", "path_effects": _HALO}
+    for distance, place in zip(rings, places, strict=True):
         if place - last > 0.07 * reach:
             ax.add_patch(Circle((0, 0), place, fill=False, color=GREY, linewidth=0.6, zorder=0))
-            at = place * np.array([-1, -1]) / 2**0.5
-            ax.text(
-                *at,
-                f"{distance:g}",
-                color="0.3",
-                fontsize=8,
-                ha="center",
-                va="center",
-                path_effects=_HALO,
-            )
+            at = -place / 2**0.5
+            ax.text(at, at, f"{distance:g}", color="0.3", fontsize=8, **centred)
             last = place
+    return shown, in_disk
 
 
-def _scatter(ax: Any, shown: Array, labels: Array | None) -> None:
-    style = {"s": float(np.clip(8000 / len(shown), 4, 26)), "linewidths": 0, "alpha": 0.85}
-    if labels is None:
-        ax.scatter(*shown.T, **style)
-        return
-    classes = np.unique(labels if labels.dtype != object else (labels := labels.astype(str)))
-    if len(classes) > _MAX_CLASSES and labels.dtype.kind in "fiu":
-        ax.figure.colorbar(ax.scatter(*shown.T, c=labels, **style), ax=ax, shrink=0.7)
-        return
-    colors = plt.get_cmap("tab10" if len(classes) <= 10 else "tab20")
-    for index, name in enumerate(classes):
-        ax.scatter(*shown[labels == name].T, color=colors(index % 20), label=str(name), **style)
-    if len(classes) <= _MAX_CLASSES:
-        ax.legend(
-            loc="center left",
-            bbox_to_anchor=(1, 0.5),
-            fontsize="small",
-            frameon=False,
-            markerscale=(30 / style["s"]) ** 0.5,
-        )
+def _words(at: Array) -> dict[str, Any]:
+    side = "right" if at[-2] > 0 else "left"  # towards the middle, to stay on the page
+    place = {"ha": side, "va": "center", "zorder": 5, "in_layout": False}
+    return {"fontsize": 8, "path_effects": _HALO} | place | PLAIN
 
 
 def _write_names(ax: Any, shown: Array, names: Mapping[int, Any]) -> None:
+    """A name that would overlap an earlier one is left out."""
     ax.figure.draw_without_rendering()  # settles the layout that the overlaps depend on
     boxes = [text.get_window_extent() for text in ax.texts]
     for row, name in names.items():
         if name is None or name == "":
             continue
-        side = "right" if shown[row, -2] > 0 else "left"  # towards the middle, to stay on the page
-        text = ax.text(*shown[row], f" {name} ", fontsize=8, ha=side, va="center", zorder=5)
-        text.set_path_effects(_HALO)
-        text.set_in_layout(False)
+        text = ax.text(*shown[row], f" {name} ", **_words(shown[row]))
         if ax.name == "3d":
             text.draw(ax.figure.canvas.get_renderer())
         box = text.get_window_extent().padded(1)
@@ -149,3 +178,23 @@ def _write_names(ax: Any, shown: Array, names: Mapping[int, Any]) -> None:
             ax.plot(*shown[row, :, None], "ko", markersize=2.5, zorder=5)
         if len(boxes) >= _MAX_NAMES:
             break
+
+
+def _name_arrows(ax: Any, tips: Array, names: Any) -> None:
+    """Each name moves up or down from its tip until it is clear of the earlier ones."""
+    ax.figure.draw_without_rendering()
+    boxes: list[Any] = []
+    to_pixels, to_data = ax.transData.transform, ax.transData.inverted().transform
+    for tip, name in zip(tips, names, strict=True):
+        text, line = (
+            ax.text(*tip, shortened(name), **_words(tip)),
+            np.copysign(ax.figure.dpi / 9, tip[1]),
+        )
+        for step in range(2, 6 * len(tips)):
+            text.set_position(to_data(to_pixels(tip) + [0, (-1) ** step * (step // 2) * line]))
+            if not (box := text.get_window_extent().padded(1)).count_overlaps(boxes):
+                break
+        boxes.append(box)
+        ax.plot(
+            *np.transpose([tip, text.get_position()]), c="0.5", lw=0.5, scalex=False, scaley=False
+        )

@@ -3,13 +3,32 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from .._estimator.options import check_choice
-from ._common import STYLES, named, new_axes, unwrapped
+from .._estimator.unwrapping import unwrapped
+from .._geometry import closed_forms
+from .._geometry.closed_forms import Points
+from .._geometry.maps import moved
+from .._solvers.spectrum import orthonormalized
+from .._spaces.chart import with_first_column
+from ._common import STYLES, named, new_axes
+from ._legends import legend
+
+_CHANCE_DRAWS, _CHANCE_ROWS = 16, 4000
 
 
-def plot_errors(estimators: Any, X: Any = None, ax: Any = None, *, kind: str = "error") -> Any:
+def plot_errors(
+    estimators: Any,
+    X: Any = None,
+    ax: Any = None,
+    *,
+    kind: str = "error",
+    chance: bool = False,
+    **style: Any,
+) -> Any:
     """Draw the projection error, or the explained variance, against the number of axes.
 
     Parameters
@@ -20,18 +39,40 @@ def plot_errors(estimators: Any, X: Any = None, ax: Any = None, *, kind: str = "
     ax : matplotlib axes, optional
     kind : {"error", "explained"}
         The average projection error, or the share of the variance that it no longer holds.
+    chance : bool
+        Also draw what random axes through the first estimator's base point give. This needs ``X``.
+        On a sphere of high dimension they explain far more than their share of the dimensions.
+    **style
+        For matplotlib's ``plot``.
     """
     check_choice("kind", kind, ("error", "explained"))
-    curves = [(name, _errors(*unwrapped(each, X))) for name, each in named(estimators)]
-    ax = new_axes(ax, size=(6, 4))
-    for index, (name, errors) in enumerate(curves):
+    if chance and X is None:
+        raise ValueError("The chance level is measured on points: pass X.")
+    fits = [(name, unwrapped(each, X)) for name, each in named(estimators)]
+    curves = [(name, _errors(fit.estimator, fit.X)) for name, fit in fits]
+    styles = [
+        {
+            "marker": "osd^"[i % 4] if len(errors) < 40 else None,
+            "markersize": 4,
+            "linestyle": STYLES[i % 4],
+        }
+        | normalize_kwargs(style, Line2D)
+        for i, (_, errors) in enumerate(curves)
+    ]
+    if chance:
+        first, count = fits[0][1], max(len(errors) for _, errors in curves) - 1
+        curves.append(
+            ("chance: random axes", curves[0][1][0] * _by_chance(first.estimator, first.X, count))
+        )
+        styles.append({"color": "0.5", "linestyle": ":"})
+    ax, entries = new_axes(ax, size=(6, 4)), []
+    for (name, errors), own in zip(curves, styles, strict=True):
         values = errors if kind == "error" else 1 - errors / (errors[0] or np.inf)
-        marker = "osd^"[index % 4] if len(errors) < 40 else None
-        ax.plot(values, marker=marker, markersize=4, linestyle=STYLES[index % 4], label=name)
+        entries.append((ax.plot(values, **{"label": name} | own)[0], name))
     quantity = "average projection error" if kind == "error" else "explained share of the variance"
     ax.set(xlabel="number of axes", ylabel=quantity, ylim=(0, None if kind == "error" else 1.02))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.legend(fontsize="small")
+    legend(ax, entries)
     return ax
 
 
@@ -40,3 +81,18 @@ def _errors(pga: Any, X: Any) -> Any:
     if X is not None:
         return np.array([pga.projection_error(X, k) for k in range(pga.n_components_ + 1)])
     return np.r_[pga._model["variance"], np.asarray(pga.projection_errors_)]
+
+
+def _by_chance(fitted: Any, X: Any, count: int) -> Any:
+    """The mean error of 0 to ``count`` random axes, as a share of the variance."""
+    model, random = fitted._fitted(), np.random.default_rng(0)
+    chart, points = model.chart, fitted._centred(X, _CHANCE_ROWS, random)
+    if fitted._method == "nested spheres":  # their frame is not at their base point
+        base = with_first_column(*model.method.along_axis(np.zeros(1), 0, model.axes))[0]
+        c, u = moved(chart.curvature, points.c, points.u, base)
+        points = Points(c, u, np.vecdot(u, u))
+    errors, barred = np.zeros(count + 1), chart.barred(model.base)
+    for _ in range(_CHANCE_DRAWS):
+        axes = orthonormalized(random.normal(size=(count, chart.dim)), barred)
+        errors += (closed_forms.distances(chart.curvature, points.split(axes)) ** 2).mean(axis=1)
+    return errors / (errors[0] or np.inf)

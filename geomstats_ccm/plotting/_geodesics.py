@@ -6,12 +6,17 @@ import numpy as np
 
 from .._estimator.model import Model
 from .._estimator.options import check_choice
+from .._estimator.unwrapping import unwrapped
 from .._geometry.closed_forms import Points
 from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, dense
 from .._spaces.chart import Chart, with_first_column
 from .._spaces.hyperbolic import HalfSpaceChart, NormalChart
-from ._common import STYLES, draw_disk, draw_sphere, named, new_axes, unwrapped
+from .._spaces.quotients import ProjectiveChart
+from ._common import STYLES, draw_disk, draw_sphere, named, new_axes
+from ._legends import Entry, Layer, layers_of, legend, scatter
+
+_MOST_ARCS = 150
 
 
 def plot_geodesics(
@@ -22,10 +27,13 @@ def plot_geodesics(
     n_components: int = 1,
     arcs: bool = True,
     view: str | None = None,
+    labels: Any = None,
+    **style: Any,
 ) -> Any:
     """Draw data of dimension 2 with their mean, principal geodesics and projections.
 
-    The coordinates are those of geomstats' own plots of the sphere, disk and half-plane.
+    The coordinates are those of geomstats' own plots of the sphere, disk and half-plane. Nested
+    spheres appear as their circle, and axes up to sign on the side of their mean.
 
     Parameters
     ----------
@@ -38,13 +46,15 @@ def plot_geodesics(
     n_components : 1 or 2
         How many geodesics to draw for each estimator.
     arcs : bool
-        Join each point to its projection on the first estimator's first geodesic.
+        Join the points, or 150 of them, to their projections on the first estimator's first axis.
     view : {"disk", "half-plane"}, optional
         For hyperbolic data. By default half-space and normal data are in the half-plane.
+    labels, **style
+        For the points, as in ``plot_embedding``.
     """
     pairs = named(estimators)
     fits = [(name, unwrapped(each)[0]) for name, each in pairs]
-    first, points = unwrapped(pairs[0][1], X)
+    first, points, _ = unwrapped(pairs[0][1], X)
     model = first._fitted()
     chart = model.chart
     if chart.dim != 2:
@@ -53,13 +63,19 @@ def plot_geodesics(
     centred = first._centred(points)
     centred = centred._replace(u=dense(centred.u))
     points = chart.place(centred.c, centred.u, model.base)
+    layers, mean = (
+        layers_of(labels, len(points), {"zorder": 2} | style, "0.2"),
+        np.asarray(first.base_point_),
+    )
     ax = new_axes(ax, three_d=view == "sphere")
-    canvas = _Canvas(ax, view, _seen(chart, view, model.base[None])[0])
+    canvas = _Canvas(ax, view, _seen(chart, view, mean[None])[0])
 
     if arcs:
-        canvas.lines(_arcs(model, view, centred), color="0.6", linewidth=0.5, zorder=1)
+        rows = np.random.default_rng(0).permutation(len(points))[:_MOST_ARCS]
+        some = Points(*(each[np.sort(rows)] for each in centred))
+        canvas.lines(_arcs(model, view, some), color="0.6", linewidth=0.5, zorder=1)
     shown = _seen(chart, view, points)
-    canvas.dots(shown, color="0.2", s=12, zorder=2)
+    classes, entries = canvas.dots(shown, layers), []
     reach = np.pi if view == "sphere" else 12.0
     if chart.curvature.sign == 0:
         reach = 2 * np.sqrt(centred.squares.max())
@@ -67,14 +83,23 @@ def plot_geodesics(
         other = pga._fitted()
         if (other.chart.curvature, other.chart.dim) != (chart.curvature, 2):
             raise ValueError(f"{name} was fitted on {other.chart.name}, not on {chart.name}.")
-        style = {"color": f"C{index}", "linestyle": STYLES[index % 4], "zorder": 3}
-        for k, axis in enumerate(other.axes[: pga._n_axes(n_components, least=1)]):
-            c, u = chart.curvature.exp(np.linspace(-reach, reach, 601)[:, None] * axis)
-            path = _seen(other.chart, view, other.chart.place(c, u, other.base))
-            canvas.lines(path[None], label=None if k else name, linewidth=1 if k else 2, **style)
-    canvas.dots(
-        canvas.mean[None], color="gold", edgecolor="k", marker="*", s=170, zorder=4, label="mean"
-    )
+        color = f"C{index}" if labels is None else str(0.3 * (index % 3))
+        line = {"color": color, "linestyle": STYLES[index % 4], "zorder": 3}
+        for k in range(pga._n_axes(n_components, least=1)):
+            path = _seen(other.chart, view, other.along_axis(np.linspace(-reach, reach, 601), k))
+            drawn = canvas.lines(
+                path[None], label=None if k else name, linewidth=1 if k else 2, **line
+            )
+            entries += [] if k else [(drawn, name)]
+    star = {
+        "color": "gold",
+        "edgecolor": "k",
+        "marker": "*",
+        "s": 170,
+        "linewidth": 0.5,
+        "alpha": 1,
+    }
+    entries += canvas.dots(canvas.mean[None], [([0], star | {"zorder": 4, "label": "mean"})])
     if view in ("half-plane", "plane"):
         low, high = shown.min(axis=0), shown.max(axis=0)
         margin = 0.1 * (high - low) + 1e-3 * (high - low).max() + 1e-12 * np.abs(high).max() + TINY
@@ -82,11 +107,7 @@ def plot_geodesics(
         ax.set(xlim=(low[0] - margin[0], high[0] + margin[0]), ylim=(bottom, high[1] + margin[1]))
         if isinstance(chart, NormalChart):
             ax.set(xlabel="mean", ylabel="standard deviation")
-        ax.legend(fontsize="small")
-    else:
-        ax.legend(
-            loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3, fontsize="small", frameon=False
-        )
+    legend(ax, entries + classes, beside=view == "disk")
     return ax
 
 
@@ -102,7 +123,11 @@ def _view_of(chart: Chart, view: str | None) -> str:
 
 def _seen(chart: Chart, view: str, points: Array) -> Array:
     """Points of the space in the coordinates of the view."""
+    if view == "plane" and len(chart.shape) > 1:
+        return chart.centre(points, chart.origin())[1]
     if view == "plane" or (view == "half-plane" and isinstance(chart, HalfSpaceChart)):
+        return points
+    if isinstance(chart, ProjectiveChart):  # its own frame would cut curves at the equator
         return points
     c, u = chart.centre(points, chart.origin())
     if view == "half-plane":
@@ -113,10 +138,10 @@ def _seen(chart: Chart, view: str, points: Array) -> Array:
 def _arcs(model: Model, view: str, points: Points) -> Array:
     """The geodesic from each point to its projection, with shape (n, steps, coordinates)."""
     curvature, axis = model.chart.curvature, model.axes[:1]
-    foot_c, along = model.method.closest(points, axis)
+    foot = model.method.lifted(*model.method.closest(points, axis), axis)
     lengths = model.method.distances(points, axis)[-1][:, None] + 1e-100
     shares = curvature.sin(np.linspace(0, 1, 25) * lengths) / curvature.sin(lengths)
-    starts, feet = with_first_column(points.c, points.u), with_first_column(foot_c, along @ axis)
+    starts, feet = with_first_column(points.c, points.u), with_first_column(*foot)
     paths = (shares[:, ::-1, None] * starts[:, None] + shares[:, :, None] * feet[:, None]).reshape(
         -1, 3
     )
@@ -137,19 +162,22 @@ class _Canvas:
         elif view == "disk":
             draw_disk(ax)
 
-    def _layers(self, points: Array, style: dict[str, Any]) -> list[tuple[Array, dict[str, Any]]]:
+    def _sides(self, points: Array) -> list[tuple[Array, dict[str, Any]]]:
+        """The points that are near, then those behind with their style; the others are NaN."""
         if self.facing is None:
-            return [(points, style)]
-        near = (points @ self.facing >= 0)[:, None]
-        faint = style | {"alpha": 0.2, "label": None}
-        return [(np.where(near, points, np.nan), style), (np.where(near, np.nan, points), faint)]
+            return [(points, {})]
+        near, faint = (points @ self.facing >= 0)[:, None], {"alpha": 0.2, "label": None}
+        return [(np.where(near, points, np.nan), {}), (np.where(near, np.nan, points), faint)]
 
-    def lines(self, paths: Array, **style: Any) -> None:
+    def lines(self, paths: Array, **style: Any) -> Any:
         apart = np.pad(paths, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
-        for points, layer in self._layers(apart.reshape(-1, paths.shape[2]), style):
-            self.ax.plot(*points.T, **layer)
+        sides = self._sides(apart.reshape(-1, paths.shape[2]))
+        return [self.ax.plot(*points.T, **style | own)[0] for points, own in sides][0]
 
-    def dots(self, points: Array, **style: Any) -> None:
-        flat = {} if self.facing is None else {"depthshade": False}
-        for some, layer in self._layers(points, style):
-            self.ax.scatter(*some[~np.isnan(some[:, 0])].T, linewidths=0.5, **layer, **flat)
+    def dots(self, points: Array, layers: list[Layer]) -> list[Entry]:
+        entries = []
+        for some, own in self._sides(points):
+            entries += scatter(
+                self.ax, some, [(rows, style | own) for rows, style in layers], not own
+            )
+        return entries

@@ -5,16 +5,29 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.colors import to_rgba_array
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from scipy.spatial.transform import Rotation
 from scipy.stats import norm
 from sklearn.pipeline import Pipeline
 
-from .._estimator.options import is_integer
+from .._estimator.model import Model
+from .._estimator.options import check_count, is_integer
+from .._estimator.unwrapping import unwrapped
 from .._geometry.matrices import Array
+from .._spaces.chart import Chart
 from .._spaces.hyperbolic import NormalChart
+from .._spaces.rotations import PlaneAngleChart, PlaneRotationChart, RotationChart
 from .._spaces.spheres import PreShapeChart, SimplexChart
 from ..features import NormalEmbedding, SchrodingerDistanceTransform
-from ._common import new_axes, unwrapped
+from ..features.ridges import outline
+from ._common import new_axes
+from ._figures import draw_frames, draw_images, draw_landmarks
+from ._legends import PLAIN, legend, shortened
+
+Styles = list[dict[str, Any]]  # one for each step
 
 
 def plot_modes(
@@ -24,12 +37,15 @@ def plot_modes(
     component: int = 0,
     steps: Sequence[float] = (-2, -1, 0, 1, 2),
     grid_shape: tuple[int, int] | None = None,
+    edges: Any = None,
+    n_parts: int = 10,
+    **style: Any,
 ) -> Any:
     """Draw the points at some steps from the base point along one principal geodesic.
 
-    Images and Schrödinger fields appear side by side, and so do pre-shapes, by their first two
-    coordinates. Normal distributions appear as densities, and other points as profiles of their
-    coordinates.
+    Images, the outlines of Schrödinger fields, landmarks and rotated frames appear side by side,
+    in three dimensions where they have three. Compositions appear by the parts that change most,
+    normal distributions as densities, and other points as profiles of their coordinates.
 
     Parameters
     ----------
@@ -43,8 +59,16 @@ def plot_modes(
         In units of the root of that axis's ``explained_variance_``.
     grid_shape : (rows, columns), optional
         Shows the points as images of this shape.
+    edges : array-like of shape (n_edges, 2), optional
+        The landmarks to join. By default planar ones are joined in order, and others by the
+        shortest tree of their mean.
+    n_parts : int
+        How many parts of a composition to show. A cross marks a part that has fallen to 0 on the
+        way, and is rising again only because the path is reflected in that face of the simplex.
+    **style
+        For matplotlib's ``plot``.
     """
-    pga, _ = unwrapped(estimator)
+    pga = unwrapped(estimator).estimator
     model = pga._fitted()
     if not is_integer(component) or not 0 <= component < pga.n_components_:
         raise ValueError(
@@ -52,11 +76,12 @@ def plot_modes(
         )
     chart = model.chart
     unit = float(pga.explained_variance_[component]) ** 0.5 / chart.scale
-    vectors = unit * np.outer(steps, model.axes[component])
-    points = chart.place(*chart.curvature.exp(vectors), model.base)
+    check_count("n_parts", n_parts, 1)
+    arcs = unit * np.asarray(steps, float)
+    points = model.along_axis(arcs, component)
     before = estimator[-2] if isinstance(estimator, Pipeline) and len(estimator) > 1 else None
-    square = isinstance(before, SchrodingerDistanceTransform) and grid_shape is None
-    grid_shape = before.grid_shape if square and before else grid_shape
+    fields = before if isinstance(before, SchrodingerDistanceTransform) and not grid_shape else None
+    grid_shape = fields.grid_shape if fields else grid_shape
     if grid_shape is not None and np.prod(grid_shape) != points[0].size:
         raise ValueError(
             f"grid_shape={grid_shape} does not hold points of {points[0].size} entries."
@@ -67,51 +92,102 @@ def plot_modes(
         for step in steps
     ]
 
-    outlines = isinstance(chart, PreShapeChart) and chart.shape[1] > 1
-    ax = new_axes(ax, size=(9, 2.4) if outlines or grid_shape is not None else (6.4, 4.4))
+    styles = [{"color": color} | normalize_kwargs(style, Line2D) for color in colors]
+
+    landmarks = isinstance(chart, PreShapeChart) and chart.shape[1] > 1
+    rotations = _as_rotations(chart, points)
+    things = points if landmarks else rotations
+    if edges is not None and not landmarks:
+        raise ValueError(f"edges join landmarks, but the points are of {chart.name}.")
+    solid = grid_shape is None and things is not None and things.shape[2] > 2
+    size = (6.4, 4.4) if things is None and grid_shape is None else (9, 2.6)
+    ax = new_axes(ax, three_d=solid and (ax is None or ax.name == "3d"), size=size)
     if grid_shape is not None:
-        _images(ax, points.reshape(-1, *grid_shape), titles, square)
-    elif outlines:
-        _outlines(ax, points[:, :, :2], titles, colors)
-    elif isinstance(before, NormalEmbedding):
-        _densities(ax, np.asarray(before.inverse_transform(points)), titles, colors)
-    elif isinstance(chart, NormalChart):
-        _densities(ax, points, titles, colors)
-    else:
-        for point, title, color in zip(points, titles, colors, strict=True):
-            ax.plot(point.ravel(), marker="." if point.size < 50 else None, c=color, label=title)
-        parts = isinstance(chart, SimplexChart)
-        ax.set(
-            xlabel="category" if parts else "coordinate", ylabel="probability" if parts else None
+        images = points.reshape(-1, *grid_shape)
+        draw_images(
+            ax, images, titles, [outline(i, fields.tau) for i in images] if fields else None
         )
+    elif landmarks:
+        draw_landmarks(ax, points, np.asarray(pga.base_point_), edges, titles, styles)
+    elif rotations is not None:
+        draw_frames(ax, rotations, titles, styles)
+    elif isinstance(before, NormalEmbedding):
+        _densities(ax, np.asarray(before.inverse_transform(points)), titles, styles)
+    elif isinstance(chart, NormalChart):
+        _densities(ax, points, titles, styles)
+    elif isinstance(chart, SimplexChart):
+        names = np.array([shortened(each) for each in pga._labels() or range(chart.shape[0])])
+        reflected = _reflected(chart, model, arcs, component)
+        _parts(ax, points, reflected, names, n_parts, titles, styles)
+    else:
+        _profiles(ax, points.reshape(len(points), -1), titles, styles)
+        ax.set(xlabel="coordinate")
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-        ax.legend(fontsize="small")
     return ax
 
 
-def _side_by_side(ax: Any, titles: list[str], height: float) -> None:
-    ax.set(xlim=(-0.5, len(titles) - 0.5), ylim=(-height / 2, height / 2), aspect=1, yticks=[])
-    ax.set_xticks(range(len(titles)), titles)
-    ax.tick_params(length=0)
-    ax.spines[:].set_visible(False)
+def _as_rotations(chart: Chart, points: Array) -> Array | None:
+    if isinstance(chart, RotationChart):
+        return points if chart.matrices else Rotation.from_rotvec(points).as_matrix()
+    if isinstance(chart, PlaneAngleChart):
+        return Rotation.from_rotvec(points * [0, 0, 1]).as_matrix()[:, :2, :2]
+    return points if isinstance(chart, PlaneRotationChart) else None
 
 
-def _images(ax: Any, images: Array, titles: list[str], square: bool) -> None:
-    height = 1.0 if square else images.shape[1] / images.shape[2]
-    for place, image in enumerate(images):
-        extent = place - 0.48, place + 0.48, -0.48 * height, 0.48 * height
-        ax.imshow(image, extent=extent, cmap="Greys", vmin=0, vmax=images.max())
-    _side_by_side(ax, titles, height)
+def _reflected(chart: SimplexChart, model: Model, arcs: Array, component: int) -> Array:
+    """For each step and part, whether its root has changed sign since the base point."""
+    roots = chart.roots(*model.method.along_axis(np.r_[0, arcs], component, model.axes), model.base)
+    return roots[1:] * np.where(roots[0] < 0, -1, 1) < 0
 
 
-def _outlines(ax: Any, shapes: Array, titles: list[str], colors: list[Any]) -> None:
-    shapes = 0.46 * shapes / np.abs(shapes).max()
-    for place, (shape, color) in enumerate(zip(shapes, colors, strict=True)):
-        ax.plot(shape[:, 0] + place, shape[:, 1], ".-", markersize=3, linewidth=1, color=color)
-    _side_by_side(ax, titles, 1.0)
+def _profiles(ax: Any, rows: Array, titles: list[str], styles: Styles, *more: Any) -> None:
+    marker = {"marker": "." if rows.shape[1] < 50 else None}
+    lines = [
+        ax.plot(r, label=t, **marker | s)[0] for r, t, s in zip(rows, titles, styles, strict=True)
+    ]
+    legend(ax, [*zip(lines, titles, strict=True), *more])
 
 
-def _densities(ax: Any, rows: Array, titles: list[str], colors: list[Any]) -> None:
+def _parts(
+    ax: Any,
+    points: Array,
+    reflected: Array,
+    names: Array,
+    count: int,
+    titles: list[str],
+    styles: Styles,
+) -> None:
+    shown = np.argsort(-np.ptp(points, axis=0), kind="stable")[:count]
+    shown = np.sort(shown) if len(shown) == len(names) else shown
+    shares = (points * reflected).sum(axis=1)
+    titles = [
+        f"{t}, {s:.0%} reflected" if s >= 0.01 else t for t, s in zip(titles, shares, strict=True)
+    ]
+    steps, places = np.nonzero(reflected[:, shown])
+    more = []
+    if len(steps):
+        colors = [styles[step]["color"] for step in steps]
+        crosses = ax.scatter(
+            places,
+            points[steps, shown[places]],
+            marker="x",
+            s=60,
+            c=to_rgba_array(colors),
+            zorder=3,
+        )
+        more = [(crosses, "reflected in a face")]
+    _profiles(ax, points[:, shown], titles, styles, *more)
+    tilt = (
+        {"rotation": 30, "ha": "right", "rotation_mode": "anchor"}
+        if max(map(len, names[shown])) > 4
+        else {}
+    )
+    ax.set_xticks(range(len(shown)), names[shown], fontsize="small", **tilt, **PLAIN)
+    which = "part" if len(shown) == len(names) else f"the {len(shown)} parts that change most"
+    ax.set(xlabel=which, ylabel="probability")
+
+
+def _densities(ax: Any, rows: Array, titles: list[str], styles: Styles) -> None:
     """Each variable's densities on a baseline of their own."""
     means, deviations = np.hsplit(rows, 2)
     spacing = 1.1 * norm.pdf(0) / deviations.min()
@@ -120,7 +196,7 @@ def _densities(ax: Any, rows: Array, titles: list[str], colors: list[Any]) -> No
         deviation = deviations[row, variable]
         x = np.sort(np.r_[np.linspace(low, high, 200), mean + deviation * np.linspace(-3, 3, 101)])
         label = None if variable else titles[row]
-        ax.plot(x, norm.pdf(x, mean, deviation) + variable * spacing, c=colors[row], label=label)
+        ax.plot(x, norm.pdf(x, mean, deviation) + variable * spacing, label=label, **styles[row])
     ax.set(xlabel="value", ylabel="density")
     if means.shape[1] > 1:
         ax.set_yticks(spacing * np.arange(means.shape[1]), map(str, range(means.shape[1])))

@@ -11,7 +11,10 @@ from sklearn.base import clone
 from geomstats_ccm import ConstantCurvaturePGA
 from tests.helpers import ALL_SPACES, ESTIMATORS, SPACES, example
 
-PUBLIC = ("numpy", "geomstats_ccm.estimators", "geomstats_ccm.features.")
+PUBLIC = (
+    "numpy",
+    *(f"geomstats_ccm.{name}" for name in ("estimators", "subspaces", "embedding", "features.")),
+)
 
 
 class PlainUnpickler(pickle.Unpickler):
@@ -55,6 +58,7 @@ def test_stored_estimators_of_every_format_still_open(path):
     for estimator, X, expected in cases:
         assert clone(estimator).get_params().keys() == estimator.get_params().keys()
         assert_allclose(estimator.transform(X), expected, atol=1e-9)
+        assert clone(estimator).fit(X).transform(X).shape == expected.shape
 
 
 def test_a_later_format_asks_for_an_upgrade():

@@ -70,7 +70,7 @@ def test_a_bad_sample_is_named(sample, message):
 
 
 def test_bad_arguments_and_no_fit():
-    for arguments in ({"tau": 0}, {"grid_shape": 20}, {"grid_shape": (1, 5)}):
+    for arguments in ({"tau": 0}, {"grid_shape": 20}, {"grid_shape": (1, 5)}, {"connect": True}):
         with pytest.raises(ValueError, match=next(iter(arguments))):
             Transform(**arguments).fit(SETS)
     with pytest.raises(NotFittedError):
@@ -116,3 +116,30 @@ def test_a_photograph_is_refused_and_its_cure_works(name):
 def test_a_grid_beyond_the_memory_is_refused():
     with pytest.raises(ValueError, match="GB of memory.*coarser grid_shape"):
         Transform((10**6, 10**6)).fit(SETS)
+
+
+SQUARE = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]])
+
+
+def beaded(corners):
+    return np.vstack([np.linspace(a, b, 400) for a, b in zip(corners, corners[1:], strict=False)])
+
+
+@pytest.mark.parametrize("connect, path", [("closed", [0, 1, 2, 3, 0]), ("open", [0, 1, 2, 3])])
+def test_segments_give_the_field_of_their_many_points(connect, path):
+    joined, repeated = Transform(connect=connect).fit_transform([SQUARE, SQUARE[[0, 1, 1, 2, 3]]])
+    dense, bare = Transform().fit_transform([beaded(SQUARE[path]), SQUARE])
+    assert_allclose(joined, repeated)
+    assert np.arccos(joined @ dense) < 0.002 < 0.5 < np.arccos(bare @ dense)
+
+
+@pytest.mark.parametrize("grid_shape", [(48, 48), (30, 90)])
+def test_the_way_back_finds_the_outline(grid_shape):
+    turn = np.linspace(0, 2 * np.pi, 900)
+    star = (5 + 1.5 * np.cos(5 * turn)) * np.array([np.cos(turn), np.sin(turn)]) + [[20], [-3]]
+    transform = Transform(grid_shape, normalize=False)
+    (found,) = transform.inverse_transform(transform.fit_transform([star.T]))
+    gaps, cell = cdist(found, star.T), 2 / transform.scale_ / min(grid_shape)
+    assert max(gaps.min(axis=0).max(), gaps.min(axis=1).max()) < cell
+    with pytest.raises(ValueError, match="not a field"):
+        transform.inverse_transform(np.zeros((1, np.prod(grid_shape))))

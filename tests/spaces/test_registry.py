@@ -1,8 +1,8 @@
+import numpy as np
 import pytest
-from geomstats.geometry.euclidean import Euclidean
+from geomstats.geometry.euclidean import Euclidean, EuclideanMetric
 from geomstats.geometry.hypersphere import Hypersphere, HypersphereMetric
 from geomstats.geometry.minkowski import Minkowski
-from geomstats.geometry.pre_shape import PreShapeSpace
 from geomstats.geometry.product_manifold import ProductManifold
 from geomstats.geometry.spd_matrices import SPDMatrices
 from geomstats.geometry.special_orthogonal import SpecialOrthogonal
@@ -19,7 +19,10 @@ class Stretched(HypersphereMetric):
 @pytest.mark.parametrize(
     "space, cure",
     [
-        (PreShapeSpace(4, 2).equip_with_group_action("rotations").equip_with_quotient(), "Align"),
+        (
+            Euclidean(2).equip_with_metric(EuclideanMetric, metric_matrix=np.diag([1.0, -1])),
+            "Tangent",
+        ),
         (SPDMatrices(2), "IwasawaPGA"),
         (ProductManifold([Hypersphere(2), Euclidean(1)]), "each factor"),
         (Hypersphere(2).equip_with_metric(Stretched), "TangentPCA"),

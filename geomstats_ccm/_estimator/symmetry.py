@@ -1,0 +1,90 @@
+"""A warning for data whose variance is mostly a symmetry that their space does not know.
+
+It looks only at the sample that the checks have drawn, so it costs no pass over the data.
+"""
+
+import numpy as np
+
+from .._data.cloud import SmallCloud
+from .._geometry.matrices import Array, along, dense, normalized, scaled, scatter
+from .._solvers.rows import draw
+from .._solvers.spectrum import spectrum_of
+from .._spaces.quotients import aligned
+from .._spaces.spheres import PreShapeChart, SphereChart
+from .reporting import warn
+
+_MOST = 0.5  # of the variance
+_ROWS, _ENTRIES = 512, 2**20
+_PROBES, _OPPOSED = 16, -0.3  # the check for signs needs a pair of rows with a cosine below this
+# Folding takes 60% off the variance of any data that cover the sphere. So it must take off more,
+# and there must be one clear axis: its variance so many times the next, and significantly so.
+_MOSTLY_SIGNS, _CLEAR, _SIGNIFICANT = 0.7, 3, 8
+# Quaternions with a positive scalar are cut where it is 0, and go on at the opposite point.
+_AT_CUT, _OPPOSITE, _CUT_GAIN = 0.05, -0.999, 0.25
+_ALIGNMENTS = 3
+
+
+def warn_of_symmetry(sample: SmallCloud, base: Array) -> None:
+    chart = sample.chart
+    if type(chart) is SphereChart and (share := _share_of_signs(sample, base)):
+        warn(
+            f"{share:.0%} of the variance of these data lies in the signs of the rows. If x and -x "
+            f"are the same, as for axes and quaternions, use geomstats_ccm.ProjectiveSpace"
+            f"({chart.dim})."
+        )
+    if type(chart) is PreShapeChart and (share := _share_of_rotations(sample, base)) > _MOST:
+        warn(
+            f"{share:.0%} of the variance of these pre-shapes lies in their rotations. For shapes "
+            f"up to rotation, use Kendall's space, the .quotient of PreShapeSpace{chart.shape}: "
+            "equip_with_group_action('rotations').equip_with_quotient() returns it."
+        )
+
+
+def _some(sample: SmallCloud) -> tuple[Array, Array]:
+    size = int(np.clip(_ENTRIES // sample.chart.dim, _PROBES, _ROWS))
+    rows, factors = draw(0, size * sample.weights, 0.0)
+    weights = sample.weights[rows] * factors
+    return dense(sample.points[rows]), weights / weights.sum()
+
+
+def _variance(cosines: Array, weights: Array) -> float:
+    return float(np.arccos(np.clip(cosines, -1, 1)) ** 2 @ weights)
+
+
+def _share_of_signs(sample: SmallCloud, base: Array) -> float:
+    """The share of the variance that identifying opposite points removes; 0 if that is no cure."""
+    points = sample.points
+    if (points @ base).min() > 0:  # rows of random sign do not keep to a hemisphere
+        return 0.0
+    if along(dense(points[:: len(points) // _PROBES + 1]), points).min() > _OPPOSED:
+        return 0.0
+    x, weights = _some(sample)
+    roots = scaled(x := normalized(x), np.sqrt(weights))
+    wide = len(x) < x.shape[1]
+    spectrum = spectrum_of(scatter(roots.T if wide else roots), 2)
+    axis = normalized(spectrum.vectors[:1] @ roots if wide else spectrum.vectors[:1])[0]
+    share = 1 - _variance(np.abs(x @ axis), weights) / _variance(x @ base, weights)
+    first, second = np.append(spectrum.values, 0)[:2]
+    evidence = ((first - second) / (first + second)) ** 2 / (weights @ weights)
+    if share > _MOSTLY_SIGNS and first > _CLEAR * second and evidence > _SIGNIFICANT:
+        return share
+    return share if share > _CUT_GAIN and x.shape[1] == 4 and _is_cut(dense(points)) else 0.0
+
+
+def _is_cut(quaternions: Array) -> bool:
+    for scalar in quaternions.T[[0, -1]]:
+        edge = quaternions[np.abs(scalar) < _AT_CUT][:_ROWS]
+        if scalar.min() * scalar.max() >= 0 and (edge @ edge.T).min(initial=0) < _OPPOSITE:
+            return True
+    return False
+
+
+def _share_of_rotations(sample: SmallCloud, base: Array) -> float:
+    shapes, weights = _some(sample)
+    shapes = normalized(shapes.reshape(len(shapes), -1)).reshape(shapes.shape)
+    variance, mean = _variance(np.tensordot(shapes, base, 2), weights), shapes[weights.argmax()]
+    for _ in range(_ALIGNMENTS):
+        shapes = aligned(shapes, mean)
+        mean = np.tensordot(weights, shapes, 1)
+    left = _variance(np.tensordot(shapes, mean, 2) / np.linalg.norm(mean), weights)
+    return 1 - left / variance if variance > 1e-12 else 0.0

@@ -1,0 +1,106 @@
+"""How faithful a fitted estimator's map is, by the true distances of the space and of the map.
+
+The estimator may also be a ``GeodesicEmbedding``, or a ``Pipeline`` that ends in either.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ._estimator.options import check_count, generator_of
+from ._estimator.unwrapping import unwrapped
+from ._geometry import pairs
+from ._geometry.closed_forms import Points
+from ._geometry.matrices import Array, squared_norms
+
+__all__ = ["distortion", "neighbor_recall"]
+
+_ROWS = 4000  # up to here all pairs count; beyond, about as many pairs
+_LEAST_QUERIES, _LARGEST_POOL = 400, 100_000
+_BATCH_PAIRS = 2**19
+_EQUAL = 1e-12  # distances below this share of the data's spread are rounding
+
+
+def distortion(
+    estimator: Any,
+    X: Any,
+    n_components: int | None = None,
+    *,
+    kind: str | None = None,
+    random_state: Any = 0,
+) -> float:
+    """The mean of ``|d' - d| / d`` over pairs of distinct points, with ``d'`` measured on the map.
+
+    Parameters
+    ----------
+    estimator : fitted estimator
+    X : array-like of shape (n_samples, *space.shape)
+    n_components, kind
+        The map, as in ``embed``. By default it is ``embed(X)``, or a ``GeodesicEmbedding``'s own.
+    random_state : int, RandomState or Generator
+        Selects the 4,000 rows that stand for a larger ``X``.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.poincare_ball import PoincareBall
+    >>> from geomstats_ccm import ConstantCurvaturePGA
+    >>> from geomstats_ccm.datasets import make_scattered
+    >>> X = make_scattered(PoincareBall(5), 200, variance=25.0)
+    >>> pga = ConstantCurvaturePGA(PoincareBall(5), 2).fit(X)
+    >>> distortion(pga, X, kind="radial") < distortion(pga, X) / 3
+    True
+    """
+    total, count = 0.0, 0
+    for true, shown in _distances(estimator, X, n_components, kind, _ROWS, random_state):
+        distinct = np.isfinite(true) & (true > 0)
+        total += np.abs(shown[distinct] / true[distinct] - 1).sum()
+        count += int(distinct.sum())
+    if count == 0:
+        raise ValueError("X needs at least two distinct points.")
+    return float(total / count)
+
+
+def neighbor_recall(
+    estimator: Any,
+    X: Any,
+    n_components: int | None = None,
+    *,
+    n_neighbors: int = 10,
+    kind: str | None = None,
+    random_state: Any = 0,
+) -> float:
+    """The share of each point's nearest neighbours on the map that are so in the space.
+
+    A point that ties with the farthest true neighbour counts as one. Beyond 4,000 rows a sample of
+    them is asked, but their neighbours are sought among all rows, or among 100,000 if there are
+    more. The other parameters are those of ``distortion``.
+    """
+    check_count("n_neighbors", n_neighbors, 1)
+    kept = []
+    for true, shown in _distances(estimator, X, n_components, kind, _LARGEST_POOL, random_state):
+        if n_neighbors >= true.shape[1]:
+            raise ValueError(f"n_neighbors={n_neighbors} must be below the {true.shape[1]} rows.")
+        reach = np.partition(true, n_neighbors - 1, axis=1)[:, n_neighbors - 1, None]
+        nearest = np.argpartition(shown, n_neighbors - 1, axis=1)[:, :n_neighbors]
+        kept.append(np.take_along_axis(true, nearest, axis=1) <= reach * (1 + 1e-9))
+    return float(np.vstack(kept).mean())
+
+
+def _distances(
+    estimator: Any, X: Any, n_components: int | None, kind: str | None, most: int, seed: Any
+) -> Iterator[tuple[Array, Array]]:
+    """From batches of rows to up to ``most`` rows, in the space and on the map; to itself, inf."""
+    (fitted, X, own_kind), random = unwrapped(estimator, X), generator_of(seed)
+    kind, model = fitted._check_kind(kind or own_kind or "closest"), fitted._fitted()
+    points, k = fitted._centred(X, most, random), fitted._n_axes(n_components, least=1)
+    view, n = model.method.mapped(points, model.axes[:k], kind), len(points.c)
+    images = Points(view.c, view.u, squared_norms(view.u))
+    queries = random.permutation(n)[: max(_ROWS**2 // n // model.chart.pair_cost, _LEAST_QUERIES)]
+    least = _EQUAL * min(np.sqrt(points.squares.max()), 1 if model.chart.curvature.sign else np.inf)
+    for rows in np.array_split(queries, min(1 + len(queries) * n // _BATCH_PAIRS, len(queries))):
+        true = model.chart.distances(points, rows, model.base)
+        shown = view.radius * pairs.distances(view.curvature, images, rows)
+        true[true < least] = 0
+        true[np.arange(len(rows)), rows] = shown[np.arange(len(rows)), rows] = np.inf
+        yield true, shown

@@ -1,0 +1,198 @@
+"""Estimators of other subspaces than geodesic ones. Pickles name them by this module."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from ._data.arrays import to_backend
+from ._data.validation import POINT_TOL
+from ._estimator.base import Reducer
+from ._estimator.fitting import Fit, Job, fit_nested_spheres
+from ._estimator.options import check_choice, check_count
+from ._spaces.chart import Chart
+from ._spaces.hyperbolic import HyperbolicChart
+
+__all__ = ["HorosphericalPCA", "PrincipalNestedSpheres"]
+
+
+class HorosphericalPCA(Reducer):
+    """HoroPCA: a projection along horospheres, which keeps hyperbolic distances well.
+
+    The components are ideal points, in orthonormal directions from the base point. They jointly
+    maximise the mean squared distance between the projections of pairs of rows. ``transform``
+    gives Busemann coordinates, which are 0 at the base point and fall towards their ideal point.
+    ``project`` and ``embed`` give the point of the ideal points' span that has the same ones; no
+    distance grows under that map. ``projection_error`` is the mean squared distance to it.
+
+    Parameters
+    ----------
+    space : geomstats hyperbolic space
+    n_components : int
+        The number of ideal points. Fewer, in ``project`` or ``embed``, are not a best set.
+    whiten : bool
+        Give the training coordinates mean 0 and the identity as covariance.
+    max_iter, point_tol, random_state
+        As in ``ConstantCurvaturePGA``.
+
+    Attributes
+    ----------
+    ideal_points_ : array of shape (n_components_, *space.shape)
+        Unit vectors for the ball, null vectors of time 1 for the hyperboloid, and points of height
+        0 or infinity for the half-space. The variance of their coordinates falls in this order.
+    base_point_, mean_ : array of shape space.shape
+    components_ : array of shape (n_components_, *space.shape)
+        The unit tangent vectors there that lead to the ideal points.
+    projection_errors_, explained_variance_ : array of shape (n_components_,)
+        The training error with 1, 2, ... ideal points, and the mean squared coordinate.
+    n_components_, n_samples_, n_features_in_, n_iter_ : int
+
+    References
+    ----------
+    I. Chami, A. Gu, D. Nguyen and C. Ré, "HoroPCA: hyperbolic dimensionality reduction via
+    horospherical projections", ICML 2021.
+
+    Examples
+    --------
+    >>> from geomstats.geometry.poincare_ball import PoincareBall
+    >>> from geomstats_ccm.datasets import make_scattered
+    >>> X = make_scattered(PoincareBall(5), 40, variance=9.0)
+    >>> tuple(HorosphericalPCA(PoincareBall(5)).fit(X).embed(X).shape)
+    (40, 2)
+    """
+
+    _method = "horospherical"
+
+    def __init__(
+        self,
+        space: Any,
+        n_components: int = 2,
+        *,
+        whiten: bool = False,
+        max_iter: int = 1000,
+        point_tol: float = POINT_TOL,
+        random_state: Any = None,
+    ) -> None:
+        self.space = space
+        self.n_components = n_components
+        self.whiten = whiten
+        self.max_iter = max_iter
+        self.point_tol = point_tol
+        self.random_state = random_state
+
+    def _options(self, chart: Chart) -> dict[str, str]:
+        if chart.curvature.sign >= 0:
+            raise ValueError(
+                f"HorosphericalPCA needs a hyperbolic space, since {chart.name} has no ideal "
+                "points. Use ConstantCurvaturePGA."
+            )
+        check_count("n_components", self.n_components, 1)
+        return {}
+
+    def _attributes(self, fit: Fit, chart: Chart, total_weight: float) -> dict[str, Any]:
+        assert isinstance(chart, HyperbolicChart)
+        return {
+            "components_": to_backend(chart.push(fit.axes, fit.base) / chart.scale),
+            "ideal_points_": to_backend(chart.ideal(fit.axes, fit.base)),
+        }
+
+
+class PrincipalNestedSpheres(Reducer):
+    """Nested subspheres, which need not be great ones, down to a circle and a mean on it.
+
+    The sphere of dimension ``n_components`` minimises the mean squared distance to the data. Each
+    smaller one does so for the projections on the one before. The first score is the arc length
+    on the circle, and score j the signed distance from sphere j - 1 within sphere j. ``embed``
+    gives a sphere enlarged to unit radius.
+
+    Parameters
+    ----------
+    space : geomstats space of positive curvature without a sign symmetry
+    n_components : int or None
+        The dimension of the largest sphere; None for every direction that the data span.
+    spheres : {"auto", "small", "great"}
+        For each sphere, "auto" takes the great one unless the small one is better by Schwarz's
+        criterion (BIC) and, when fitted to half of the rows, by a standard error on the others.
+    max_iter, point_tol, random_state
+        As in ``ConstantCurvaturePGA``.
+
+    Attributes
+    ----------
+    base_point_, mean_ : array of shape space.shape
+        The mean on the circle: the point whose scores are 0.
+    radii_ : array of shape (n_components_,)
+        Of the circle, the 2-sphere and so on, relative to that of the space.
+    projection_errors_, explained_variance_ : array of shape (n_components_,)
+        The training error of each sphere, and the mean squared score.
+    explained_variance_ratio_ : array of shape (n_components_,)
+        The share of the variance about the base point that each sphere takes off the error.
+    n_components_, n_samples_, n_features_in_, n_iter_ : int
+
+    References
+    ----------
+    S. Jung, I. L. Dryden and J. S. Marron, "Analysis of principal nested spheres", Biometrika 99,
+    2012.
+
+    Examples
+    --------
+    >>> from geomstats.datasets.utils import load_cities
+    >>> from geomstats.geometry.hypersphere import Hypersphere
+    >>> X, _ = load_cities()
+    >>> pns = PrincipalNestedSpheres(Hypersphere(dim=2), 1, spheres="small").fit(X)
+    >>> round(pns.projection_error(X), 4)
+    0.123
+    """
+
+    _method = "nested spheres"
+
+    def __init__(
+        self,
+        space: Any,
+        n_components: int | None = None,
+        *,
+        spheres: str = "auto",
+        max_iter: int = 1000,
+        point_tol: float = POINT_TOL,
+        random_state: Any = None,
+    ) -> None:
+        self.space = space
+        self.n_components = n_components
+        self.spheres = spheres
+        self.max_iter = max_iter
+        self.point_tol = point_tol
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:  # type: ignore[override]
+        """Find the spheres. If this fails or is interrupted, an earlier fit stays."""
+        return super().fit(X, sample_weight=sample_weight)
+
+    def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:  # type: ignore[override]
+        """``fit``, then ``transform`` of the same points."""
+        return self.fit(X, y, sample_weight).transform(X)
+
+    def _options(self, chart: Chart) -> dict[str, str]:
+        if chart.curvature.sign <= 0 or chart.curvature.projective or chart.aligns:
+            reason = "has a sign symmetry" if chart.curvature.sign > 0 else "is no sphere"
+            raise ValueError(
+                f"PrincipalNestedSpheres needs a sphere without a symmetry, but {chart.name} "
+                f"{'identifies rotated shapes' if chart.aligns else reason}. Use "
+                "ConstantCurvaturePGA."
+            )
+        check_choice("spheres", self.spheres, ("auto", "small", "great"))
+        if self.n_components is not None:
+            check_count("n_components", self.n_components, 1)
+        return {}
+
+    def _solve(self, job: Job) -> Fit:
+        return fit_nested_spheres(job, str(self.spheres))
+
+    def _attributes(self, fit: Fit, chart: Chart, total_weight: float) -> dict[str, Any]:
+        method = self._method_for(chart, fit.shape)
+        c, u = method.along_axis(np.zeros(1), 0, fit.axes)
+        base = chart.move(fit.base, c[0], u[0])
+        arrays = {
+            "base_point_": base,
+            "mean_": base.copy(),
+            "radii_": method.radii,  # type: ignore[attr-defined]
+            "explained_variance_ratio_": fit.explained(),
+        }
+        return {name: to_backend(array) for name, array in arrays.items()}
