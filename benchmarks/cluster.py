@@ -21,6 +21,7 @@ from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA
 from geomstats_ccm.datasets import make_wrapped_normal
 
 from .common import announce, duration, table
+from .suite import at_hand
 
 DIM, N_AXES, CHUNK_ROWS, WORKER_BYTES = 50, 5, 100_000, 10**9
 
@@ -83,11 +84,27 @@ def _fit(estimator: Any, path: Path, n_chunks: int, kill_after: float | None) ->
         return [seconds, counter.n_reads / n_chunks, max(peaks)]
 
 
+def passes_on_words() -> list[list[Any]]:
+    rows = []
+    for name, space, X, k in at_hand([("words", 10)], None):
+        reads: list[int] = []
+
+        def counted(chunk: Any, reads: list[int] = reads) -> Any:
+            reads.append(1)
+            return chunk
+
+        lazy = da.from_array(X, (8000, -1)).map_blocks(counted, meta=X[:0])
+        ConstantCurvaturePGA(space, k).fit(lazy)
+        rows.append([f"`{name}`", k, len(reads) // lazy.numblocks[0]])
+    return rows
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--chunks", type=int, default=100, help=f"of {CHUNK_ROWS:,} rows each")
     n_chunks = parser.parse_args().chunks
     announce()
+    table("passes on real data", ["data", "axes", "passes"], passes_on_words())
     space, rows = Hyperboloid(DIM), []
     turn = np.linalg.qr(np.random.default_rng(0).normal(size=(DIM, DIM)))[0]
     with tempfile.TemporaryDirectory() as folder:

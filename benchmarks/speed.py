@@ -2,21 +2,24 @@
 
 import argparse
 import cProfile
+import tracemalloc
 import warnings
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from geomstats.geometry.hyperboloid import Hyperboloid
 from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.learning.pca import ExactPGA, TangentPCA
-from sklearn.decomposition import PCA
+from sklearn.decomposition import PCA, TruncatedSVD
 
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA
 from geomstats_ccm.datasets import make_scattered
 
 from .common import announce, cloud, duration, median_times, name_of, table
+from .suite import SUITE, at_hand
 
 # The space, its dimension, points, axes and the root-mean-square radius.
 CASES = [
@@ -37,7 +40,41 @@ def _data(cases: list[Any]) -> Iterator[tuple[Any, Any, int, Row]]:
         yield space, cloud(space, n, radius), k, [name_of(space), f"{n:,}"]
 
 
+def suite(rounds: int, folder: Path | None, names: list[str] | None) -> Iterator[Row]:
+    for name, space, X, k in at_hand([c for c in SUITE if not names or c[0] in names], folder):
+        estimators = [ConstantCurvaturePGA(space, k), TangentPCA(space, k), PCA(k)]
+        jobs = {type(each).__name__: partial(each.fit, X) for each in estimators}
+        ours, theirs, flat = median_times(jobs, rounds).values()
+        label = [f"`{name}`", f"{len(X):,} on {name_of(space)}", k or "all"]
+        yield [
+            *label,
+            duration(ours),
+            duration(theirs),
+            f"{ours / theirs:.2f}",
+            f"{ours / flat:.2g}",
+        ]
+
+
+def sparse_rows(rounds: int) -> Iterator[Row]:
+    for _, space, X, k in at_hand([("terms", 20)], None):
+        for kind in (ConstantCurvaturePGA, LinearizedPGA):
+            fit, svd = partial(kind(space, k).fit, X), TruncatedSVD(k, algorithm="arpack")
+            ours, theirs = median_times({"ours": fit, "svd": partial(svd.fit, X)}, rounds).values()
+            tracemalloc.start()
+            fit()
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            times = [
+                duration(ours),
+                duration(theirs),
+                f"{ours / theirs:.2g}",
+                f"{peak / 1e6:.0f} MB",
+            ]
+            yield [name_of(space), f"{X.shape[0]:,}", k, f"`{kind.__name__}`", *times]
+
+
 def fits(rounds: int) -> Iterator[Row]:
+    """Normal clouds, where the exact axes hardly differ from the linearized ones."""
     for space, X, k, label in _data(CASES):
         rival = ExactPGA(space) if name_of(space) == "H^2" else TangentPCA(space, k)
         estimators = {"ours": ConstantCurvaturePGA(space, k), "rival": rival, "pca": PCA(k)}
@@ -107,8 +144,8 @@ STAGES = {
     "Gram matrix": ["subsphere_of", "lifted"],
     "mean": ["frechet_mean"],
     "scatter": ["_survey"],
-    "axes": ["_local_optima"],
-    "proof or search": ["_challenge"],
+    "search": ["starts"],
+    "local solver": ["_optima"],
     "errors": ["_measure"],
 }
 
@@ -129,7 +166,8 @@ def profile(rounds: int) -> Iterator[Row]:
 
 
 SECTIONS = {
-    "fit": (fits, ["ours", "`TangentPCA`", "`PCA`", "times as fast", "ours / `PCA`"]),
+    "sparse": (sparse_rows, ["estimator", "`fit`", "`TruncatedSVD`", "ratio", "peak"]),
+    "clouds": (fits, ["ours", "`TangentPCA`", "`PCA`", "times as fast", "ours / `PCA`"]),
     "profile": (profile, list(STAGES)),
     "transform": (transforms, ["ours", "`TangentPCA`", "times as fast"]),
     "options": (options, ["default", "paper's", "`LinearizedPGA`", "points beyond π/2"]),
@@ -141,13 +179,28 @@ SECTIONS = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=list(SECTIONS))
-    parser.add_argument("--rounds", type=int, default=7)
+    sections = ["suite", *SECTIONS]
+    parser.add_argument("--only", nargs="+", choices=sections, default=sections)
+    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--data", type=Path, help="a folder with the suite's optional sets")
+    parser.add_argument("--sets", nargs="+", help="of the suite; by default all")
     arguments = parser.parse_args()
     announce()
     for name in arguments.only:
-        measure, columns = SECTIONS[name]
-        table(name, ["space", "points", "axes", *columns], measure(arguments.rounds))
+        if name == "suite":
+            header = [
+                "data",
+                "points",
+                "axes",
+                "ours",
+                "`TangentPCA`",
+                "ours / `TangentPCA`",
+                "ours / `PCA`",
+            ]
+            table(name, header, suite(arguments.rounds, arguments.data, arguments.sets))
+        else:
+            measure, columns = SECTIONS[name]
+            table(name, ["space", "points", "axes", *columns], measure(arguments.rounds))
 
 
 if __name__ == "__main__":
