@@ -1,7 +1,9 @@
 """How often the default search misses the best axis that a far larger multi-start finds."""
 
 import argparse
+import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ from geomstats.geometry.hypersphere import Hypersphere
 
 from geomstats_ccm import ConstantCurvaturePGA
 from geomstats_ccm._geometry.matrices import normalized
-from geomstats_ccm._solvers.candidates import survivors
+from geomstats_ccm._solvers.candidates import Field
 from geomstats_ccm._solvers.local import Problem, descend_nested, descend_rivals
 from geomstats_ccm._solvers.objectives import Objective
 from geomstats_ccm._solvers.rows import Block, SmallRows
@@ -56,8 +58,11 @@ def _excesses(sign: int, n: int, random: np.random.Generator) -> Iterator[float]
         axes = normalized(np.vstack([random.permutation(u)[:500], u[farthest], blends]))
         spectrum = Scatter(rows, logs_of(rows.curvature), dim).spectrum(0)
         problem = Problem(rows, objective, spectrum, model.axes[:k])
-        ends = descend_rivals(problem, axes, 9)
-        ends = descend_rivals(problem, ends.axes[survivors(ends.axes, ends.costs, 80)], 41)
+        rough = objective._replace(rough=rows.block.weights @ rows.block.squares > 0.01)
+        ends = descend_rivals(replace(problem, objective=rough), axes, 9)
+        ends = descend_rivals(
+            replace(problem, objective=rough), Field(ends.axes, ends.costs).survivors(80).axes, 41
+        )
         starts = ends.axes[best_distinct(ends.axes, ends.costs, 8, 0.01)]
         yield error / min(descend_nested(problem, v[None], 1e-9, 200).costs[0] for v in starts) - 1
         rows = rows.descended(model.axes[k : k + 1])
@@ -84,6 +89,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     announce()
+    warnings.filterwarnings("ignore", "The Fréchet mean of these|.*signs of the rows")
     header = ["space", "points", "axes", "missed by over 1e-4", "largest relative excess"]
     table("search", header, measurements(arguments.sets, arguments.seed))
 

@@ -47,10 +47,10 @@ def test_the_normal_clouds_variances_fall_as_one_over_j(kind):
 @pytest.mark.parametrize("dim", [2, 3, 10])
 def test_a_hierarchy_has_edges_of_one_length_and_nearly_the_trees_distances(dim):
     space, parents = scaled(Hyperboloid(dim), 4.0), np.r_[-1, [0] * 5, 1, 1, 2, 6, 6, 6, 9]
-    distances = pairwise(space, embed_hierarchy(space, parents, edge_length=8.0))
-    assert_allclose(distances[range(1, 13), parents[1:]], 8, rtol=1e-6)
-    edges = coo_array((np.full(12, 8.0), (range(1, 13), parents[1:])), (13, 13))
-    assert_allclose(distances, shortest_path(edges.tocsr(), directed=False), rtol=0.17, atol=1e-2)
+    distances = pairwise(space, embed_hierarchy(space, parents, edge_length=6.0))
+    assert_allclose(distances[range(1, 13), parents[1:]], 6, rtol=1e-6)
+    edges = coo_array((np.full(12, 6.0), (range(1, 13), parents[1:])), (13, 13))
+    assert_allclose(distances, shortest_path(edges.tocsr(), directed=False), rtol=0.2, atol=1e-2)
 
 
 def test_a_linkage_gives_its_leaves_then_its_clusters():

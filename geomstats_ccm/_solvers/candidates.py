@@ -1,6 +1,7 @@
 """Where the search's candidates come from, and which of them it keeps."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,46 @@ from .local import Problem, descend_rivals
 from .objectives import Objective
 from .rows import Block
 from .starts import best_distinct, data_directions
+
+
+class Field(NamedTuple):
+    """Candidates and their costs. In a race, the first is the guess, or where that has led."""
+
+    axes: Array
+    costs: Array
+
+    def _only(self, indices: Array | list[int]) -> "Field":
+        return Field(self.axes[indices], self.costs[indices])
+
+    def joined(self, other: "Field") -> "Field":
+        return Field(np.vstack([self.axes, other.axes]), np.r_[self.costs, other.costs])
+
+    def leader(self) -> Array:
+        return self.axes[self.costs.argmin()]
+
+    def best(self, count: int, angle: float) -> "Field":
+        """The cheapest that lie an angle apart, in the order of their costs."""
+        return self._only(best_distinct(self.axes, self.costs, count, angle))
+
+    def within(self, share: float) -> "Field":
+        return self._only(self.costs <= self.costs.min() + share * abs(self.costs.min()))
+
+    def beyond(self, axis: Array, angle: float) -> "Field":
+        return self._only(np.abs(self.axes @ axis) < np.cos(angle))
+
+    def merged(self, angle: float) -> "Field":
+        """The first, and those that have no cheaper one within an angle."""
+        order = self.costs.argsort()
+        twins = np.triu(np.abs(self.axes[order] @ self.axes[order].T) > np.cos(angle), 1)
+        return self._only(np.union1d(0, order[~twins.any(axis=0)]))
+
+    def survivors(self, count: int) -> "Field":
+        """The first and the best. Up to half are kept apart, or one cluster could take all."""
+        if len(self.axes) <= count:
+            return self
+        apart = best_distinct(self.axes, self.costs, count // 2, tuning.APART)
+        ranked = dict.fromkeys([0, *apart, *self.costs.argsort()[:count].tolist()])
+        return self._only(sorted(list(ranked)[:count]))
 
 
 def missed_and_hit(block: Block, objective: Objective) -> tuple[Array, Array]:
@@ -32,15 +73,6 @@ def first_starts(
         axes = np.vstack([axes, normalized(blends)])
     axes = axes - (axes @ problem.fixed.T) @ problem.fixed
     return normalized(axes[np.vecdot(axes, axes) > tuning.TRUSTED])
-
-
-def survivors(axes: Array, costs: Array, count: int) -> Array:
-    """The indices of the first axis and of the best. Up to half are kept apart, so that one cluster
-    cannot take every place."""
-    if len(axes) <= count:
-        return np.arange(len(axes))
-    apart = best_distinct(axes, costs, count // 2, tuning.APART)
-    return np.sort(list(dict.fromkeys([0, *apart, *np.argsort(costs)[:count].tolist()]))[:count])
 
 
 def cluster_centres(problem: Problem, leaders: Array) -> Array:

@@ -198,7 +198,7 @@ def descend_rivals(problem: Problem, starts: Array, n_passes: int) -> Optima:
     walkers = _Walkers(problem, starts, nested=False)
     for _ in range(n_passes):
         walkers.advance()
-        if converged := bool((walkers.gains <= tuning.TIED_GAIN * np.abs(walkers.costs)).all()):
+        if converged := bool((walkers.gains <= tuning.ROUGH_NOISE * np.abs(walkers.costs)).all()):
             break
     return Optima(walkers.axes, walkers.costs, walkers.n_passes, converged)
 

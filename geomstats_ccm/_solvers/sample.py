@@ -54,9 +54,11 @@ def sample_of(rows: Rows, basis: Array | None, variance: float, phase: float) ->
     """
     curvature, width = rows.curvature, rows.dim if basis is None else len(basis)
     kind = np.dtype(np.float32 if curvature.sign > 0 and variance > tuning.LEAST_FLOAT32 else float)
-    room = tuning.SKETCH_SHARE * 8 * rows.n_rows * rows.dim / (kind.itemsize * width + 24)
+    room = max(tuning.SKETCH_SHARE * 8 * rows.n_rows * rows.dim, tuning.SKETCH_BYTES) / (
+        kind.itemsize * width + 24
+    )
     size = max(min(room, tuning.SKETCH_ROWS), 2 * tuning.SAMPLE_SIZE)
-    whole = rows.n_rows <= max(size, 4 * tuning.SAMPLE_SIZE * (curvature.sign > 0))
+    whole = rows.n_rows <= size
 
     def kernel(block: Block) -> tuple[list[Block], list[Array]]:
         factors = np.ones(len(block.c))

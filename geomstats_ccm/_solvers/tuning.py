@@ -52,22 +52,27 @@ SOFTNESSES = (2e-2, 3e-3, 3e-4, 3e-5, 1e-6, 1e-8, 1e-10)
 # The global search
 
 SAMPLE_SIZE = 2048  # rows of its first heats; up to twice as many are all used
-# Its later heats use a sample of up to SKETCH_ROWS rows, in this share of the data's memory.
-SKETCH_ROWS, SKETCH_SHARE = 2**15, 1 / 8
+# Its later heats use a sample of up to SKETCH_ROWS rows, in this share of the data's memory or in
+# so many bytes.
+SKETCH_ROWS, SKETCH_SHARE, SKETCH_BYTES = 2**15, 1 / 8, 2_500_000
 ALL_COLUMNS = 96  # up to here a sphere's sample keeps every column
 NEGLIGIBLE = 2e-5  # a relative gain that is not worth looking for
 RUGGED = 3e-4  # a relative difference between two basins that is worth the search
 # No search is needed if every better axis is within this squared angle of the guess.
 ONE_BASIN = 0.1
 # A far row digs a well of its own once its weight times |u|² exceeds this share of the error.
-PITTED = 0.1
-# With fewer dimensions there are fewer candidates in proportion, and without wells this share.
-FULL_SEARCH_DIM, SMOOTH_SHARE = 8, 0.5
-APART, SAME_BASIN, SAME_WELL = 0.2, 0.05, 1e-3  # angles between candidates
+# One well can matter once its row holds the second share of the error.
+PITTED, DEEP = 0.1, 1e-4
+# With fewer dimensions there are fewer candidates in proportion, and without wells this share,
+# unless the rows are so few that candidates cost next to nothing.
+FULL_SEARCH_DIM, SMOOTH_SHARE, FEW_ROWS = 8, 0.5, 350
+FAR, APART, SAME_BASIN, SAME_WELL = 0.6, 0.2, 0.05, 1e-3  # angles between candidates
 STANDARD_ERRORS = 3  # by which a sample may misjudge two candidates
 # Treating rows as these angles off every axis merges their wells, and finds clusters' centres.
 BLURS = (0.3, 0.1, 0.03, 0.01, 0.003)
 N_LEADERS, BLURRED_PASSES = 8, 4  # the candidates around which new ones are sought
+N_GENERATIONS = 3  # of new candidates from around the leaders, while they gain
+MOST_CONTENDERS, N_FAR = 256, 24  # that a sample passes on, and starts far from its leader
 TURN = 0.7  # of a sphere's leaders, to make new candidates
 # A heat with fewer candidates is left out. A screening, which is one pass for the costs alone, may
 # take as many as a heat of SCREENING passes, and takes LEAST_SCREENED however many rows there are.
@@ -78,7 +83,7 @@ CLOSE, CLOSE_WELLS = 1e-2, 2e-4
 # Beyond this |u|² the difference |u|² - (u·v)² is too coarse to rank axes, and below the second
 # float32 is.
 ROUGH_RANGE = 1e13, 1e-2
-ROUGH_NOISE = 1e-6  # of a cost in float32
+ROUGH_NOISE = 1e-6  # of a cost in float32; a heat ends when no candidate can gain more
 CACHE_ENTRIES = 2**16  # of an axes-by-rows array that stays in cache with its temporaries
 # Work is counted in evaluations of one row for one candidate. This many columns double that, and
 # the interpreter adds the second number to each pass.
@@ -87,13 +92,16 @@ SPHERE_PRICE = 5  # a sphere's rivals are rarer and gain less, so work there cou
 BOUND_WORK = 16  # the bound on an axis's rivals costs about as much as this many candidates
 
 
+Heats = tuple[tuple[int, int], ...]
+
+
 class Effort(NamedTuple):
     """What ``search`` sets."""
 
     budget: float = 0  # the work that a fit may spend on axes where the search gains nothing
     n_starts: int = 0
-    heats: tuple[tuple[int, int], ...] = ()  # the most candidates and passes, on the first sample
-    later_heats: tuple[tuple[int, int], ...] = ()  # on more rows
+    heats: Heats = ()  # the most candidates and passes of each, on the first sample
+    later_heats: Heats = ()  # on more rows
     heat_work: float = 0  # the most for one heat
     wary: bool = False  # race even where the bound finds no rival
 

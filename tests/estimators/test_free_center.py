@@ -66,7 +66,7 @@ def test_weights_are_repeated_rows():
 
 
 def test_a_base_point_beyond_a_face_of_the_simplex_keeps_its_geodesic():
-    """Seen from there the data are as from the same point of the sphere, not from its reflection."""
+    """Seen from there the data are as from that point of the sphere, not from its reflection."""
     X = np.random.default_rng(0).dirichlet([1, 1, 1], 10)
     point, direction, views = np.array([0.6, -0.8, 0]), np.array([0, 0, 1.0]), []
     for chart, rows in ((SimplexChart(2, 1), X), (SphereChart(2), np.sqrt(X))):

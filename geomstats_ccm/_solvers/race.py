@@ -1,0 +1,165 @@
+"""A race of candidates for one axis.
+
+They run on a small sample, then on a larger one, then on all rows, for as long as more than one
+can still win. On each, their costs are screened, and fewer and fewer descend in heats. Where the
+race is decided, new candidates from around the leaders join in.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._geometry.matrices import Array
+from . import tuning
+from .candidates import Field, cluster_centres, first_starts, nearby_rows, offspring
+from .costs import costs_of, rival_terms
+from .local import Problem, descend_rivals
+from .rows import Rows, Settings
+from .sample import Sample
+from .tuning import Heats
+
+
+class Race:
+    def __init__(self, sample: Sample, problem: Problem, settings: Settings) -> None:
+        self.sample, self.settings, self.effort = sample, settings, tuning.EFFORTS[settings.search]
+        self.work = 0.0
+        self.moved = False  # the winner is in another basin than the guess
+        self.rugged = False  # some other basin comes close to the winner's
+        self.pitted = False  # far rows dig wells of their own
+        self.deep = False  # and one well can matter to the result
+        block, exact = sample.block, problem.objective
+        if sample.curvature.sign < 0:
+            errors, weights = block.errors(sample.curvature), block.weights * sample.chances
+            error = block.weights @ errors
+            self.pitted = bool((weights * block.squares).max() > tuning.PITTED * error)
+            self.deep = self.pitted and bool((weights * errors).max() > tuning.DEEP * error)
+        largest, least = tuning.ROUGH_RANGE
+        rough = bool(block.squares.max() < largest and block.weights @ block.squares > least)
+        objective = exact._replace(rough=rough, softness=exact.softness and tuning.SOFTNESSES[0])
+        self.first = replace(
+            problem, objective=objective
+        )  # on the smallest sample, once it is drawn
+        self.share = min((sample.dim - len(problem.fixed)) / tuning.FULL_SEARCH_DIM, 1)
+        self.share *= 1 if self.pitted or sample.n_rows <= tuning.FEW_ROWS else tuning.SMOOTH_SHARE
+
+    def on_samples(self, guess: Array) -> Array:
+        """The winner, or the candidates that the samples cannot tell apart."""
+        self.random = self.settings.random()
+        small, count = self.sample.thinned(self.random), int(self.share * self.effort.n_starts)
+        self.first = replace(self.first, rows=small)
+        # Half of the starts are blends of rows, but between wells those are of no use.
+        count, blend = (count, None) if self.pitted else (count // 2, self.random)
+        starts = first_starts(small.block, self.first, count, self.settings.phase, blend)
+        axes, levels = np.vstack([guess, starts]), [small]
+        # A larger sample has other wells, but still not the true ones.
+        if small is not self.sample and (self.sample.complete or not self.pitted):
+            levels.append(self.sample)
+        for level in levels:
+            problem = replace(self.first, rows=level)
+            screened, early, *_, ends = self._heats(problem, axes)
+            if level.complete:
+                return self._winner(problem, ends)
+            # Where the cost is flat, a sample can show one basin though all rows have several.
+            far = screened.beyond(ends.leader(), tuning.FAR).best(tuning.N_FAR, tuning.APART)
+            if not self.pitted and len(self._contenders(level, ends.joined(far))) == 1:
+                self.moved = abs(ends.leader() @ ends.axes[0]) < np.cos(tuning.SAME_BASIN)
+                return ends.leader()[None] if self.moved else guess  # which all rows gave
+            close = self._contenders(level, ends.joined(early))
+            axes = np.vstack(
+                [guess, close, self._contenders(level, screened if self.deep else far)]
+            )
+        return axes
+
+    def on_all_rows(self, whole: Problem, axes: Array) -> Array:
+        whole = replace(whole, objective=self.first.objective)
+        return self._winner(whole, self._heats(whole, axes)[-1])
+
+    def _contenders(self, sample: Sample, field: Field) -> Array:
+        """A field's leader, and those in other basins that may be better on all rows."""
+        angle = tuning.SAME_BASIN * (self.share if self.deep else 1)
+        axes, costs = field.best(tuning.MOST_CONTENDERS, angle)
+        if len(axes) < 2:
+            return axes
+        values = np.vstack(
+            [each.f for each in rival_terms(sample.block, self.first.objective, axes)]
+        )
+        doubts = sample.standard_errors(values - values[0])
+        return axes[costs - tuning.STANDARD_ERRORS * doubts <= costs[0]]
+
+    def _heats(self, problem: Problem, axes: Array) -> list[Field]:
+        """The field after the screening, and after each heat."""
+        heats: Heats = self.effort.heats
+        if problem.rows is not self.first.rows:
+            axes, heats = axes[: self._n_screened(problem.rows)], self.effort.later_heats
+        self.charge(problem.rows, len(axes) / 2)
+        fields = [field := Field(axes, costs_of(problem.rows, problem.objective, axes))]
+        for most, n_passes in heats:
+            count = max(int(self.share * most), tuning.LEAST_RACED)
+            count = min(count, self._affordable(problem.rows, n_passes))
+            if count >= tuning.LEAST_RACED and not (len(fields) > 1 and self._is_one_basin(field)):
+                field = self._descended(problem, field.survivors(count).axes, n_passes)
+                field = field.merged(tuning.SAME_WELL if self.pitted else tuning.SAME_BASIN)
+            fields.append(field)
+        return fields
+
+    def _renewed(self, problem: Problem, field: Field) -> Field:
+        """The field, with another generation from around its leaders."""
+        leaders = field.best(tuning.N_LEADERS, tuning.SAME_BASIN)
+        count = min(self.effort.n_starts // 4, self._n_screened(problem.rows))
+        if self.pitted:
+            more = cluster_centres(self.first, leaders.axes)
+            if self.deep and problem.rows.n_rows > self.share * self.effort.n_starts:
+                more = more[: count // 2]
+                rows = nearby_rows(problem, leaders.axes[: tuning.N_FINALISTS], count - len(more))
+                more = np.vstack([more, rows])
+        elif self._is_one_basin(leaders.within(tuning.CLOSE)):
+            return field
+        else:
+            more = offspring(leaders.axes, int(self.share * count), self.random)
+        return field.joined(self._heats(problem, more)[-1])
+
+    def _winner(self, problem: Problem, field: Field) -> Array:
+        """On rows that are all there are."""
+        for _ in range(tuning.N_GENERATIONS):
+            lowest, field = field.costs.min(), self._renewed(problem, field)
+            if field.costs.min() > lowest - tuning.RUGGED * abs(lowest):
+                break
+        last = field.best(tuning.N_FINALISTS, tuning.SAME_BASIN)
+        if self.pitted:
+            last = last.joined(field.best(tuning.N_FINALISTS, tuning.SAME_WELL))
+            last = last.best(len(last.axes), tuning.SAME_WELL)
+        last = last.within(tuning.CLOSE_WELLS if self.pitted else tuning.CLOSE)
+        if not self._is_one_basin(last):
+            n_passes = np.clip(self._affordable(problem.rows, len(last.axes)), *tuning.FINAL_PASSES)
+            last = self._descended(problem, last.axes, n_passes)
+        winner, lowest = last.leader(), last.costs.min()
+        lead = (field.costs[0] - lowest) / (abs(lowest) or 1)
+        behind = (field.beyond(winner, 2 * tuning.APART).costs - lowest) / (abs(lowest) or 1)
+        elsewhere = self.pitted or abs(winner @ field.axes[0]) < np.cos(tuning.APART)
+        self.moved = bool(elsewhere and lead > tuning.NEGLIGIBLE)
+        self.rugged = bool(((behind > tuning.RUGGED) & (behind < tuning.CLOSE)).any())
+        return (winner if lead > tuning.ROUGH_NOISE else field.axes[0])[None]
+
+    def _is_one_basin(self, field: Field) -> bool:
+        apart = tuning.SAME_WELL if self.pitted else tuning.APART
+        return len(field.beyond(field.axes[0], apart).axes) == 0
+
+    def _descended(self, problem: Problem, axes: Array, n_passes: int) -> Field:
+        ends = descend_rivals(problem, axes, n_passes)
+        self.charge(problem.rows, len(axes), ends.n_iter)
+        return Field(ends.axes, ends.costs)
+
+    def charge(self, rows: Rows, n_axes: float, n_passes: int = 1) -> None:
+        self.work += n_passes * (n_axes * _work_of(rows) + tuning.PASS_WORK)
+
+    def _affordable(self, rows: Rows, n_passes: float) -> int:
+        """How many candidates a heat can take."""
+        return int(self.effort.heat_work / (n_passes * _work_of(rows)))
+
+    def _n_screened(self, rows: Rows) -> int:
+        return max(self._affordable(rows, tuning.SCREENING), tuning.LEAST_SCREENED)
+
+
+def _work_of(rows: Rows) -> float:
+    """Of one pass for one candidate."""
+    return rows.n_rows * (1 + rows.dim / tuning.COLUMNS_PER_WORK)
