@@ -11,6 +11,7 @@ from .._data.arrays import in_memory, loaded, to_backend
 from .._data.containers import looks_sparse
 from .._geometry.matrices import Array, is_sparse
 from .._spaces.registry import chart_for
+from .persistence import restored_mean, stored_mean
 
 
 class _DefaultMeanEstimator:
@@ -38,7 +39,7 @@ class TangentPCAMembers:
         """A clone of a ``FrechetMean`` would lose its settings, so it is copied."""
         twin = super().__sklearn_clone__()  # type: ignore[misc]
         if "mean_estimator" in vars(self):
-            twin.mean_estimator = deepcopy(self.mean_estimator)
+            twin.mean_estimator = restored_mean(deepcopy(stored_mean(self.mean_estimator)))
         return twin
 
     def _given_base(self, base_point: Any, rows: Any, sample_weight: Any) -> Any:

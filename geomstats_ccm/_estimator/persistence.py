@@ -5,6 +5,7 @@ from typing import Any
 
 import geomstats.backend as gs
 import numpy as np
+from geomstats.learning.frechet_mean import FrechetMean
 
 from .._data.arrays import to_backend
 from .._spaces.registry import restored, stored
@@ -18,6 +19,21 @@ def _is_fitted_array(name: str, value: Any) -> bool:
     return name.endswith("_") and is_array and name != "feature_names_in_"
 
 
+def stored_mean(mean: Any) -> Any:
+    """A ``FrechetMean`` as a dict: its ``__new__`` needs an argument, so it cannot be copied."""
+    if type(mean) is not FrechetMean:
+        return mean
+    return vars(mean) | {"space": stored(mean.space)}
+
+
+def restored_mean(state: Any) -> Any:
+    if not isinstance(state, dict):
+        return state
+    mean = object.__new__(FrechetMean)
+    vars(mean).update(state | {"space": restored(state["space"])})
+    return mean
+
+
 class PlainPickle:
     """Stores a space as its description and arrays as numpy's, so any backend can open them."""
 
@@ -28,6 +44,8 @@ class PlainPickle:
         }
         if "space" in state:
             state["space"] = stored(state["space"])
+        if "mean_estimator" in state:
+            state["mean_estimator"] = stored_mean(state["mean_estimator"])
         return state | {"_format": FORMAT_VERSION}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -39,6 +57,8 @@ class PlainPickle:
             )
         if "space" in state:
             state["space"] = restored(state["space"])
+        if "mean_estimator" in state:
+            state["mean_estimator"] = restored_mean(state["mean_estimator"])
         # An argument that a later release added has its default, which is the earlier behaviour.
         for name, parameter in inspect.signature(type(self)).parameters.items():
             if parameter.default is not parameter.empty:

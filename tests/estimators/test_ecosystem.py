@@ -1,4 +1,5 @@
 import os
+import pickle
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -79,7 +80,7 @@ def test_an_assigned_mean_estimator_is_used():
     pga.mean_estimator = FrechetMean(space)
     pga.mean_estimator.optimizer.epsilon = 1.0
     assert_allclose(pga.fit(X).mean_, pga.mean_estimator.estimate_, atol=1e-15)
-    assert_array_equal(clone(pga).fit(X).mean_, pga.mean_)
+    assert_array_equal(pickle.loads(pickle.dumps(clone(pga))).fit(X).mean_, pga.mean_)
     assert np.abs(ConstantCurvaturePGA(space, 1).fit(X).mean_ - pga.mean_).max() > 1e-3
 
 
