@@ -58,7 +58,7 @@ def _excesses(sign: int, n: int, random: np.random.Generator) -> Iterator[float]
         axes = normalized(np.vstack([random.permutation(u)[:500], u[farthest], blends]))
         spectrum = Scatter(rows, logs_of(rows.curvature), dim).spectrum(0)
         problem = Problem(rows, objective, spectrum, model.axes[:k])
-        rough = objective._replace(rough=rows.block.weights @ rows.block.squares > 0.01)
+        rough = objective._replace(rough=bool(rows.block.weights @ rows.block.squares > 0.01))
         ends = descend_rivals(replace(problem, objective=rough), axes, 9)
         ends = descend_rivals(
             replace(problem, objective=rough), Field(ends.axes, ends.costs).survivors(80).axes, 41

@@ -54,6 +54,8 @@ def sparse_if_mostly_zeros(rows: Any) -> Any:
 def _unwrapped(data: Any, name: str) -> Any:
     """The array, of any kind, that a container holds."""
     kind = type(data)
+    if looks_sparse(data):
+        return data
     if hasattr(kind, "to_dask_array"):
         return data.to_dask_array(lengths=True)
     if hasattr(kind, "detach"):  # a torch tensor

@@ -45,12 +45,15 @@ def _is_flat(task: Task, spectrum: Spectrum, count: int) -> bool:
     """Whether float32 resolves this many axes. Far hyperbolic rows always need float64."""
     least = spectrum.values[count - 1] if count <= len(spectrum.values) else spectrum.rest()
     tiny = least < max(tuning.FLAT * task.spectrum.values[0], tuning.LEAST_FLOAT32)
-    return task.rows.curvature.sign > 0 and not tiny
+    # Its rounding would take the axes out of the span of rows of low rank, and so hide that rank.
+    low_rank = task.spectrum.values[-1] < tuning.NULL * task.spectrum.values[0]
+    return task.rows.curvature.sign > 0 and not (tiny or low_rank)
 
 
 def _optima(problem: Problem, starts: Array, settings: Settings) -> Optima:
     """The local optima below the starts. An optimum may lie on creases, so it is followed as they
     sharpen."""
+    starts = problem.spectrum.in_span(starts)  # they may come from rows in float32
     for softness in tuning.SOFTNESSES[:-1] if problem.objective.softness else ():
         softer = replace(problem, objective=problem.objective._replace(softness=softness))
         starts = descend_nested(softer, starts, softness / 10, settings.max_iter).axes

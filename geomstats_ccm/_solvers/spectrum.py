@@ -39,6 +39,11 @@ class Spectrum:
         n_others = self.vectors.shape[1] - len(self.values)
         return max(self.total - self.values.sum(), 0) / n_others if n_others else 0.0
 
+    def in_span(self, axes: Array) -> Array:
+        """Axes less their parts along directions in which the rows have no spread."""
+        spanned = self.vectors[self.values > tuning.NULL * self.values[0]]
+        return axes if len(spanned) == len(self.values) else axes @ spanned.T @ spanned
+
     def without(self, axes: Array) -> "Spectrum":
         """The spectrum among directions normal to axes that lie near the top eigenvectors."""
         size = min(len(axes) + tuning.N_NEIGHBOURS, len(self.values))

@@ -16,6 +16,7 @@ N_NEIGHBOURS = 32
 # A scatter matrix squares the condition number. Its eigenvectors are trusted down to this fraction
 # of the top eigenvalue; those below come from a new scatter of what is left.
 TRUSTED = 1e-6
+NULL = 1e-13  # an eigenvalue below this fraction may be 0
 # From this many columns it pays to find only the top eigenvectors, if they are under this share.
 PARTIAL_FROM, PARTIAL_SHARE = 80, 1 / 8
 # Sparse rows with more columns get no matrix of columns by columns, but a Krylov iteration.

@@ -78,7 +78,9 @@ def test_a_large_offset_does_not_cancel():
     assert_allclose(LinearizedPGA(space, 3).fit(sparse.csr_array(X)).projection_errors_, expected)
 
 
-@pytest.mark.parametrize("form", [sparse.csc_matrix, sparse.coo_array, sparse.lil_matrix])
+@pytest.mark.parametrize(
+    "form", [sparse.csc_matrix, sparse.coo_array, sparse.lil_matrix, sparse.dok_array]
+)
 def test_other_formats(form):
     space, X = documents(Hypersphere, 100, 20)
     pga = ConstantCurvaturePGA(space, 2)

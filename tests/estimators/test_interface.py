@@ -183,3 +183,14 @@ def test_new_parameters_do_not_change_an_earlier_fit():
     before = pga.transform(X)
     pga.set_params(space=PoincareBall(2), descent="projection", n_components=1)
     assert_array_equal(pga.transform(X), before)
+
+
+@pytest.mark.parametrize("n, rank", [(300, 4), (9000, 60)])
+def test_spread_clusters_of_low_rank_show_that_rank(n, rank, monkeypatch):
+    """The search and tied axes work in float32, whose rounding must not count as directions."""
+    monkeypatch.setattr("geomstats_ccm._solvers.tuning.CHEAP_WORK", 0)
+    random = np.random.default_rng(0)
+    X = random.normal(size=(6, rank + 1))[random.integers(6, size=n)] + 0.7
+    X = (X + random.normal(size=X.shape)) @ np.linalg.qr(random.normal(size=(90, rank + 1)))[0].T
+    pga = ConstantCurvaturePGA(Hypersphere(89)).fit(X / np.linalg.norm(X, axis=1, keepdims=True))
+    assert pga.n_components_ == rank and pga.projection_errors_[-1] < 1e-20
