@@ -9,14 +9,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from geomstats.geometry.hyperboloid import Hyperboloid
 from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.learning.pca import ExactPGA, TangentPCA
 from sklearn.decomposition import PCA, TruncatedSVD
 
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA
-from geomstats_ccm.datasets import make_scattered
 
 from .common import announce, cloud, duration, median_times, name_of, table
 from .suite import SUITE, at_hand
@@ -107,36 +105,12 @@ def options(rounds: int) -> Iterator[Row]:
         yield [*label, k, *map(duration, t.values()), "yes" if beyond else "no"]
 
 
-def all_axes(rounds: int) -> Iterator[Row]:
-    for space, X, _, label in _data([CASES[0], CASES[2]]):
-        estimators = [ConstantCurvaturePGA(space), LinearizedPGA(space), TangentPCA(space)]
-        t = median_times({type(e).__name__: partial(e.fit, X) for e in estimators}, rounds)
-        yield [*label, estimators[0].n_components_, *map(duration, t.values())]
-
-
 def optimized(rounds: int) -> Iterator[Row]:
     for space, X, k, label in _data(SMALL_CASES):
         ours, other = ConstantCurvaturePGA(space, k), OptimizedPGA(space, k)
         t = median_times({"ours": partial(ours.fit, X), "other": partial(other.fit, X)}, rounds)
         gap = other.projection_errors_[0] / ours.projection_errors_[0] - 1
         yield [*label, k, *map(duration, t.values()), f"{t['other'] / t['ours']:.0f}", f"{gap:.0e}"]
-
-
-def clustered(rounds: int) -> Iterator[Row]:
-    """Forty clusters: broad ones on the sphere, and tight, far ones in hyperbolic space."""
-    for space, n, k, between, within in (
-        (Hypersphere(383), 50_000, 10, 0.8, 0.8),
-        (Hyperboloid(10), 100_000, 3, 5.0, 1.0),
-    ):
-        centres = make_scattered(space, 40, variance=between**2)
-        parts = [
-            make_scattered(space, n // 40, variance=within**2, base_point=centre, random_state=i)
-            for i, centre in enumerate(centres, 1)
-        ]
-        X = np.vstack(parts)
-        estimators = [ConstantCurvaturePGA(space, k), LinearizedPGA(space, k), TangentPCA(space, k)]
-        t = median_times({type(e).__name__: partial(e.fit, X) for e in estimators}, rounds)
-        yield [name_of(space), f"{n:,}", k, *map(duration, t.values())]
 
 
 STAGES = {
@@ -171,8 +145,6 @@ SECTIONS = {
     "profile": (profile, list(STAGES)),
     "transform": (transforms, ["ours", "`TangentPCA`", "times as fast"]),
     "options": (options, ["default", "paper's", "`LinearizedPGA`", "points beyond π/2"]),
-    "all-axes": (all_axes, ["ours", "`LinearizedPGA`", "`TangentPCA`"]),
-    "clustered": (clustered, ["ours", "`LinearizedPGA`", "`TangentPCA`"]),
     "optimized": (optimized, ["ours", "`OptimizedPGA`", "ratio", "its first error / ours - 1"]),
 }
 
@@ -181,7 +153,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     sections = ["suite", *SECTIONS]
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--data", type=Path, help="a folder with the suite's optional sets")
     parser.add_argument("--sets", nargs="+", help="of the suite; by default all")
     arguments = parser.parse_args()

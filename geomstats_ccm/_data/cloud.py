@@ -13,6 +13,8 @@ from .._spaces.chart import Chart
 from .sources import NARROW, Source, as_float
 from .validation import Checker, centred
 
+Descents = tuple[tuple[Array, Array | None], ...]  # the arguments of each ``Block.descended``
+
 
 @lru_cache(maxsize=8)
 def _constant(n_rows: int, value: float) -> Array:
@@ -89,7 +91,7 @@ class LargeCloud(_Cloud):
         self._sample = SmallCloud(chart, as_float(stacked(points)), np.concatenate(weights))
 
     def at(self, base: Array) -> Rows:
-        return _LargeRows(self, base, np.empty((0, self.chart.dim)))
+        return _LargeRows(self, base, (), ())
 
     def sample_at(self, base: Array) -> SmallRows:
         return self._sample.at(base)
@@ -121,20 +123,20 @@ class _Store:
         self.room = np.empty((0 if source.sparse else self.n_rows, dim))
 
     def get(
-        self, start: int, base: Array, n_axes: int, kind: Any
+        self, start: int, base: Array, n_descents: int, kind: Any
     ) -> tuple[tuple[Array, ...] | None, int]:
-        """The arrays held of a block for ``base`` after at most ``n_axes`` axes, and how many."""
+        """What is held of a block for ``base`` after at most so many descents, and how many."""
         if start not in self.held:
             return None, 0
         held_base, n_taken, (c, u, *others) = self.held[start]
-        if held_base is not base or n_taken > n_axes or u.dtype.itemsize < kind.itemsize:
+        if held_base is not base or n_taken > n_descents or u.dtype.itemsize < kind.itemsize:
             del self.held[start]
             return None, 0
         return (c, u, *(others or (squared_norms(u), _constant(len(c), 0.0)))), n_taken
 
-    def put(self, base: Array, n_axes: int, block: Block) -> None:
+    def put(self, base: Array, n_descents: int, block: Block) -> None:
         stop, u = block.start + len(block.c), block.u
-        if stop > self.n_rows or (n_axes and self.narrow):
+        if stop > self.n_rows or (n_descents and self.narrow):
             return
         if len(self.room):
             u = (
@@ -145,48 +147,80 @@ class _Store:
             )
             u[...] = block.u
         others = () if self.narrow else (block.squares, block.taken)
-        self.held[block.start] = base, n_axes, (block.c, u, *others)
+        self.held[block.start] = base, n_descents, (block.c, u, *others)
 
 
 class _LargeRows:
-    """A large cloud seen from one base point, with some axes taken out."""
+    """A large cloud seen from one base point, after some descents."""
 
-    def __init__(self, cloud: LargeCloud, base: Array, axes: Array, kind: Any = float) -> None:
-        self.cloud, self.base, self.axes, self.kind = cloud, base, axes, np.dtype(kind)
-        self.curvature, self.dim = cloud.curvature, cloud.chart.dim
-        self.n_rows, self.sparse = cloud.source.n_rows, cloud.source.sparse
+    def __init__(
+        self,
+        cloud: LargeCloud,
+        base: Array,
+        descents: Descents,
+        merged: Descents,
+        kind: Any = float,
+    ) -> None:
+        self.cloud, self.base, self.descents, self.kind = cloud, base, descents, np.dtype(kind)
+        self.merged = merged  # the same descents in fewer steps, for rows that have taken none
+        self.curvature, self.n_rows, self.sparse = (
+            cloud.curvature,
+            cloud.source.n_rows,
+            cloud.source.sparse,
+        )
+        self.dim = min(
+            [cloud.chart.dim, *(len(basis) for _, basis in descents if basis is not None)]
+        )
+        self.kept = len(cloud.store.room) == self.n_rows and cloud.chart.dim > NARROW
 
-    def descended(self, axes: Array) -> "_LargeRows":
-        return _LargeRows(self.cloud, self.base, np.vstack([self.axes, axes]))
+    def descended(self, axes: Array, basis: Array | None = None) -> "_LargeRows":
+        return _LargeRows(
+            self.cloud,
+            self.base,
+            (*self.descents, (axes, basis)),
+            _extended(self.merged, axes, basis),
+        )
 
     def in_float32(self) -> "_LargeRows":
-        if self.cloud.store.narrow or not self.cloud.store.n_rows:  # the cast would not be kept
-            return _LargeRows(self.cloud, self.base, self.axes)
-        return _LargeRows(self.cloud, self.base, self.axes, np.float32)
+        worth = self.cloud.store.n_rows and not self.cloud.store.narrow  # only if the cast is kept
+        return _LargeRows(
+            self.cloud, self.base, self.descents, self.merged, np.float32 if worth else float
+        )
 
     def sum(self, kernel: Kernel) -> tuple[Any, ...]:
         # Only these names go into the closure, which Dask sends to its workers.
         chart, total, store = self.cloud.chart, self.cloud.total, self.cloud.store
-        base, axes, kind = self.base, self.axes, self.kind
+        base, merged, kind, n_descents = self.base, self.merged, self.kind, len(self.descents)
+        descents = self.descents if store.n_rows else ()
 
         def on_block(rows: Array, weights: Array | None, start: int) -> tuple[Any, ...]:
-            held, n_taken = store.get(start, base, len(axes), kind)
+            held, n_taken = store.get(start, base, n_descents, kind)
             c, u, squares, taken = held or (
                 *centred(chart, as_float(rows), base, start),
                 _constant(len(rows), 0.0),
             )
             block = Block(c, u, squares, taken, _fractions(weights, len(rows), total), start)
-            if n_taken < len(axes):
-                block = block.descended(axes[n_taken:])
+            for axes, basis in descents[n_taken:] if n_taken else merged:
+                block = block.descended(axes, basis)
             if cast := block.u.dtype != kind:
                 block = block.in_float32()
-            if held is None or n_taken < len(axes) or cast:
-                store.put(base, len(axes), block)
+            if held is None or n_taken < n_descents or cast:
+                store.put(base, n_descents, block)
             return kernel(block)
 
         totals = self.cloud.source.sum(on_block)
         self.cloud.on_pass()
         return totals
+
+
+def _extended(descents: Descents, axes: Array, basis: Array | None) -> Descents:
+    """Descents and one more, in at most two steps: those up to the last basis, and those after."""
+    if descents and descents[-1][1] is None:
+        descents, axes = descents[:-1], np.vstack([descents[-1][0], axes])
+    if not descents or basis is None:
+        return *descents, (axes, basis)
+    ((earlier, frame),) = descents
+    return ((np.vstack([earlier, axes @ frame]), basis @ frame),)
 
 
 def cloud_of(

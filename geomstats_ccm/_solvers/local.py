@@ -121,7 +121,8 @@ class _Walkers:
 
         That is exact for normal data. In the well of a far row it is 1, as for a power step.
         """
-        spectrum, axes = self.problem.spectrum, np.vstack([self.done, self.axes])
+        axes = np.vstack([self.done, self.axes])
+        spectrum = self.problem.spectrum.top(self.nested * len(axes) + tuning.N_MODELLED)
         rest = spectrum.rest()
         own = (axes @ spectrum.vectors.T) ** 2 @ (spectrum.values - rest) + rest
         self.basis, values, left = spectrum.vectors, spectrum.values, spectrum.total - own

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,28 +18,55 @@ from .spectrum import Scatter, Spectrum, logs_of, orthonormalized
 
 def exact_axes(task: Task, objective: Objective) -> Iterator[Axes]:
     """Up to ``n_axes`` nested optimal axes, a group at a time; fewer if the data span fewer."""
-    rows, spectrum, search = task.rows, task.spectrum, Search(task.settings)
-    fixed, group = np.empty((0, rows.dim)), 1 if objective.softness else tuning.GROUP
-    n_cheap = tuning.CHEAP_WORK / (rows.n_rows * rows.dim * task.n_axes)
-    while count := min(spectrum.n_trusted(task.floor), task.n_axes - len(fixed), group):
-        if len(fixed) == rows.dim - 1:  # the last direction leaves no choice
-            yield Axes(orthonormalized(spectrum.vectors[:1], fixed))
+    rest = _Rest(task.rows, np.empty((0, task.rows.dim)), None)
+    spectrum, search, n_wanted = task.spectrum, Search(task.settings), task.n_axes
+    group = 1 if objective.softness else tuning.GROUP
+    n_cheap = tuning.CHEAP_WORK / (task.rows.n_rows * task.rows.dim * task.n_axes)
+    while count := min(spectrum.n_trusted(task.floor), n_wanted, group):
+        if rest.n_free == 1:  # the last direction leaves no choice
+            yield Axes(rest.lifted(orthonormalized(spectrum.vectors[:1], rest.fixed)))
             return
+        # Line 6: find the next axes.
         flat = _is_flat(task, spectrum, count) and not objective.softness
-        problem = Problem(rows, objective, spectrum, fixed, n_cheap, flat)
-        first = None if len(fixed) else task.first
+        problem = Problem(rest.rows, objective, spectrum, rest.fixed, n_cheap, flat)
+        first = task.first if n_wanted == task.n_axes else None
         starts = search.starts(problem, count) if first is None else first[None]
-        found = _optima(problem, starts, task.settings)  # line 6
-        yield Axes(found.axes, found.n_iter, found.converged)
-        fixed = np.vstack([fixed, found.axes])
-        if len(fixed) == task.n_axes:
+        found = _optima(problem, starts, task.settings)
+        yield Axes(rest.lifted(found.axes), found.n_iter, found.converged)
+        if not (n_wanted := n_wanted - len(found.axes)):
             return
+        # Line 7: descend, and guess the axes that follow.
+        rest = rest.descended(found.axes, n_wanted)
         if len(found.axes) >= tuning.GROUP:
             group = tuning.LARGEST_GROUP if found.n_iter <= tuning.QUICK_PASSES else tuning.GROUP
-        rows = rows.descended(found.axes)  # line 7
-        count = min(group, task.n_axes - len(fixed))
+        count = min(group, n_wanted)
         flat = _is_flat(task, spectrum, len(found.axes) + count) and n_cheap < tuning.QUICK_PASSES
-        spectrum = _spectrum(rows.in_float32() if flat else rows, rows.dim - len(fixed), count)
+        spectrum = _spectrum(rest.rows.in_float32() if flat else rest.rows, rest.n_free, count)
+
+
+class _Rest(NamedTuple):
+    """The rows after some descents."""
+
+    rows: Rows
+    fixed: Array  # the axes found, where the rows still have columns for them
+    frame: Array | None  # the rows' coordinates, if they have shed columns
+
+    @property
+    def n_free(self) -> int:
+        return self.rows.dim - len(self.fixed)
+
+    def lifted(self, axes: Array) -> Array:
+        return axes if self.frame is None else axes @ self.frame
+
+    def descended(self, axes: Array, n_wanted: int) -> "_Rest":
+        fixed = np.vstack([self.fixed, axes])
+        most = n_wanted >= tuning.SHEDDING_SHARE * (self.n_free - len(axes))
+        if not (most and self.rows.kept and len(fixed) >= tuning.GROUP):
+            return _Rest(self.rows.descended(axes), fixed, self.frame)
+        basis = np.linalg.qr(fixed.T, mode="complete")[0].T[len(fixed) :]
+        return _Rest(
+            self.rows.descended(axes, basis), np.empty((0, len(basis))), self.lifted(basis)
+        )
 
 
 def _is_flat(task: Task, spectrum: Spectrum, count: int) -> bool:

@@ -47,8 +47,8 @@ class Race:
         self.random = self.settings.random()
         small, count = self.sample.thinned(self.random), int(self.share * self.effort.n_starts)
         self.first = replace(self.first, rows=small)
-        # Half of the starts are blends of rows, but between wells those are of no use.
-        count, blend = (count, None) if self.pitted else (count // 2, self.random)
+        # Each deep well needs a start of its own. Without wells, blends of rows are as good.
+        count, blend = count if self.deep else count // 2, None if self.pitted else self.random
         starts = first_starts(small.block, self.first, count, self.settings.phase, blend)
         axes, levels = np.vstack([guess, starts]), [small]
         # A larger sample has other wells, but still not the true ones.
@@ -107,7 +107,9 @@ class Race:
         leaders = field.best(tuning.N_LEADERS, tuning.SAME_BASIN)
         count = min(self.effort.n_starts // 4, self._n_screened(problem.rows))
         if self.pitted:
-            more = cluster_centres(self.first, leaders.axes)
+            more = cluster_centres(
+                self.first, leaders.axes[: None if self.deep else tuning.N_FINALISTS]
+            )
             if self.deep and problem.rows.n_rows > self.share * self.effort.n_starts:
                 more = more[: count // 2]
                 rows = nearby_rows(problem, leaders.axes[: tuning.N_FINALISTS], count - len(more))
@@ -125,7 +127,7 @@ class Race:
             if field.costs.min() > lowest - tuning.RUGGED * abs(lowest):
                 break
         last = field.best(tuning.N_FINALISTS, tuning.SAME_BASIN)
-        if self.pitted:
+        if self.deep:
             last = last.joined(field.best(tuning.N_FINALISTS, tuning.SAME_WELL))
             last = last.best(len(last.axes), tuning.SAME_WELL)
         last = last.within(tuning.CLOSE_WELLS if self.pitted else tuning.CLOSE)

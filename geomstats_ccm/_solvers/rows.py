@@ -27,11 +27,17 @@ class Block:
     weights: Array  # they sum to 1 over all blocks
     start: int = 0  # the index of the first row
 
-    def descended(self, axes: Array) -> "Block":
-        """Line 7 of Algorithm 1, for either descent: both follow from what this keeps."""
+    def descended(self, axes: Array, basis: Array | None = None) -> "Block":
+        """Line 7 of Algorithm 1, for either descent: both follow from what this keeps.
+
+        With a ``basis`` of what the axes leave, ``u`` is given in its fewer coordinates.
+        """
         axes = axes.astype(self.u.dtype, copy=False)
         parts = along(axes, self.u).T
-        u = minus_product(self.u, parts, axes)
+        if basis is None:
+            u = minus_product(self.u, parts, axes)
+        else:
+            u = self.u @ basis.T.astype(self.u.dtype)
         return replace(
             self,
             u=u,
@@ -68,12 +74,13 @@ class Rows(Protocol):
     dim: int
     n_rows: int
     sparse: bool
+    kept: bool  # they stay in memory, dense, between passes
 
     def sum(self, kernel: Kernel) -> tuple[Any, ...]:
         """One pass: add up the kernel's results entry by entry (which joins lists)."""
 
-    def descended(self, axes: Array) -> "Rows":
-        """The rows with these further axes taken out."""
+    def descended(self, axes: Array, basis: Array | None = None) -> "Rows":
+        """The rows with these further axes taken out, as in ``Block.descended``."""
 
     def in_float32(self) -> "Rows":
         """The same rows, whose passes may be faster and less precise."""
@@ -84,13 +91,13 @@ class SmallRows:
 
     def __init__(self, curvature: Curvature, block: Block) -> None:
         self.curvature, self.block, self.sparse = curvature, block, is_sparse(block.u)
-        self.n_rows, self.dim = block.u.shape
+        (self.n_rows, self.dim), self.kept = block.u.shape, not self.sparse
 
     def sum(self, kernel: Kernel) -> tuple[Any, ...]:
         return kernel(self.block)
 
-    def descended(self, axes: Array) -> "SmallRows":
-        return SmallRows(self.curvature, self.block.descended(axes))
+    def descended(self, axes: Array, basis: Array | None = None) -> "SmallRows":
+        return SmallRows(self.curvature, self.block.descended(axes, basis))
 
     def in_float32(self) -> "SmallRows":
         return SmallRows(self.curvature, self.block.in_float32())

@@ -17,8 +17,8 @@ class Sample(SmallRows):
         super().__init__(curvature, block)
         self.chances, self.complete = chances, bool(chances.min() == 1)
 
-    def descended(self, axes: Array) -> "Sample":
-        return Sample(self.curvature, self.block.descended(axes), self.chances)
+    def descended(self, axes: Array, basis: Array | None = None) -> "Sample":
+        return Sample(self.curvature, self.block.descended(axes, basis), self.chances)
 
     def standard_errors(self, values: Array) -> Array:
         """Of the weighted mean of each row of ``values``, as an estimate of that over all rows."""

@@ -33,6 +33,7 @@ class Search:
             return whole.spectrum.vectors[:count]
         sample, first, basis = _sampled(whole, count, self.settings.phase)
         chain, n_free = np.empty((0, sample.dim)), whole.rows.dim - len(whole.fixed)
+        price = tuning.SPHERE_PRICES[basis is not None] if sample.curvature.sign > 0 else 1
 
         def lifted(axes: Array) -> Array:
             return axes if basis is None else axes[:, :-1] @ basis
@@ -54,20 +55,18 @@ class Search:
                 if len(chain):
                     break
                 winner = race.on_all_rows(whole, lifted(axes))
-                self._settle(race)
+                self._settle(race, price)
                 return winner
-            self._settle(race)
+            self._settle(race, price)
             chain = np.vstack([chain, axes])
             if race.moved and not sample.complete:  # later axes depend on where this one ends
                 break
         return lifted(chain)
 
-    def _settle(self, race: Race) -> None:
+    def _settle(self, race: Race, price: float) -> None:
         """A race pays if it finds a better basin, or basins that are worth telling apart."""
         if not (race.moved or race.rugged):
-            self.budget -= race.work * (
-                tuning.SPHERE_PRICE if race.sample.curvature.sign > 0 else 1
-            )
+            self.budget -= price * race.work
 
 
 def _sampled(whole: Problem, count: int, phase: float) -> tuple[Sample, Problem, Array | None]:

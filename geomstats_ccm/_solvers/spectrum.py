@@ -39,6 +39,9 @@ class Spectrum:
         n_others = self.vectors.shape[1] - len(self.values)
         return max(self.total - self.values.sum(), 0) / n_others if n_others else 0.0
 
+    def top(self, count: int) -> "Spectrum":
+        return Spectrum(self.values[:count], self.vectors[:count], self.total)
+
     def in_span(self, axes: Array) -> Array:
         """Axes less their parts along directions in which the rows have no spread."""
         spanned = self.vectors[self.values > tuning.NULL * self.values[0]]

@@ -8,6 +8,8 @@ from typing import NamedTuple
 # waits for those before it. The group grows to the second size while groups converge quickly.
 GROUP, LARGEST_GROUP = 26, 48
 QUICK_PASSES = 10
+# Rows shed the columns of the axes found, if at least this share of the others is wanted too.
+SHEDDING_SHARE = 0.5
 # Eigenvectors kept after a group's own: rivals of an axis, and its slow directions, lie among them.
 N_NEIGHBOURS = 32
 
@@ -33,6 +35,7 @@ FINAL_RESIDUAL, START_RESIDUAL = 1e-11, 1e-2
 HISTORY = 8  # pairs that L-BFGS remembers
 WIDEST_STEP = 0.5  # radians
 LEAST_STIFFNESS = 0.03  # of the model's Hessian, relative to that of a power step
+N_MODELLED = 96  # eigenvectors after a group's own that the model tells apart
 DAMPING = 0.2  # Powell's: a step that meets no curvature makes the next 1 / DAMPING times as long
 # The spectrum models the Hessian until the weights of far rows say it is this much too soft.
 MODEL_SLACK = 1.5
@@ -89,7 +92,8 @@ CACHE_ENTRIES = 2**16  # of an axes-by-rows array that stays in cache with its t
 # Work is counted in evaluations of one row for one candidate. This many columns double that, and
 # the interpreter adds the second number to each pass.
 COLUMNS_PER_WORK, PASS_WORK = 64, 30_000
-SPHERE_PRICE = 5  # a sphere's rivals are rarer and gain less, so work there counts this many times
+# A sphere's rivals are rarer and gain less, the more so beyond ALL_COLUMNS. Work there counts more.
+SPHERE_PRICES = 5, 15
 BOUND_WORK = 16  # the bound on an axis's rivals costs about as much as this many candidates
 
 

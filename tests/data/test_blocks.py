@@ -102,6 +102,15 @@ def test_column_chunks_and_unknown_lengths(n):
     assert_allclose(pga.fit(lazy[lazy[:, 1] > -0.3]).projection_errors_, expected, rtol=1e-8)
 
 
+def test_all_axes_in_memory_where_rows_shed_columns_and_on_dask_where_they_do_not():
+    space, X = cloud(Hyperboloid, 90, 4200, spread=0.3)
+    X[:, 1:] *= 0.93 ** np.arange(90)
+    X[:, 0] = np.sqrt(1 + (X[:, 1:] ** 2).sum(axis=1))
+    pga, lazy = (ConstantCurvaturePGA(space, search="local").fit(Y) for Y in (X, da.from_array(X)))
+    assert pga.n_components_ == 90
+    assert_allclose(pga.components_, lazy.components_, atol=1e-6)
+
+
 def test_the_passes_over_a_normal_cloud_are_few():
     space, reads = Hyperboloid(50), []
     X = make_wrapped_normal(space, 100_000, variance=4.0)
