@@ -21,6 +21,7 @@ _HOLDERS = {
     "obs_names": "pass {0}.X",
     "to_memory": "load it with {0}.to_memory(), which stays sparse",
     "data_vars": "pass one variable, or {0}.to_dataarray().T",
+    "collect": "pass {0}.collect()",
     "keys": "pass one array, or pandas.DataFrame({0}) for a dict of columns",
     "__next__": "pass list({0})",
 }

@@ -43,12 +43,17 @@ def _members(data: Any) -> Any:
     return data if isinstance(data, _NESTING) else ()
 
 
+def _has_columns(data: Any) -> bool:
+    """Whether it is a table, and not the query for one."""
+    return hasattr(type(data), "columns") and not hasattr(type(data), "collect")
+
+
 def _labels(data: Any) -> Any:
     if isinstance(data, _NESTING):
         return _labels_of_rows(data)
     if hasattr(type(data), "column_names"):  # Arrow
         return data.column_names
-    if hasattr(type(data), "columns"):
+    if _has_columns(data):
         return data.columns
     if hasattr(type(data), "iloc"):  # a Series: one point
         return data.index
@@ -95,7 +100,7 @@ def precision_of(data: Any) -> float:
         data = data[0]
     if hasattr(type(data), "column_names"):
         kinds = [{"float": "float32"}.get(str(kind), kind) for kind in data.schema.types]
-    elif hasattr(type(data), "columns"):
+    elif _has_columns(data):
         kinds = list(data.dtypes)
     else:
         kinds = [getattr(data, "dtype", None)]

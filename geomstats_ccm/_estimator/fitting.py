@@ -130,7 +130,9 @@ def _fit_axes(job: Job, base: Array, n_iter: int, first: Array | None = None) ->
             first = lift(np.eye(coordinates.shape[1])) @ first
         rows = SmallRows(rows.curvature, replace(rows.block, u=coordinates))
     residual = tuning.FINAL_RESIDUAL if method.linear else tuning.START_RESIDUAL
-    spectrum, n_beyond, n_opposite, reach = _survey(rows, min(n_top, rows.dim), residual)
+    spectrum, n_beyond, n_opposite, reach = _survey(
+        rows, min(n_top, rows.dim), residual, job.settings
+    )
     method.warn_of(n_beyond, n_opposite)
     floor = _noise_floor(np.sqrt(abs(spectrum.total)), job.cloud.resolution(base), reach)
 
@@ -194,7 +196,9 @@ def _mean(job: Job) -> tuple[Array, int]:
     return mean.point, mean.n_iter
 
 
-def _survey(rows: Rows, count: int, residual: float) -> tuple[Spectrum, int, int, float]:
+def _survey(
+    rows: Rows, count: int, residual: float, settings: Settings
+) -> tuple[Spectrum, int, int, float]:
     """One pass: the logs' spectrum, the rows beyond π/2 and opposite, and the root mean of c²."""
     curvature, scatter = rows.curvature, Scatter(rows, logs_of(rows.curvature), count)
     share = scatter.share()
@@ -210,7 +214,12 @@ def _survey(rows: Rows, count: int, residual: float) -> tuple[Spectrum, int, int
         )
 
     total, n_beyond, opposite, squares = rows.sum(kernel)
-    return scatter.spectrum(residual, total), n_beyond, opposite, float(np.sqrt(squares))
+    return (
+        scatter.spectrum(residual, total, settings.max_iter),
+        n_beyond,
+        opposite,
+        float(np.sqrt(squares)),
+    )
 
 
 def _noise_floor(spread: float, resolution: float, reach: float) -> float:

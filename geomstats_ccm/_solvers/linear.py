@@ -51,4 +51,6 @@ def linear_axes(task: Task) -> Iterator[Axes]:
         if len(found) < task.n_axes:
             count = min(task.n_axes - len(found), len(task.spectrum.values))
             logs = logs_of(rows.curvature, without=found)
-            spectrum = Scatter(rows, logs, count).spectrum(FINAL_RESIDUAL)
+            spectrum = Scatter(rows, logs, count).spectrum(
+                FINAL_RESIDUAL, max_iter=task.settings.max_iter
+            )

@@ -33,7 +33,7 @@ class Problem:
 @dataclass(frozen=True)
 class Optima:
     axes: Array
-    costs: Array
+    costs: Array  # of nested axes, the last tied ones may have none
     n_iter: int
     converged: bool
 
@@ -43,7 +43,7 @@ class _Walkers:
 
     def __init__(self, problem: Problem, starts: Array, nested: bool) -> None:
         self.problem, self.nested = problem, nested
-        self.done = starts[:0]  # nested axes that have stopped
+        self.done = self.shelved = starts[:0]  # nested axes that have stopped: before, and after
         self.trials = self.axes = self.feasible(starts)
         self.strides = np.zeros(len(starts))  # the lengths of the last moves
         self.radii = np.full(len(starts), tuning.WIDEST_STEP)
@@ -186,12 +186,20 @@ class _Walkers:
 
     def stop(self, axes: Array) -> None:
         """The leading nested axes end here."""
-        n, self.done = len(axes), np.vstack([self.done, axes])
+        self.done, self.moved = np.vstack([self.done, axes]), True
+        self._keep(slice(len(axes), None))
+        self.trials = self.feasible(self.trials)
+
+    def shelve(self, n_kept: int) -> None:
+        """The trailing nested axes end here, but for being kept normal to those before them."""
+        self.shelved = np.vstack([self.axes[n_kept:], self.shelved])
+        self._keep(slice(n_kept))
+
+    def _keep(self, part: slice) -> None:
         names = "axes trials radii strides shares costs scales slopes across"
         for name in f"{names} gaps modelled inverses outside".split():
-            setattr(self, name, getattr(self, name)[n:])
-        self.history = [(a[n:], b[n:], c[n:]) for a, b, c in self.history]
-        self.trials, self.moved = self.feasible(self.trials), True
+            setattr(self, name, getattr(self, name)[part])
+        self.history = [(a[part], b[part], c[part]) for a, b, c in self.history]
 
 
 def descend_rivals(problem: Problem, starts: Array, n_passes: int) -> Optima:
@@ -220,8 +228,8 @@ def descend_nested(problem: Problem, starts: Array, tol: float, max_iter: int) -
         n_iter = max(n_iter, age)
         tied = crowded & (walkers.gaps < tuning.TIED_GAP) & (walkers.n_passes > problem.n_cheap)
         tied[0] |= 2 * age > max_iter  # so slow a descent shows a tie that the model has missed
-        precise = walkers.precise(tol)
-        ended = precise | walkers.stuck() | (tied & walkers.settled())
+        precise, settled = walkers.precise(tol), walkers.settled()
+        ended = precise | walkers.stuck() | (tied & settled)
         n = len(ended) if ended.all() else int(ended.argmin())
         if given_up := n == 0 and age >= max_iter:
             n = 1
@@ -229,6 +237,15 @@ def descend_nested(problem: Problem, starts: Array, tol: float, max_iter: int) -
             costs = np.concatenate([costs, walkers.costs[:n]])
             axes = walkers.feasible(np.where(precise[:, None], walkers.trials, walkers.axes)[:n])
             if given_up or n == len(ended):
-                return Optima(np.vstack([walkers.done, axes]), costs, n_iter, not given_up)
+                axes = np.vstack([walkers.done, axes])
+                if len(walkers.shelved) and not given_up:
+                    barred = np.vstack([problem.fixed, axes])
+                    axes = np.vstack([axes, orthonormalized(walkers.shelved, barred)])
+                return Optima(axes, costs, n_iter, not given_up)
             walkers.stop(axes)
             since, tied, crowded = walkers.n_passes, tied[n:], crowded[n:]
+        # What a settled axis has still to move is nothing to the tied ones after it.
+        if settled.all() and tied[-1] and not tied.all():
+            n_kept = len(tied) - int(tied[::-1].argmin())
+            walkers.shelve(n_kept)
+            tied, crowded = tied[:n_kept], crowded[:n_kept]

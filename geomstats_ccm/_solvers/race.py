@@ -114,7 +114,9 @@ class Race:
                 more = more[: count // 2]
                 rows = nearby_rows(problem, leaders.axes[: tuning.N_FINALISTS], count - len(more))
                 more = np.vstack([more, rows])
-        elif self._is_one_basin(leaders.within(tuning.CLOSE)):
+        elif self._is_one_basin(leaders.within(tuning.CLOSE)) or not (
+            problem.rows is self.first.rows or _is_rugged(field)
+        ):
             return field
         else:
             more = offspring(leaders.axes, int(self.share * count), self.random)
@@ -136,10 +138,9 @@ class Race:
             last = self._descended(problem, last.axes, n_passes)
         winner, lowest = last.leader(), last.costs.min()
         lead = (field.costs[0] - lowest) / (abs(lowest) or 1)
-        behind = (field.beyond(winner, 2 * tuning.APART).costs - lowest) / (abs(lowest) or 1)
         elsewhere = self.pitted or abs(winner @ field.axes[0]) < np.cos(tuning.APART)
         self.moved = bool(elsewhere and lead > tuning.NEGLIGIBLE)
-        self.rugged = bool(((behind > tuning.RUGGED) & (behind < tuning.CLOSE)).any())
+        self.rugged = _is_rugged(field.joined(last))
         return (winner if lead > tuning.ROUGH_NOISE else field.axes[0])[None]
 
     def _is_one_basin(self, field: Field) -> bool:
@@ -160,6 +161,15 @@ class Race:
 
     def _n_screened(self, rows: Rows) -> int:
         return max(self._affordable(rows, tuning.SCREENING), tuning.LEAST_SCREENED)
+
+
+def _is_rugged(field: Field) -> bool:
+    """Whether another basin comes close to the leader's, yet is worse by enough to matter."""
+    lowest = field.costs.min()
+    behind = field.beyond(field.leader(), 2 * tuning.APART).costs - lowest
+    return bool(
+        ((tuning.RUGGED * abs(lowest) < behind) & (behind < tuning.CLOSE * abs(lowest))).any()
+    )
 
 
 def _work_of(rows: Rows) -> float:

@@ -18,7 +18,7 @@ from .._geometry.matrices import (
     squared_norms,
 )
 from . import tuning
-from .rows import Block, Rows
+from .rows import Block, Rows, Settings
 
 
 @dataclass(frozen=True)
@@ -107,14 +107,16 @@ class Scatter:
         vectors, formed = self.vectors, self.formed
         return lambda b: scatter(vectors(b)) if formed else squared_norms(vectors(b)).sum()
 
-    def spectrum(self, residual: float, total: Any = None) -> Spectrum:
+    def spectrum(
+        self, residual: float, total: Any = None, max_iter: int = Settings.max_iter
+    ) -> Spectrum:
         """At least the top ``count``, from the sum of the shares if a pass has found it."""
         if total is None:
             share = self.share()
             (total,) = self.rows.sum(lambda block: (share(block),))
         if self.formed:
             return spectrum_of(total.astype(float, copy=False), self.count + tuning.N_NEIGHBOURS)
-        return self._by_krylov(total, residual)
+        return self._by_krylov(total, residual, tuning.KRYLOV_PASSES * max_iter)
 
     def _times(self, basis: Array) -> Array:
         vectors = self.vectors
@@ -125,12 +127,12 @@ class Scatter:
 
         return self.rows.sum(kernel)[0]
 
-    def _by_krylov(self, total: float, residual: float) -> Spectrum:
+    def _by_krylov(self, total: float, residual: float, n_passes: int) -> Spectrum:
         """Block Lanczos with thick restarts: each pass over the rows serves all vectors."""
         size = self.count + tuning.KRYLOV_SPARE
         basis = images = np.empty((0, self.rows.dim))
         new = self._times(np.random.default_rng(0).normal(size=(size, self.rows.dim)))
-        for _ in range(tuning.KRYLOV_PASSES):
+        for _ in range(n_passes):
             new = orthonormalized(new, basis)
             if np.abs(new @ basis.T).max(initial=0) > 100 * EPS:  # they were nearly dependent
                 new = orthonormalized(new, basis)

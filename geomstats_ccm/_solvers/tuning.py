@@ -26,7 +26,7 @@ LARGEST_SPARSE_SCATTER = 1500
 LONG_VECTORS = 200  # are orthonormalised through their Gram matrix, where that is safe
 KRYLOV_SPARE = 8  # vectors beyond those wanted, so that a tie at the last does not stall it
 KRYLOV_DEPTH = 4  # blocks before a restart
-KRYLOV_PASSES = 1000
+KRYLOV_PASSES = 5  # for each of max_iter
 # Relative residuals of eigenvectors that are the result, and of those that are only starts.
 FINAL_RESIDUAL, START_RESIDUAL = 1e-11, 1e-2
 

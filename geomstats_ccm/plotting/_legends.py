@@ -58,7 +58,7 @@ def layers_of(labels: Any, n_rows: int, style: dict[str, Any], color: str) -> li
     colors = plt.get_cmap(scale.get("cmap", "tab10" if len(classes) <= 10 else "tab20"))
     for index, name in enumerate(classes):
         place = index % colors.N if colors.N <= _MAX_CLASSES else index / max(len(classes) - 1, 1)
-        label = {"label": f"{name:g}" if labels.dtype.kind == "f" else str(name)}
+        label = {"label": str(name).removesuffix(".0" * numbers)}
         named = label if len(classes) <= _MAX_CLASSES else {}
         layers.append((known[values == name], {"color": colors(place)} | style | named))
     return layers

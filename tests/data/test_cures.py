@@ -119,6 +119,7 @@ TURNS = example("rotation matrices")[1]
         (SPHERE, Backed(), ["X.to_memory()"]),
         (SPHERE, dict(frame(ON_SPHERE)), ["pandas.DataFrame(X)"]),
         (SPHERE, xr.Dataset(frame(ON_SPHERE)), ["X.to_dataarray().T"]),
+        (SPHERE, pl.from_numpy(ON_SPHERE).lazy(), ["X.collect()"]),
         (SPHERE, iter(ON_SPHERE), ["list(X)"]),
         (Hypersphere(3), Rotation.from_matrix(TURNS), ["X.as_quat()"]),
         (Hypersphere(1, intrinsic=True), pd.Series([0.1, 0.4]), ["np.asarray(X)[:, None]"]),
