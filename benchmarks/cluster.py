@@ -101,7 +101,7 @@ def passes_on_words() -> list[list[Any]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--chunks", type=int, default=50, help=f"of {CHUNK_ROWS:,} rows each")
+    parser.add_argument("--chunks", type=int, default=100, help=f"of {CHUNK_ROWS:,} rows each")
     n_chunks = parser.parse_args().chunks
     announce()
     table("passes on real data", ["data", "axes", "passes"], passes_on_words())

@@ -13,6 +13,7 @@ from .._geometry.matrices import Array
 from . import tuning
 from .candidates import Field, cluster_centres, first_starts, nearby_rows, offspring
 from .costs import costs_of, rival_terms
+from .linear import completed
 from .local import Problem, descend_rivals
 from .rows import Rows, Settings
 from .sample import Sample
@@ -44,6 +45,8 @@ class Race:
 
     def on_samples(self, guess: Array) -> Array:
         """The winner, or the candidates that the samples cannot tell apart."""
+        if (scan := self._scan(guess)) is not None:
+            return self._winner(self.first, scan, scanned=True)
         self.random = self.settings.random()
         small, count = self.sample.thinned(self.random), int(self.share * self.effort.n_starts)
         self.first = replace(self.first, rows=small)
@@ -69,6 +72,26 @@ class Race:
                 [guess, close, self._contenders(level, screened if self.deep else far)]
             )
         return axes
+
+    def _scan(self, guess: Array) -> Field | None:
+        """In a plane the axis is one angle. The local minima of a scan that is as fine as the
+        narrowest well, if that takes no more work than a heat."""
+        sample, fixed = self.sample, self.first.fixed
+        count = max(int(np.pi * np.sqrt(sample.block.squares.max())), tuning.LEAST_SCANNED)
+        if sample.dim - len(fixed) > 2 or not sample.complete or self.first.objective.softness:
+            return None
+        if count > min(self._affordable(sample, 1), self.effort.n_starts):
+            return None
+        across = completed(np.vstack([fixed, guess]), sample.dim)[-1]
+        angles = np.arange(count)[:, None] * (np.pi / count)
+        axes = np.cos(angles) * guess + np.sin(angles) * across
+        costs = costs_of(sample, self.first.objective, axes)
+        self.charge(sample, count / 2)
+        kept = (costs <= np.roll(costs, 1)) & (costs <= np.roll(costs, -1))
+        # The minimum nearest to the guess takes its place.
+        order = np.flatnonzero(kept)
+        order = order[np.argsort(-np.abs(np.cos(angles[order, 0])), kind="stable")]
+        return Field(axes[order], costs[order])
 
     def on_all_rows(self, whole: Problem, axes: Array) -> Array:
         whole = replace(whole, objective=self.first.objective)
@@ -122,9 +145,9 @@ class Race:
             more = offspring(leaders.axes, int(self.share * count), self.random)
         return field.joined(self._heats(problem, more)[-1])
 
-    def _winner(self, problem: Problem, field: Field) -> Array:
-        """On rows that are all there are."""
-        for _ in range(tuning.N_GENERATIONS):
+    def _winner(self, problem: Problem, field: Field, scanned: bool = False) -> Array:
+        """On rows that are all there are. A scan misses no basin, but has not descended."""
+        for _ in range(0 if scanned else tuning.N_GENERATIONS):
             lowest, field = field.costs.min(), self._renewed(problem, field)
             if field.costs.min() > lowest - tuning.RUGGED * abs(lowest):
                 break
@@ -132,8 +155,8 @@ class Race:
         if self.deep:
             last = last.joined(field.best(tuning.N_FINALISTS, tuning.SAME_WELL))
             last = last.best(len(last.axes), tuning.SAME_WELL)
-        last = last.within(tuning.CLOSE_WELLS if self.pitted else tuning.CLOSE)
-        if not self._is_one_basin(last):
+        last = last.within(tuning.CLOSE_WELLS if self.pitted and not scanned else tuning.CLOSE)
+        if len(last.axes) > 1 and not self._is_one_basin(last):
             n_passes = np.clip(self._affordable(problem.rows, len(last.axes)), *tuning.FINAL_PASSES)
             last = self._descended(problem, last.axes, n_passes)
         winner, lowest = last.leader(), last.costs.min()

@@ -81,6 +81,7 @@ TURN = 0.7  # of a sphere's leaders, to make new candidates
 # A heat with fewer candidates is left out. A screening, which is one pass for the costs alone, may
 # take as many as a heat of SCREENING passes, and takes LEAST_SCREENED however many rows there are.
 LEAST_RACED, SCREENING, LEAST_SCREENED = 6, 0.25, 48
+LEAST_SCANNED = 64  # angles of a plane
 N_FINALISTS, FINAL_PASSES = 4, (3, 12)
 # How far behind, relatively, a candidate may still win. In a well it has less left to gain.
 CLOSE, CLOSE_WELLS = 1e-2, 2e-4
