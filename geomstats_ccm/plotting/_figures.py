@@ -23,8 +23,12 @@ def _side_by_side(ax: Any, titles: list[str], height: float) -> None:
         ax.set_axis_off()
         for place, title in enumerate(titles):
             ax.text(place, 0, -0.52, title, ha="center", va="top")
+        # A layout engine would shrink the box to fit the row, but a tight crop must count the row.
+        figure = ax.figure.figure
+        if figure.axes == [ax]:
+            figure.set_layout_engine(None)
         for artist in (*ax.lines, *ax.collections, *ax.texts):
-            artist.set(clip_on=False, in_layout=False)
+            artist.set(clip_on=False, in_layout=figure.get_layout_engine() is None)
         return
     ax.set(aspect=1, yticks=[])
     ax.set_xticks(range(len(titles)), titles)
