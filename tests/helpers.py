@@ -142,6 +142,8 @@ def up_to_sign(columns, reference):
 
 
 def peak_bytes(work):
+    """Of a second run, since the first may load the compiled loops."""
+    work()
     tracemalloc.start()
     try:
         work()

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._geometry.matrices import Array, along, combined, residual_squares, running_sums
+from .compiled import compiled_sums
 from .objectives import Objective
 from .rows import Block, Rows
 from .tuning import CACHE_ENTRIES, COLUMNS_PER_WORK
@@ -79,18 +80,16 @@ def _sums(block: Block, terms: Terms) -> tuple[Array, ...]:
 
 def evaluate(rows: Rows, objective: Objective, axes: Array, earlier: Array | None) -> Evaluation:
     """One pass. The axes are nested and follow ``earlier``, or are rivals if that is None."""
-    if earlier is not None:
-        chain, n_earlier = np.vstack([earlier, axes]), len(earlier)
+    chain = axes if earlier is None else np.vstack([earlier, axes])
+    n_earlier = None if earlier is None else len(earlier)
 
-        def kernel(block: Block) -> tuple[Array, ...]:
+    def kernel(block: Block) -> tuple[Array, ...]:
+        if fused := compiled_sums(block, objective, chain, n_earlier):
+            return fused
+        if n_earlier is not None:
             return _sums(block, _nested_terms(block, objective, chain, n_earlier))
-    else:
-
-        def kernel(block: Block) -> tuple[Array, ...]:
-            sums = [_sums(block, each) for each in rival_terms(block, objective, axes)]
-            return (
-                sums[0] if len(sums) == 1 else tuple(map(np.concatenate, zip(*sums, strict=True)))
-            )
+        sums = [_sums(block, each) for each in rival_terms(block, objective, axes)]
+        return sums[0] if len(sums) == 1 else tuple(map(np.concatenate, zip(*sums, strict=True)))
 
     cost, pull, across = (each.astype(float) for each in rows.sum(kernel))
     return Evaluation(cost, pull, np.abs(np.vecdot(pull, axes)), np.abs(across))
@@ -100,6 +99,8 @@ def costs_of(rows: Rows, objective: Objective, axes: Array) -> Array:
     """One pass: the cost of each axis as the next one."""
 
     def kernel(block: Block) -> tuple[Array]:
+        if fused := compiled_sums(block, objective, axes, None, pulls=False):
+            return (fused[0],)
         weights = block.weights.astype(np.float32 if objective.rough else float)
         costs = [each.f @ weights for each in rival_terms(block, objective, axes)]
         return (np.concatenate(costs, dtype=float),)

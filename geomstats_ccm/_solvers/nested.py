@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._geometry.matrices import Array, Matrix, scaled
-from . import tuning
+from . import compiled, tuning
 from .linear import Axes, Task
 from .local import Optima, Problem, descend_nested
 from .objectives import Objective
@@ -18,6 +18,7 @@ from .spectrum import Scatter, Spectrum, logs_of, orthonormalized
 
 def exact_axes(task: Task, objective: Objective) -> Iterator[Axes]:
     """Up to ``n_axes`` nested optimal axes, a group at a time; fewer if the data span fewer."""
+    objective = objective._replace(compiled=compiled.pays(task.rows, objective, task.n_axes))
     rest = _Rest(task.rows, np.empty((0, task.rows.dim)), None)
     spectrum, search, n_wanted = task.spectrum, Search(task.settings), task.n_axes
     group = 1 if objective.softness else tuning.GROUP

@@ -12,7 +12,7 @@ import numpy as np
 from .._geometry.curvature import TINY, Curvature
 from .._geometry.matrices import Array
 
-_POLE = 1e-24  # keeps the slope finite for a row at a pole of the subspace
+POLE = 1e-24  # keeps the slope finite for a row at a pole of the subspace
 _RESOLVED = 1e-6  # the least sinh² r for which float32 resolves log(sinh r + cosh r)
 
 
@@ -29,6 +29,7 @@ class Objective(NamedTuple):
     # Hyperbolic rows make narrow wells. Treating each as an angle off each axis merges them.
     blur: Array | None = None
     rough: bool = False  # float32 will do: the costs only rank candidates
+    compiled: bool = False  # passes use ``kernels.py``
 
     @property
     def needs_t(self) -> bool:
@@ -50,7 +51,7 @@ class Objective(NamedTuple):
         rescaled = self.descent == "projection"
         if self.curvature.sign > 0:
             sin = np.maximum(left, _tiny(left))
-            cos = t + (c * c + _POLE)
+            cos = t + (c * c + POLE)
             if not rescaled:
                 cos += taken
             r = np.sqrt(sin, out=sin) / np.sqrt(cos, out=cos)
@@ -76,7 +77,7 @@ class Objective(NamedTuple):
             along2 += (c < 1e-6) * t.dtype.type(self.softness**2)
         along = np.sqrt(along2)
         if self.curvature.sign > 0:
-            norm2 = along2 + (c * c + _POLE)
+            norm2 = along2 + (c * c + POLE)
             a = np.arctan2(along, c)
         else:
             norm2 = np.abs(left) + (1.0 if nested else 1 + taken)

@@ -53,6 +53,15 @@ FLAT, LEAST_FLOAT32 = 1e-3, 1e-12
 # The variance has creases beyond π/2. They are rounded off, and then sharpened in these steps.
 SOFTNESSES = (2e-2, 3e-3, 3e-4, 3e-5, 1e-6, 1e-8, 1e-10)
 
+# The compiled loops
+
+# Loading them takes half a second, and compiling them several the first time. So a fit uses them
+# from this many rows times columns times axes, where each row's arc counts as ARC_WORK columns.
+COMPILED_WORK, ARC_WORK = 4e6, 16
+# A tile and its products with the axes fit the second-level cache. Its least and most rows keep
+# BLAS efficient and one axis's vectors in the first-level cache.
+TILE_ENTRIES, TILE_ROWS = 2**15, (96, 512)
+
 # The global search
 
 SAMPLE_SIZE = 2048  # rows of its first heats; up to twice as many are all used
