@@ -110,7 +110,7 @@ def residual_squares(rows: Matrix, squares: Array, parts: Array, axes: Array) ->
     """The squared norms of what orthonormal axes leave of rows, given their ``parts`` on them."""
     left = squares - squared_norms(parts.T)
     # Near the axes' span that difference cancels, so there the residual vector is formed.
-    close = np.flatnonzero(left < CANCELLED * squares)
+    close = (left < CANCELLED * squares).nonzero()[0]
     if 2 * len(close) > len(left):
         return squared_norms(minus_product(rows, parts.T, axes))
     if len(close):

@@ -44,6 +44,13 @@ class Field(NamedTuple):
         twins = np.triu(np.abs(self.axes[order] @ self.axes[order].T) > np.cos(angle), 1)
         return self._only(np.union1d(0, order[~twins.any(axis=0)]))
 
+    def threats_to(self, other: "Field", share: float) -> "Field":
+        """Those within a share of its best, but for any in the well of one of its cheaper ones."""
+        lowest = other.costs.min()
+        twins = np.abs(self.axes @ other.axes.T) > np.cos(tuning.SAME_WELL)
+        known = (twins & (other.costs <= self.costs[:, None])).any(axis=1)
+        return self._only((self.costs <= lowest + share * abs(lowest)) & ~known)
+
     def survivors(self, count: int) -> "Field":
         """The first and the best. Up to half are kept apart, or one cluster could take all."""
         if len(self.axes) <= count:

@@ -55,10 +55,11 @@ def rival_terms(block: Block, objective: Objective, axes: Array) -> Iterator[Ter
         if first % per_product == 0:
             product = along(axes[first : first + per_product], block.u)
         some, parts = axes[first : first + size], product[first % per_product :][:size]
-        t = parts * parts
+        t = np.square(parts)
         if objective.rough:
             left = np.subtract(squares, t, out=None if needs_t else t)
             left = left.astype(kind, copy=False)
+            np.abs(left, out=left)
         else:
             pairs = zip(parts[:, None], some[:, None], strict=True)
             left = np.array([residual_squares(block.u, block.squares, *pair) for pair in pairs])
@@ -80,7 +81,7 @@ def _sums(block: Block, terms: Terms) -> tuple[Array, ...]:
 
 def evaluate(rows: Rows, objective: Objective, axes: Array, earlier: Array | None) -> Evaluation:
     """One pass. The axes are nested and follow ``earlier``, or are rivals if that is None."""
-    chain = axes if earlier is None else np.vstack([earlier, axes])
+    chain = axes if earlier is None else np.concatenate([earlier, axes])
     n_earlier = None if earlier is None else len(earlier)
 
     def kernel(block: Block) -> tuple[Array, ...]:
@@ -91,7 +92,7 @@ def evaluate(rows: Rows, objective: Objective, axes: Array, earlier: Array | Non
         sums = [_sums(block, each) for each in rival_terms(block, objective, axes)]
         return sums[0] if len(sums) == 1 else tuple(map(np.concatenate, zip(*sums, strict=True)))
 
-    cost, pull, across = (each.astype(float) for each in rows.sum(kernel))
+    cost, pull, across = (each.astype(float, copy=False) for each in rows.sum(kernel))
     return Evaluation(cost, pull, np.abs(np.vecdot(pull, axes)), np.abs(across))
 
 

@@ -44,6 +44,9 @@ class _Walkers:
     def __init__(self, problem: Problem, starts: Array, nested: bool) -> None:
         self.problem, self.nested = problem, nested
         self.done = self.shelved = starts[:0]  # nested axes that have stopped: before, and after
+        self.barred, self.earlier = problem.fixed, np.tri(nested * len(starts))
+        self.spectrum = problem.spectrum.top(nested * len(starts) + tuning.N_MODELLED)
+        self.rest = self.spectrum.rest()
         self.trials = self.axes = self.feasible(starts)
         self.strides = np.zeros(len(starts))  # the lengths of the last moves
         self.radii = np.full(len(starts), tuning.WIDEST_STEP)
@@ -51,24 +54,21 @@ class _Walkers:
         self.rows, self.n_passes, self.moved = problem.rows, 0, False
         self.modelled: Array | None = None
 
-    def _barred(self) -> Array:
-        return np.vstack([self.problem.fixed, self.done]) if len(self.done) else self.problem.fixed
-
     def feasible(self, vectors: Array) -> Array:
-        barred = self._barred()
+        barred = self.barred
         if self.nested:
             return orthonormalized(vectors, barred)
         return normalized(vectors - (vectors @ barred.T) @ barred if len(barred) else vectors)
 
     def _tangent(self, vectors: Array, axes: Array) -> Array:
-        if len(barred := self._barred()):
-            vectors = vectors - (vectors @ barred.T) @ barred
-        if self.nested and len(axes) > 1:
-            return vectors - np.tril(vectors @ axes.T) @ axes
+        if len(self.barred):
+            vectors = vectors - (vectors @ self.barred.T) @ self.barred
+        if self.nested and (n := len(axes)) > 1:
+            return vectors - (vectors @ axes.T * self.earlier[:n, :n]) @ axes
         return vectors - np.vecdot(vectors, axes)[:, None] * axes
 
     def advance(self) -> None:
-        """One pass: evaluate the trials, learn from them and plan the next steps."""
+        """One pass: evaluate the trials, and learn from them."""
         at = evaluate(
             self.rows, self.problem.objective, self.trials, self.done if self.nested else None
         )
@@ -79,7 +79,6 @@ class _Walkers:
         else:
             self.costs, self.scales, self.slopes, self.across = at.cost, scales, slopes, at.across
         self.n_passes += 1
-        self._plan()
 
     def _learn(self, at: Evaluation, scales: Array, slopes: Array) -> None:
         moves = self._tangent(self.trials - self.axes, self.trials)
@@ -121,28 +120,28 @@ class _Walkers:
 
         That is exact for normal data. In the well of a far row it is 1, as for a power step.
         """
-        axes = np.vstack([self.done, self.axes])
-        spectrum = self.problem.spectrum.top(self.nested * len(axes) + tuning.N_MODELLED)
-        rest = spectrum.rest()
+        spectrum, rest, n_done = self.spectrum, self.rest, len(self.done)
+        axes = np.concatenate([self.done, self.axes]) if n_done else self.axes
         own = (axes @ spectrum.vectors.T) ** 2 @ (spectrum.values - rest) + rest
         self.basis, values, left = spectrum.vectors, spectrum.values, spectrum.total - own
         if self.nested:
-            left, own, free = spectrum.total - own.cumsum(), own[len(self.done) :], spectrum
+            left, own = (spectrum.total - own.cumsum())[n_done:], own[n_done:]
             if len(axes) < len(values):
                 free = spectrum.without(axes)
-                self.basis = np.vstack([self.axes, free.vectors])
+                self.basis = np.concatenate([self.axes, free.vectors])
                 values = np.concatenate([own, free.values])
-        by_weights = self.scales * np.abs(left[len(self.done) :]) / (self.across + TINY)
+        by_weights = self.scales * np.abs(left) / (self.across + TINY)
         own = np.maximum(own, by_weights / tuning.MODEL_SLACK)[:, None] + TINY
-        gaps = np.minimum(np.abs(1 - np.append(values, rest) / own), 1)
+        gaps = np.minimum(np.abs(1 - np.concatenate([values, [rest]]) / own), 1)
         if self.nested:
-            gaps[:, :-1][np.tri(len(own), len(values), dtype=bool)] = 1
+            n = min(len(own), len(values))
+            gaps[:, :n] = np.maximum(gaps[:, :n], self.earlier[: len(own), :n])
         self.gaps, self.modelled = gaps.min(axis=1), self.axes
         inverses = 1 / np.maximum(gaps, tuning.LEAST_STIFFNESS)
         self.inverses, self.outside = inverses[:, :-1] - inverses[:, -1:], inverses[:, -1:]
 
-    def _plan(self) -> None:
-        """L-BFGS's two loops, around the model's inverse."""
+    def plan(self) -> None:
+        """The next trials: L-BFGS's two loops, around the model's inverse."""
         turn = 1 if self.modelled is None else 2 - 2 * np.vecdot(self.modelled, self.axes).min()
         if turn > tuning.REMODEL_ANGLE**2:
             self._remodel()
@@ -164,9 +163,10 @@ class _Walkers:
 
         A far row makes a well narrower than any tolerance, so the gain counts too.
         """
-        rates = np.clip(3 * self.lengths / (self.strides + TINY), tuning.BEST_RATE, 1)
+        if not (small := self.gains <= tuning.ROUNDING * np.abs(self.costs)).any():
+            return small
+        rates = (3 * self.lengths / (self.strides + TINY)).clip(tuning.BEST_RATE, 1)
         errors = np.maximum(self.lengths, np.sqrt(np.abs(self.gains / (np.abs(self.costs) + TINY))))
-        small = self.gains <= tuning.ROUNDING * np.abs(self.costs)
         return small & ((rates * errors <= tol) | (self.lengths <= tuning.ROUNDING))
 
     def stuck(self) -> Array:
@@ -186,7 +186,8 @@ class _Walkers:
 
     def stop(self, axes: Array) -> None:
         """The leading nested axes end here."""
-        self.done, self.moved = np.vstack([self.done, axes]), True
+        self.done, self.moved = np.concatenate([self.done, axes]), True
+        self.barred = np.concatenate([self.barred, axes])
         self._keep(slice(len(axes), None))
         self.trials = self.feasible(self.trials)
 
@@ -205,10 +206,13 @@ class _Walkers:
 def descend_rivals(problem: Problem, starts: Array, n_passes: int) -> Optima:
     """Up to ``n_passes`` passes from each start; fewer if none has anything left to gain."""
     walkers = _Walkers(problem, starts, nested=False)
-    for _ in range(n_passes):
-        walkers.advance()
+    walkers.advance()
+    converged = False
+    while walkers.n_passes < n_passes:
+        walkers.plan()
         if converged := bool((walkers.gains <= tuning.ROUGH_NOISE * np.abs(walkers.costs)).all()):
             break
+        walkers.advance()
     return Optima(walkers.axes, walkers.costs, walkers.n_passes, converged)
 
 
@@ -224,6 +228,7 @@ def descend_nested(problem: Problem, starts: Array, tol: float, max_iter: int) -
     while True:
         walkers.use_float32(problem.flat and bool(tied.all()))
         walkers.advance()
+        walkers.plan()
         age = walkers.n_passes - since
         n_iter = max(n_iter, age)
         tied = crowded & (walkers.gaps < tuning.TIED_GAP) & (walkers.n_passes > problem.n_cheap)

@@ -13,7 +13,7 @@ from .local import Optima, Problem, descend_nested
 from .objectives import Objective
 from .rows import Block, Rows, Settings
 from .search import Search
-from .spectrum import Scatter, Spectrum, logs_of, orthonormalized
+from .spectrum import Scatter, Spectrum, complement, logs_of, orthonormalized
 
 
 def exact_axes(task: Task, objective: Objective) -> Iterator[Axes]:
@@ -64,7 +64,7 @@ class _Rest(NamedTuple):
         most = n_wanted >= tuning.SHEDDING_SHARE * (self.n_free - len(axes))
         if not (most and self.rows.kept and len(fixed) >= tuning.GROUP):
             return _Rest(self.rows.descended(axes), fixed, self.frame)
-        basis = np.linalg.qr(fixed.T, mode="complete")[0].T[len(fixed) :]
+        basis = complement(fixed)
         return _Rest(
             self.rows.descended(axes, basis), np.empty((0, len(basis))), self.lifted(basis)
         )

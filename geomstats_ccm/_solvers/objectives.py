@@ -39,7 +39,8 @@ class Objective(NamedTuple):
     def terms(self, c: Array, taken: Array, t: Array, left: Array) -> tuple[Array, Array]:
         """``f`` and ``-f'``.
 
-        ``taken`` is the part of ``|u|²`` along earlier axes, and ``left`` what this one leaves.
+        ``taken`` is the part of ``|u|²`` along earlier axes, and ``left``, which must not be
+        negative, what this one leaves.
         """
         if self.name == "error":
             return self._error(c, taken, t, left)
@@ -50,7 +51,7 @@ class Objective(NamedTuple):
         # For that descent the sine and cosine below share a factor, which the slope needs.
         rescaled = self.descent == "projection"
         if self.curvature.sign > 0:
-            sin = np.maximum(left, _tiny(left))
+            sin = left + _tiny(left)
             cos = t + (c * c + POLE)
             if not rescaled:
                 cos += taken
@@ -58,7 +59,7 @@ class Objective(NamedTuple):
             np.arctan(r, out=r)
         else:
             # numpy vectorises arcsinh only with AVX-512, and float32's logarithm everywhere.
-            sin = np.maximum(left, _RESOLVED if self.rough else TINY)
+            sin = left + (_RESOLVED if self.rough else TINY)
             cos, norm = sin + (1 + taken if rescaled else 1), np.sqrt(1 + taken) if rescaled else 1
             np.sqrt(cos, out=cos)
             r = cos if self.rough else sin / (cos + norm)

@@ -17,7 +17,6 @@ from .linear import completed
 from .local import Problem, descend_rivals
 from .rows import Rows, Settings
 from .sample import Sample
-from .tuning import Heats
 
 
 class Race:
@@ -59,7 +58,8 @@ class Race:
             levels.append(self.sample)
         for level in levels:
             problem = replace(self.first, rows=level)
-            screened, early, *_, ends = self._heats(problem, axes)
+            screened = self._screened(problem, axes)
+            early, *_, ends = self._heats(problem, screened)
             if level.complete:
                 return self._winner(problem, ends)
             # Where the cost is flat, a sample can show one basin though all rows have several.
@@ -95,7 +95,7 @@ class Race:
 
     def on_all_rows(self, whole: Problem, axes: Array) -> Array:
         whole = replace(whole, objective=self.first.objective)
-        return self._winner(whole, self._heats(whole, axes)[-1])
+        return self._winner(whole, self._heats(whole, self._screened(whole, axes))[-1])
 
     def _contenders(self, sample: Sample, field: Field) -> Array:
         """A field's leader, and those in other basins that may be better on all rows."""
@@ -109,17 +109,20 @@ class Race:
         doubts = sample.standard_errors(values - values[0])
         return axes[costs - tuning.STANDARD_ERRORS * doubts <= costs[0]]
 
-    def _heats(self, problem: Problem, axes: Array) -> list[Field]:
-        """The field after the screening, and after each heat."""
-        heats: Heats = self.effort.heats
+    def _screened(self, problem: Problem, axes: Array) -> Field:
         if problem.rows is not self.first.rows:
-            axes, heats = axes[: self._n_screened(problem.rows)], self.effort.later_heats
+            axes = axes[: self._n_screened(problem.rows)]
         self.charge(problem.rows, len(axes) / 2)
-        fields = [field := Field(axes, costs_of(problem.rows, problem.objective, axes))]
+        return Field(axes, costs_of(problem.rows, problem.objective, axes))
+
+    def _heats(self, problem: Problem, field: Field) -> list[Field]:
+        """The field after each heat."""
+        heats = self.effort.heats if problem.rows is self.first.rows else self.effort.later_heats
+        fields: list[Field] = []
         for most, n_passes in heats:
             count = max(int(self.share * most), tuning.LEAST_RACED)
             count = min(count, self._affordable(problem.rows, n_passes))
-            if count >= tuning.LEAST_RACED and not (len(fields) > 1 and self._is_one_basin(field)):
+            if count >= tuning.LEAST_RACED and not (fields and self._is_one_basin(field)):
                 field = self._descended(problem, field.survivors(count).axes, n_passes)
                 field = field.merged(tuning.SAME_WELL if self.pitted else tuning.SAME_BASIN)
             fields.append(field)
@@ -137,13 +140,16 @@ class Race:
                 more = more[: count // 2]
                 rows = nearby_rows(problem, leaders.axes[: tuning.N_FINALISTS], count - len(more))
                 more = np.vstack([more, rows])
+            # These start at the bottom of their wells, so the screening all but decides.
+            new = self._screened(problem, more).threats_to(field, self.effort.reach)
         elif self._is_one_basin(leaders.within(tuning.CLOSE)) or not (
             problem.rows is self.first.rows or _is_rugged(field)
         ):
             return field
         else:
             more = offspring(leaders.axes, int(self.share * count), self.random)
-        return field.joined(self._heats(problem, more)[-1])
+            new = self._screened(problem, more)
+        return field.joined(self._heats(problem, new)[-1]) if len(new.axes) else field
 
     def _winner(self, problem: Problem, field: Field, scanned: bool = False) -> Array:
         """On rows that are all there are. A scan misses no basin, but has not descended."""

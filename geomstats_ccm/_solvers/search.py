@@ -39,7 +39,7 @@ class Search:
             return axes if basis is None else axes[:, :-1] @ basis
 
         while len(chain) < count:
-            spectrum, fixed = first.spectrum.without(chain), np.vstack([first.fixed, chain])
+            spectrum, fixed = first.spectrum.without(chain), np.concatenate([first.fixed, chain])
             if self.budget <= 0 or len(chain) == n_free - 1:
                 return lifted(np.vstack([chain, spectrum.vectors[: count - len(chain)]]))
             sample = sample.descended(chain[-1:]) if len(chain) else sample
@@ -58,7 +58,7 @@ class Search:
                 self._settle(race, price)
                 return winner
             self._settle(race, price)
-            chain = np.vstack([chain, axes])
+            chain = np.concatenate([chain, axes])
             if race.moved and not sample.complete:  # later axes depend on where this one ends
                 break
         return lifted(chain)

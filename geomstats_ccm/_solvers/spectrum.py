@@ -52,9 +52,13 @@ class Spectrum:
         size = min(len(axes) + tuning.N_NEIGHBOURS, len(self.values))
         if len(axes) == 0 or size <= len(axes):
             return self
-        free = np.linalg.qr(self.vectors[:size] @ axes.T, mode="complete")[0][:, len(axes) :]
-        values, turn = np.linalg.eigh((free.T * self.values[:size]) @ free)
-        vectors = np.vstack([(free @ turn).T[::-1] @ self.vectors[:size], self.vectors[size:]])
+        overlaps, n = self.vectors[:size] @ axes.T, len(axes)
+        if np.abs(overlaps[n:]).max() < 100 * EPS:  # they span the top ones
+            return Spectrum(self.values[n:], self.vectors[n:], self.total - self.values[:n].sum())
+        free = complement(overlaps.T)
+        values, turn, _ = lapack.dsyevd((free * self.values[:size]) @ free.T)
+        turned = (turn.T @ free)[::-1] @ self.vectors[:size]
+        vectors = np.concatenate([turned, self.vectors[size:]])
         total = self.total - self.values[:size].sum() + values.sum()
         return Spectrum(np.concatenate([values[::-1], self.values[size:]]), vectors, total)
 
@@ -76,6 +80,14 @@ def orthonormalized(vectors: Array, fixed: Array) -> Array:
     factors, scales, *_ = lapack.dgeqrf(vectors.T)  # numpy's qr is several times slower when small
     signs = np.copysign(1.0, factors.diagonal())
     return lapack.dorgqr(factors, scales)[0].T * signs[:, None]
+
+
+def complement(vectors: Array) -> Array:
+    """Orthonormal rows that span what independent rows leave."""
+    count, dim = vectors.shape
+    square = np.zeros((dim, dim), order="F")
+    square[:, :count], scales, *_ = lapack.dgeqrf(vectors.T)
+    return lapack.dorgqr(square, scales, lwork=32 * dim)[0].T[count:]
 
 
 def logs_of(curvature: Curvature, without: Array | None = None) -> Callable[[Block], Matrix]:

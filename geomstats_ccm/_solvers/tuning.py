@@ -118,11 +118,14 @@ class Effort(NamedTuple):
     heats: Heats = ()  # the most candidates and passes of each, on the first sample
     later_heats: Heats = ()  # on more rows
     heat_work: float = 0  # the most for one heat
+    reach: float = 0  # how far behind, relatively, a new candidate in a well still joins the heats
     wary: bool = False  # race even where the bound finds no rival
 
 
 EFFORTS = {
     "local": Effort(),
-    "auto": Effort(4e7, 1024, ((96, 3), (24, 6)), ((32, 3), (8, 4)), 1.5e6),
-    "thorough": Effort(float("inf"), 8192, ((512, 6), (128, 15)), ((96, 4), (24, 12)), 1e8, True),
+    "auto": Effort(4e7, 1024, ((96, 3), (24, 6)), ((32, 3), (8, 4)), 1.5e6, 3e-3),
+    "thorough": Effort(
+        float("inf"), 8192, ((512, 6), (128, 15)), ((96, 4), (24, 12)), 1e8, 0.1, True
+    ),
 }
