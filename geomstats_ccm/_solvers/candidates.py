@@ -126,4 +126,5 @@ class _Shortlist:
 def offspring(leaders: Array, count: int, random: np.random.Generator) -> Array:
     """Leaders, each turned by a random blend of all: a sphere's good basins lie close together."""
     blends = normalized(random.normal(size=(count, len(leaders))) @ leaders)
-    return normalized(leaders[np.arange(count) % len(leaders)] + tuning.TURN * blends)
+    turns = random.choice(tuning.TURNS, (count, 1))
+    return normalized(leaders[np.arange(count) % len(leaders)] + turns * blends)

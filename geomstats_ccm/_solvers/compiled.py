@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._geometry.matrices import Array
+from .._geometry.matrices import Array, is_sparse
 from .._geometry.sparse_rows import CANCELLED
 from . import tuning
 from .objectives import POLE, Objective
@@ -20,7 +20,7 @@ def pays(rows: Rows, objective: Objective, n_axes: int) -> bool:
     work = rows.n_rows * (rows.dim + tuning.ARC_WORK) * n_axes
     default = (objective.name, objective.descent) == ("error", "transport")
     large = rows.n_rows > 2 * tuning.SAMPLE_SIZE and work >= tuning.COMPILED_WORK
-    return default and large and not rows.sparse
+    return default and large
 
 
 @cache
@@ -39,7 +39,8 @@ def compiled_sums(
 
     None if the plain formulas must do it.
     """
-    if not objective.compiled or (n_earlier is None and not objective.rough):
+    precise_rivals = n_earlier is None and not objective.rough
+    if not objective.compiled or precise_rivals or is_sparse(block.u):
         return None
     u, sphere = block.u, objective.curvature.sign > 0
     # Far hyperbolic rows stay in float64 even for rough costs, since |u|² - t cancels.

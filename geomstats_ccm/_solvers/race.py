@@ -22,7 +22,6 @@ from .sample import Sample
 class Race:
     def __init__(self, sample: Sample, problem: Problem, settings: Settings) -> None:
         self.sample, self.settings, self.effort = sample, settings, tuning.EFFORTS[settings.search]
-        self.work = 0.0
         self.moved = False  # the winner is in another basin than the guess
         self.rugged = False  # some other basin comes close to the winner's
         self.pitted = False  # far rows dig wells of their own
@@ -33,6 +32,8 @@ class Race:
             error = block.weights @ errors
             self.pitted = bool((weights * block.squares).max() > tuning.PITTED * error)
             self.deep = self.pitted and bool((weights * errors).max() > tuning.DEEP * error)
+        if not (self.pitted or sample.n_rows <= 2 * tuning.SAMPLE_SIZE):
+            self.effort = self.effort.widened()
         largest, least = tuning.ROUGH_RANGE
         rough = bool(block.squares.max() < largest and block.weights @ block.squares > least)
         objective = exact._replace(rough=rough, softness=exact.softness and tuning.SOFTNESSES[0])
@@ -66,7 +67,10 @@ class Race:
             far = screened.beyond(ends.leader(), tuning.FAR).best(tuning.N_FAR, tuning.APART)
             if not self.pitted and len(self._contenders(level, ends.joined(far))) == 1:
                 self.moved = abs(ends.leader() @ ends.axes[0]) < np.cos(tuning.SAME_BASIN)
-                return ends.leader()[None] if self.moved else guess  # which all rows gave
+                # All rows gave the guess, so near it a mere sample's optimum is the worse start.
+                angle = tuning.SAME_BASIN if self.sample.complete else tuning.APART
+                near = abs(ends.leader() @ guess[0]) > np.cos(angle)
+                return guess if near and not self.moved else self._settled(ends.leader())
             close = self._contenders(level, ends.joined(early))
             axes = np.vstack(
                 [guess, close, self._contenders(level, screened if self.deep else far)]
@@ -86,7 +90,6 @@ class Race:
         angles = np.arange(count)[:, None] * (np.pi / count)
         axes = np.cos(angles) * guess + np.sin(angles) * across
         costs = costs_of(sample, self.first.objective, axes)
-        self.charge(sample, count / 2)
         kept = (costs <= np.roll(costs, 1)) & (costs <= np.roll(costs, -1))
         # The minimum nearest to the guess takes its place.
         order = np.flatnonzero(kept)
@@ -112,15 +115,17 @@ class Race:
     def _screened(self, problem: Problem, axes: Array) -> Field:
         if problem.rows is not self.first.rows:
             axes = axes[: self._n_screened(problem.rows)]
-        self.charge(problem.rows, len(axes) / 2)
         return Field(axes, costs_of(problem.rows, problem.objective, axes))
 
     def _heats(self, problem: Problem, field: Field) -> list[Field]:
         """The field after each heat."""
-        heats = self.effort.heats if problem.rows is self.first.rows else self.effort.later_heats
+        first = problem.rows is self.first.rows
+        heats = self.effort.heats if first else self.effort.later_heats
         fields: list[Field] = []
         for most, n_passes in heats:
-            count = max(int(self.share * most), tuning.LEAST_RACED)
+            count = (
+                max(int(self.share * most), tuning.LEAST_RACED) if first or self.pitted else most
+            )
             count = min(count, self._affordable(problem.rows, n_passes))
             if count >= tuning.LEAST_RACED and not (fields and self._is_one_basin(field)):
                 field = self._descended(problem, field.survivors(count).axes, n_passes)
@@ -142,9 +147,7 @@ class Race:
                 more = np.vstack([more, rows])
             # These start at the bottom of their wells, so the screening all but decides.
             new = self._screened(problem, more).threats_to(field, self.effort.reach)
-        elif self._is_one_basin(leaders.within(tuning.CLOSE)) or not (
-            problem.rows is self.first.rows or _is_rugged(field)
-        ):
+        elif self._is_one_basin(leaders.within(tuning.CLOSE)):
             return field
         else:
             more = offspring(leaders.axes, int(self.share * count), self.random)
@@ -154,8 +157,9 @@ class Race:
     def _winner(self, problem: Problem, field: Field, scanned: bool = False) -> Array:
         """On rows that are all there are. A scan misses no basin, but has not descended."""
         for _ in range(0 if scanned else tuning.N_GENERATIONS):
-            lowest, field = field.costs.min(), self._renewed(problem, field)
-            if field.costs.min() > lowest - tuning.RUGGED * abs(lowest):
+            before, field = field.best(1, 0), self._renewed(problem, field)
+            gained = field.costs.min() < before.costs[0] - tuning.NEGLIGIBLE * abs(before.costs[0])
+            if not gained or self._is_one_basin(before.joined(field.best(1, 0))):
                 break
         last = field.best(tuning.N_FINALISTS, tuning.SAME_BASIN)
         if self.deep:
@@ -170,7 +174,17 @@ class Race:
         elsewhere = self.pitted or abs(winner @ field.axes[0]) < np.cos(tuning.APART)
         self.moved = bool(elsewhere and lead > tuning.NEGLIGIBLE)
         self.rugged = _is_rugged(field.joined(last))
-        return (winner if lead > tuning.ROUGH_NOISE else field.axes[0])[None]
+        winner = winner if lead > tuning.ROUGH_NOISE else field.axes[0]
+        return (
+            self._settled(winner)
+            if problem.rows is self.sample and not self.pitted
+            else winner[None]
+        )
+
+    def _settled(self, axis: Array) -> Array:
+        """The sample's optimum below an axis: the next race is run on what that leaves."""
+        problem = replace(self.first, rows=self.sample)
+        return self._descended(problem, axis[None], tuning.SETTLING_PASSES).axes
 
     def _is_one_basin(self, field: Field) -> bool:
         apart = tuning.SAME_WELL if self.pitted else tuning.APART
@@ -178,11 +192,7 @@ class Race:
 
     def _descended(self, problem: Problem, axes: Array, n_passes: int) -> Field:
         ends = descend_rivals(problem, axes, n_passes)
-        self.charge(problem.rows, len(axes), ends.n_iter)
         return Field(ends.axes, ends.costs)
-
-    def charge(self, rows: Rows, n_axes: float, n_passes: int = 1) -> None:
-        self.work += n_passes * (n_axes * _work_of(rows) + tuning.PASS_WORK)
 
     def _affordable(self, rows: Rows, n_passes: float) -> int:
         """How many candidates a heat can take."""

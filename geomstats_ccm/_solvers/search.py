@@ -21,7 +21,7 @@ from .spectrum import Spectrum, orthonormalized
 
 
 class Search:
-    """One fit's search. The work on an axis comes out of its budget, unless it pays."""
+    """One fit's search. Each race comes out of its budget, unless it pays."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self.effort = settings, tuning.EFFORTS[settings.search]
@@ -33,7 +33,6 @@ class Search:
             return whole.spectrum.vectors[:count]
         sample, first, basis = _sampled(whole, count, self.settings.phase)
         chain, n_free = np.empty((0, sample.dim)), whole.rows.dim - len(whole.fixed)
-        price = tuning.SPHERE_PRICES[basis is not None] if sample.curvature.sign > 0 else 1
 
         def lifted(axes: Array) -> Array:
             return axes if basis is None else axes[:, :-1] @ basis
@@ -46,27 +45,28 @@ class Search:
             problem = Problem(sample, whole.objective, spectrum, fixed)
             axes = orthonormalized(spectrum.vectors[:1], fixed)
             race = Race(sample, problem, self.settings)
-            race.charge(sample, tuning.BOUND_WORK)
             if race.pitted and not sample.complete and len(chain):
                 break
-            if race.pitted or self.effort.wary or _has_room(sample, problem, axes[0]):
-                axes = race.on_samples(axes)
+            if not (race.pitted or self.effort.wary or _has_room(sample, problem, axes[0])):
+                chain, self.budget = np.concatenate([chain, axes]), self.budget - tuning.BOUND_COST
+                continue
+            axes = race.on_samples(axes)
             if len(axes) > 1:  # only all rows can tell, and they know no axes of this group
                 if len(chain):
                     break
                 winner = race.on_all_rows(whole, lifted(axes))
-                self._settle(race, price)
+                self._charge(race)
                 return winner
-            self._settle(race, price)
+            self._charge(race)
             chain = np.concatenate([chain, axes])
             if race.moved and not sample.complete:  # later axes depend on where this one ends
                 break
         return lifted(chain)
 
-    def _settle(self, race: Race, price: float) -> None:
+    def _charge(self, race: Race) -> None:
         """A race pays if it finds a better basin, or basins that are worth telling apart."""
         if not (race.moved or race.rugged):
-            self.budget -= price * race.work
+            self.budget -= 1
 
 
 def _sampled(whole: Problem, count: int, phase: float) -> tuple[Sample, Problem, Array | None]:

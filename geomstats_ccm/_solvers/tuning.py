@@ -79,19 +79,20 @@ PITTED, DEEP = 0.1, 1e-4
 # With fewer dimensions there are fewer candidates in proportion, and without wells this share,
 # unless the rows are so few that candidates cost next to nothing.
 FULL_SEARCH_DIM, SMOOTH_SHARE, FEW_ROWS = 8, 0.5, 350
-FAR, APART, SAME_BASIN, SAME_WELL = 0.6, 0.2, 0.05, 1e-3  # angles between candidates
+FAR, APART, SAME_BASIN, SAME_WELL = 0.3, 0.2, 0.05, 1e-3  # angles between candidates
 STANDARD_ERRORS = 3  # by which a sample may misjudge two candidates
 # Treating rows as these angles off every axis merges their wells, and finds clusters' centres.
 BLURS = (0.3, 0.1, 0.03, 0.01, 0.003)
 N_LEADERS, BLURRED_PASSES = 8, 4  # the candidates around which new ones are sought
 N_GENERATIONS = 3  # of new candidates from around the leaders, while they gain
-MOST_CONTENDERS, N_FAR = 256, 24  # that a sample passes on, and starts far from its leader
-TURN = 0.7  # of a sphere's leaders, to make new candidates
+MOST_CONTENDERS, N_FAR = 256, 48  # that a sample passes on, and starts far from its leader
+TURNS = 0.5, 0.8, 1.2  # of a sphere's leaders, to make new candidates
 # A heat with fewer candidates is left out. A screening, which is one pass for the costs alone, may
 # take as many as a heat of SCREENING passes, and takes LEAST_SCREENED however many rows there are.
 LEAST_RACED, SCREENING, LEAST_SCREENED = 6, 0.25, 48
 LEAST_SCANNED = 64  # angles of a plane
 N_FINALISTS, FINAL_PASSES = 4, (3, 12)
+SETTLING_PASSES = 10  # of the winner, before the next axis's race
 # How far behind, relatively, a candidate may still win. In a well it has less left to gain.
 CLOSE, CLOSE_WELLS = 1e-2, 2e-4
 # Beyond this |u|² the difference |u|² - (u·v)² is too coarse to rank axes, and below the second
@@ -99,21 +100,19 @@ CLOSE, CLOSE_WELLS = 1e-2, 2e-4
 ROUGH_RANGE = 1e13, 1e-2
 ROUGH_NOISE = 1e-6  # of a cost in float32; a heat ends when no candidate can gain more
 CACHE_ENTRIES = 2**16  # of an axes-by-rows array that stays in cache with its temporaries
-# Work is counted in evaluations of one row for one candidate. This many columns double that, and
-# the interpreter adds the second number to each pass.
-COLUMNS_PER_WORK, PASS_WORK = 64, 30_000
-# A sphere's rivals are rarer and gain less, the more so beyond ALL_COLUMNS. Work there counts more.
-SPHERE_PRICES = 5, 15
-BOUND_WORK = 16  # the bound on an axis's rivals costs about as much as this many candidates
+# Work is counted in evaluations of one row for one candidate. This many columns double that.
+COLUMNS_PER_WORK = 64
+BOUND_COST = 0.25  # in races: what an axis takes from the budget if the bound finds no rival
 
 
 Heats = tuple[tuple[int, int], ...]
+WIDE_HEATS, WIDE_WORK = ((32, 4), (8, 8)), 4e6
 
 
 class Effort(NamedTuple):
     """What ``search`` sets."""
 
-    budget: float = 0  # the work that a fit may spend on axes where the search gains nothing
+    budget: float = 0  # the races that a fit may run to no gain
     n_starts: int = 0
     heats: Heats = ()  # the most candidates and passes of each, on the first sample
     later_heats: Heats = ()  # on more rows
@@ -121,10 +120,15 @@ class Effort(NamedTuple):
     reach: float = 0  # how far behind, relatively, a new candidate in a well still joins the heats
     wary: bool = False  # race even where the bound finds no rival
 
+    def widened(self) -> "Effort":
+        """For large data without wells, where only descents on many rows tell the basins apart."""
+        heats = max(self.later_heats, WIDE_HEATS)
+        return self._replace(later_heats=heats, heat_work=max(self.heat_work, WIDE_WORK))
+
 
 EFFORTS = {
     "local": Effort(),
-    "auto": Effort(4e7, 1024, ((96, 3), (24, 6)), ((32, 3), (8, 4)), 1.5e6, 3e-3),
+    "auto": Effort(6, 1024, ((96, 3), (24, 6)), ((32, 3), (8, 4)), 1.5e6, 3e-3),
     "thorough": Effort(
         float("inf"), 8192, ((512, 6), (128, 15)), ((96, 4), (24, 12)), 1e8, 0.1, True
     ),
