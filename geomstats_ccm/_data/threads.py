@@ -1,6 +1,7 @@
 """Sharing the cores between BLAS and passes over blocks."""
 
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -95,15 +96,42 @@ def _limit_this_thread() -> None:
 def for_each(
     work: Callable[[Any], Any], items: Sequence[Any], take: Callable[[Any], Any], n_threads: int
 ) -> None:
-    """``take(work(item))`` in order, with ``work`` spread over threads."""
-    if min(len(items), n_threads) < 2:
+    """``take(work(item))`` in order, with ``work`` spread over this thread and others.
+
+    This one works too: while it only waits, short passes often leave the others on one core.
+    """
+    if (n_threads := min(len(items), n_threads)) < 2:
         for item in items:
             take(work(item))
         return
-    with serial_blas():
-        pool = ThreadPoolExecutor(n_threads, initializer=_limit_this_thread)
+    waiting, lock = deque(enumerate(items)), threading.Lock()
+    results: dict[int, Any] = {}
+    errors: dict[int, Exception] = {}
+    n_taken = 0
+
+    def serve() -> None:
+        nonlocal n_taken
+        while True:
+            with lock:
+                while n_taken in results:
+                    take(results.pop(n_taken))
+                    n_taken += 1
+                if errors or not waiting:
+                    return
+                index, item = waiting.popleft()
+            try:
+                results[index] = work(item)
+            except Exception as error:
+                errors[index] = error
+
+    with serial_blas(), ThreadPoolExecutor(n_threads - 1, initializer=_limit_this_thread) as pool:
         try:
-            for result in pool.map(work, items):
-                take(result)
-        finally:
-            pool.shutdown(cancel_futures=True)
+            others = [pool.submit(serve) for _ in range(n_threads - 1)]
+            serve()
+        finally:  # after an interrupt the others end with the item in hand
+            with lock:
+                waiting.clear()
+        for other in others:
+            other.result()
+    if errors:
+        raise errors[min(errors)]

@@ -17,7 +17,7 @@ _SPREAD_SHAPES, _N_SHAPE_STARTS = 0.25, 6
 # A point at this angle from the mean is distant, and within this share of its variance as good.
 _DISTANT, NEARLY = 0.3, 1e-3
 _LEAST_STIFFNESS = 0.01  # of the model, where data all over a sphere leave the variance nearly flat
-_MODELLED_DIM = 512  # up to here a sample's Hessian costs less than the passes that it saves
+_MODELLED_DIM = 128  # up to here a sample's Hessian costs less than the passes that it saves
 
 
 class Cloud(Protocol):

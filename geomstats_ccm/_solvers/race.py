@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._geometry.curvature import TINY
 from .._geometry.matrices import Array
 from . import tuning
 from .candidates import Field, cluster_centres, first_starts, nearby_rows, offspring
@@ -32,8 +33,10 @@ class Race:
             error = block.weights @ errors
             self.pitted = bool((weights * block.squares).max() > tuning.PITTED * error)
             self.deep = self.pitted and bool((weights * errors).max() > tuning.DEEP * error)
-        if not (self.pitted or sample.n_rows <= 2 * tuning.SAMPLE_SIZE):
-            self.effort = self.effort.widened()
+        stake = problem.spectrum.values[0] / (problem.spectrum.total + TINY)
+        self.minor = not self.pitted and bool(stake < tuning.MINOR_STAKE)
+        self.wide = not (self.pitted or self.minor or sample.n_rows <= 2 * tuning.SAMPLE_SIZE)
+        self.effort = self.effort.widened() if self.wide else self.effort
         largest, least = tuning.ROUGH_RANGE
         rough = bool(block.squares.max() < largest and block.weights @ block.squares > least)
         objective = exact._replace(rough=rough, softness=exact.softness and tuning.SOFTNESSES[0])
@@ -110,7 +113,8 @@ class Race:
             [each.f for each in rival_terms(sample.block, self.first.objective, axes)]
         )
         doubts = sample.standard_errors(values - values[0])
-        return axes[costs - tuning.STANDARD_ERRORS * doubts <= costs[0]]
+        hopes = costs[0] - costs + tuning.STANDARD_ERRORS * doubts
+        return axes[np.r_[True, hopes[1:] > tuning.NEGLIGIBLE * abs(costs[0])]]
 
     def _screened(self, problem: Problem, axes: Array) -> Field:
         if problem.rows is not self.first.rows:
@@ -123,9 +127,8 @@ class Race:
         heats = self.effort.heats if first else self.effort.later_heats
         fields: list[Field] = []
         for most, n_passes in heats:
-            count = (
-                max(int(self.share * most), tuning.LEAST_RACED) if first or self.pitted else most
-            )
+            share = 1 if self.wide and not first else self.share
+            count = max(int(share * most), tuning.LEAST_RACED)
             count = min(count, self._affordable(problem.rows, n_passes))
             if count >= tuning.LEAST_RACED and not (fields and self._is_one_basin(field)):
                 field = self._descended(problem, field.survivors(count).axes, n_passes)

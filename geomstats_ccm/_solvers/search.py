@@ -53,6 +53,7 @@ class Search:
             axes = race.on_samples(axes)
             if len(axes) > 1:  # only all rows can tell, and they know no axes of this group
                 if len(chain):
+                    self._charge(race)
                     break
                 winner = race.on_all_rows(whole, lifted(axes))
                 self._charge(race)
@@ -66,7 +67,7 @@ class Search:
     def _charge(self, race: Race) -> None:
         """A race pays if it finds a better basin, or basins that are worth telling apart."""
         if not (race.moved or race.rugged):
-            self.budget -= 1
+            self.budget -= tuning.MINOR_COST if race.minor else 1
 
 
 def _sampled(whole: Problem, count: int, phase: float) -> tuple[Sample, Problem, Array | None]:

@@ -32,7 +32,7 @@ FINAL_RESIDUAL, START_RESIDUAL = 1e-11, 1e-2
 
 # The local solver
 
-HISTORY = 8  # pairs that L-BFGS remembers
+HISTORY = 12  # pairs that L-BFGS remembers
 WIDEST_STEP = 0.5  # radians
 LEAST_STIFFNESS = 0.03  # of the model's Hessian, relative to that of a power step
 N_MODELLED = 96  # eigenvectors after a group's own that the model tells apart
@@ -102,6 +102,9 @@ ROUGH_NOISE = 1e-6  # of a cost in float32; a heat ends when no candidate can ga
 CACHE_ENTRIES = 2**16  # of an axes-by-rows array that stays in cache with its temporaries
 # Work is counted in evaluations of one row for one candidate. This many columns double that.
 COLUMNS_PER_WORK = 64
+# Basins differ by a small part of what their axis explains. If that is under this share of the
+# variance left, as for text and noise, a race stays narrow, and counts as so many if it is in vain.
+MINOR_STAKE, MINOR_COST = 0.025, 3
 BOUND_COST = 0.25  # in races: what an axis takes from the budget if the bound finds no rival
 
 

@@ -1,10 +1,13 @@
-"""Each case runs in a fresh process, where nothing has touched BLAS's threads yet."""
+"""The cases on BLAS run in fresh processes, where nothing has touched its threads yet."""
 
 import os
 import subprocess
 import sys
+import threading
 
 import pytest
+
+from geomstats_ccm._data.threads import for_each
 
 START = """
 import threading
@@ -72,3 +75,33 @@ def test_a_fit_leaves_the_threads_as_it_found_them(script, request):
         cwd=request.config.rootpath,
         check=True,
     )
+
+
+def test_results_are_taken_in_order_though_they_come_out_of_it():
+    taken, second_done = [], threading.Event()
+
+    def work(item):
+        if item == 0:
+            assert second_done.wait(30)
+        if item == 2:
+            second_done.set()
+        return item
+
+    for_each(work, range(20), taken.append, 3)
+    assert taken == list(range(20))
+
+
+def test_the_first_item_s_error_is_raised_and_no_thread_is_left():
+    before, later_failed, begun = threading.active_count(), threading.Event(), []
+
+    def work(item):
+        begun.append(item)
+        if item == 0:
+            assert later_failed.wait(30)
+        later_failed.set()
+        raise ValueError(f"item {item}")
+
+    with pytest.raises(ValueError, match="item 0"):
+        for_each(work, range(20), print, 2)
+    assert sorted(begun) == [0, 1]
+    assert threading.active_count() == before
