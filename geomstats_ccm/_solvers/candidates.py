@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, along, normalized
 from . import tuning
 from .local import Problem, descend_rivals
@@ -33,7 +34,7 @@ class Field(NamedTuple):
         return self._only(best_distinct(self.axes, self.costs, count, angle))
 
     def within(self, share: float) -> "Field":
-        return self._only(self.costs <= self.costs.min() + share * abs(self.costs.min()))
+        return self._only(self.costs <= _limit(self.costs, share))
 
     def beyond(self, axis: Array, angle: float) -> "Field":
         return self._only(np.abs(self.axes @ axis) < np.cos(angle))
@@ -46,18 +47,28 @@ class Field(NamedTuple):
 
     def threats_to(self, other: "Field", share: float) -> "Field":
         """Those within a share of its best, but for any in the well of one of its cheaper ones."""
-        lowest = other.costs.min()
         twins = np.abs(self.axes @ other.axes.T) > np.cos(tuning.SAME_WELL)
         known = (twins & (other.costs <= self.costs[:, None])).any(axis=1)
-        return self._only((self.costs <= lowest + share * abs(lowest)) & ~known)
+        return self._only((self.costs <= _limit(other.costs, share)) & ~known)
 
-    def survivors(self, count: int) -> "Field":
-        """The first and the best. Up to half are kept apart, or one cluster could take all."""
+    def survivors(self, count: int, share: float = np.inf) -> "Field":
+        """The first, and the best within a share of the leader.
+
+        Up to half are kept apart, or one cluster could take all.
+        """
+        behind = self.costs[1:] > _limit(self.costs, share)
+        if behind.any():
+            return self._only(np.r_[True, ~behind]).survivors(count)
         if len(self.axes) <= count:
             return self
         apart = best_distinct(self.axes, self.costs, count // 2, tuning.APART)
         ranked = dict.fromkeys([0, *apart, *self.costs.argsort()[:count].tolist()])
         return self._only(sorted(list(ranked)[:count]))
+
+
+def _limit(costs: Array, share: float) -> float:
+    lowest = float(costs.min())
+    return lowest + share * (abs(lowest) + TINY)
 
 
 def missed_and_hit(block: Block, objective: Objective) -> tuple[Array, Array]:

@@ -171,7 +171,9 @@ def _quasi_newton_step(
     for move, change, overlap in reversed(history):
         amounts.append(move @ step / overlap)
         step = step - amounts[-1] * change
-    shares = 1 / len(step) if shape is None else shape[0]
+    # Seen from far away the rows lie along the pull, and take that much more of the trace.
+    ahead = 0.0 if history else state.pull @ state.pull / (state.variance + TINY)
+    shares = max(1 / len(step), ahead) if shape is None else shape[0]
     values = state.stiffness + (1 - state.stiffness) * shares
     values = np.maximum(values, max(_LEAST_STIFFNESS, 0.2 / len(step)))
     step = step / values if shape is None else shape[1] @ (step @ shape[1] / values)

@@ -9,53 +9,41 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._geometry.curvature import TINY
 from .._geometry.matrices import Array
 from . import tuning
 from .candidates import Field, cluster_centres, first_starts, nearby_rows, offspring
 from .costs import costs_of, rival_terms
 from .linear import completed
 from .local import Problem, descend_rivals
-from .rows import Rows, Settings
+from .rows import Settings
 from .sample import Sample
+from .terrain import Terrain
 
 
 class Race:
-    def __init__(self, sample: Sample, problem: Problem, settings: Settings) -> None:
-        self.sample, self.settings, self.effort = sample, settings, tuning.EFFORTS[settings.search]
+    def __init__(
+        self, sample: Sample, problem: Problem, terrain: Terrain, settings: Settings
+    ) -> None:
+        self.sample, self.terrain, self.random = sample, terrain, settings.random()
+        self.pitted, self.deep, self.effort = terrain.pitted, terrain.deep, terrain.effort
+        self.phase, softness = settings.phase, problem.objective.softness and tuning.SOFTNESSES[0]
+        objective = problem.objective._replace(rough=terrain.rough, softness=softness)
+        self.first = replace(problem, objective=objective)  # on the first sample, once it is drawn
         self.moved = False  # the winner is in another basin than the guess
         self.rugged = False  # some other basin comes close to the winner's
-        self.pitted = False  # far rows dig wells of their own
-        self.deep = False  # and one well can matter to the result
-        block, exact = sample.block, problem.objective
-        if sample.curvature.sign < 0:
-            errors, weights = block.errors(sample.curvature), block.weights * sample.chances
-            error = block.weights @ errors
-            self.pitted = bool((weights * block.squares).max() > tuning.PITTED * error)
-            self.deep = self.pitted and bool((weights * errors).max() > tuning.DEEP * error)
-        stake = problem.spectrum.values[0] / (problem.spectrum.total + TINY)
-        self.minor = not self.pitted and bool(stake < tuning.MINOR_STAKE)
-        self.wide = not (self.pitted or self.minor or sample.n_rows <= 2 * tuning.SAMPLE_SIZE)
-        self.effort = self.effort.widened() if self.wide else self.effort
-        largest, least = tuning.ROUGH_RANGE
-        rough = bool(block.squares.max() < largest and block.weights @ block.squares > least)
-        objective = exact._replace(rough=rough, softness=exact.softness and tuning.SOFTNESSES[0])
-        self.first = replace(
-            problem, objective=objective
-        )  # on the smallest sample, once it is drawn
-        self.share = min((sample.dim - len(problem.fixed)) / tuning.FULL_SEARCH_DIM, 1)
-        self.share *= 1 if self.pitted or sample.n_rows <= tuning.FEW_ROWS else tuning.SMOOTH_SHARE
 
     def on_samples(self, guess: Array) -> Array:
         """The winner, or the candidates that the samples cannot tell apart."""
         if (scan := self._scan(guess)) is not None:
             return self._winner(self.first, scan, scanned=True)
-        self.random = self.settings.random()
-        small, count = self.sample.thinned(self.random), int(self.share * self.effort.n_starts)
+        small, count = (
+            self.sample.thinned(self.random),
+            int(self.terrain.share * self.effort.n_starts),
+        )
         self.first = replace(self.first, rows=small)
         # Each deep well needs a start of its own. Without wells, blends of rows are as good.
         count, blend = count if self.deep else count // 2, None if self.pitted else self.random
-        starts = first_starts(small.block, self.first, count, self.settings.phase, blend)
+        starts = first_starts(small.block, self.first, count, self.phase, blend)
         axes, levels = np.vstack([guess, starts]), [small]
         # A larger sample has other wells, but still not the true ones.
         if small is not self.sample and (self.sample.complete or not self.pitted):
@@ -87,7 +75,7 @@ class Race:
         count = max(int(np.pi * np.sqrt(sample.block.squares.max())), tuning.LEAST_SCANNED)
         if sample.dim - len(fixed) > 2 or not sample.complete or self.first.objective.softness:
             return None
-        if count > min(self._affordable(sample, 1), self.effort.n_starts):
+        if count > min(self.terrain.affordable(sample, 1), self.effort.n_starts):
             return None
         across = completed(np.vstack([fixed, guess]), sample.dim)[-1]
         angles = np.arange(count)[:, None] * (np.pi / count)
@@ -105,7 +93,7 @@ class Race:
 
     def _contenders(self, sample: Sample, field: Field) -> Array:
         """A field's leader, and those in other basins that may be better on all rows."""
-        angle = tuning.SAME_BASIN * (self.share if self.deep else 1)
+        angle = tuning.SAME_BASIN * (self.terrain.share if self.deep else 1)
         axes, costs = field.best(tuning.MOST_CONTENDERS, angle)
         if len(axes) < 2:
             return axes
@@ -118,20 +106,17 @@ class Race:
 
     def _screened(self, problem: Problem, axes: Array) -> Field:
         if problem.rows is not self.first.rows:
-            axes = axes[: self._n_screened(problem.rows)]
+            axes = axes[: self.terrain.n_screened(problem.rows)]
         return Field(axes, costs_of(problem.rows, problem.objective, axes))
 
     def _heats(self, problem: Problem, field: Field) -> list[Field]:
         """The field after each heat."""
-        first = problem.rows is self.first.rows
-        heats = self.effort.heats if first else self.effort.later_heats
+        heats = self.effort.heats if problem.rows is self.first.rows else self.effort.later_heats
         fields: list[Field] = []
-        for most, n_passes in heats:
-            share = 1 if self.wide and not first else self.share
-            count = max(int(share * most), tuning.LEAST_RACED)
-            count = min(count, self._affordable(problem.rows, n_passes))
+        for (most, n_passes), reach in zip(heats, self.effort.reaches[:-1], strict=True):
+            count = min(most, self.terrain.affordable(problem.rows, n_passes))
             if count >= tuning.LEAST_RACED and not (fields and self._is_one_basin(field)):
-                field = self._descended(problem, field.survivors(count).axes, n_passes)
+                field = self._descended(problem, field.survivors(count, reach).axes, n_passes)
                 field = field.merged(tuning.SAME_WELL if self.pitted else tuning.SAME_BASIN)
             fields.append(field)
         return fields
@@ -139,21 +124,20 @@ class Race:
     def _renewed(self, problem: Problem, field: Field) -> Field:
         """The field, with another generation from around its leaders."""
         leaders = field.best(tuning.N_LEADERS, tuning.SAME_BASIN)
-        count = min(self.effort.n_starts // 4, self._n_screened(problem.rows))
+        count = min(self.effort.n_starts // 4, self.terrain.n_screened(problem.rows))
         if self.pitted:
-            more = cluster_centres(
-                self.first, leaders.axes[: None if self.deep else tuning.N_FINALISTS]
-            )
-            if self.deep and problem.rows.n_rows > self.share * self.effort.n_starts:
+            close = leaders.within(self.effort.reaches[-2]).axes
+            more = cluster_centres(self.first, close[: None if self.deep else tuning.N_FINALISTS])
+            if self.deep and problem.rows.n_rows > self.terrain.share * self.effort.n_starts:
                 more = more[: count // 2]
                 rows = nearby_rows(problem, leaders.axes[: tuning.N_FINALISTS], count - len(more))
                 more = np.vstack([more, rows])
             # These start at the bottom of their wells, so the screening all but decides.
-            new = self._screened(problem, more).threats_to(field, self.effort.reach)
+            new = self._screened(problem, more).threats_to(field, self.effort.reaches[-1])
         elif self._is_one_basin(leaders.within(tuning.CLOSE)):
             return field
         else:
-            more = offspring(leaders.axes, int(self.share * count), self.random)
+            more = offspring(leaders.axes, int(self.terrain.share * count), self.random)
             new = self._screened(problem, more)
         return field.joined(self._heats(problem, new)[-1]) if len(new.axes) else field
 
@@ -170,7 +154,9 @@ class Race:
             last = last.best(len(last.axes), tuning.SAME_WELL)
         last = last.within(tuning.CLOSE_WELLS if self.pitted and not scanned else tuning.CLOSE)
         if len(last.axes) > 1 and not self._is_one_basin(last):
-            n_passes = np.clip(self._affordable(problem.rows, len(last.axes)), *tuning.FINAL_PASSES)
+            n_passes = np.clip(
+                self.terrain.affordable(problem.rows, len(last.axes)), *tuning.FINAL_PASSES
+            )
             last = self._descended(problem, last.axes, n_passes)
         winner, lowest = last.leader(), last.costs.min()
         lead = (field.costs[0] - lowest) / (abs(lowest) or 1)
@@ -178,11 +164,9 @@ class Race:
         self.moved = bool(elsewhere and lead > tuning.NEGLIGIBLE)
         self.rugged = _is_rugged(field.joined(last))
         winner = winner if lead > tuning.ROUGH_NOISE else field.axes[0]
-        return (
-            self._settled(winner)
-            if problem.rows is self.sample and not self.pitted
-            else winner[None]
-        )
+        if problem.rows is self.sample and not self.pitted:
+            return self._settled(winner)
+        return winner[None]
 
     def _settled(self, axis: Array) -> Array:
         """The sample's optimum below an axis: the next race is run on what that leaves."""
@@ -197,13 +181,6 @@ class Race:
         ends = descend_rivals(problem, axes, n_passes)
         return Field(ends.axes, ends.costs)
 
-    def _affordable(self, rows: Rows, n_passes: float) -> int:
-        """How many candidates a heat can take."""
-        return int(self.effort.heat_work / (n_passes * _work_of(rows)))
-
-    def _n_screened(self, rows: Rows) -> int:
-        return max(self._affordable(rows, tuning.SCREENING), tuning.LEAST_SCREENED)
-
 
 def _is_rugged(field: Field) -> bool:
     """Whether another basin comes close to the leader's, yet is worse by enough to matter."""
@@ -212,8 +189,3 @@ def _is_rugged(field: Field) -> bool:
     return bool(
         ((tuning.RUGGED * abs(lowest) < behind) & (behind < tuning.CLOSE * abs(lowest))).any()
     )
-
-
-def _work_of(rows: Rows) -> float:
-    """Of one pass for one candidate."""
-    return rows.n_rows * (1 + rows.dim / tuning.COLUMNS_PER_WORK)

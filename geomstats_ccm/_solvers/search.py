@@ -18,6 +18,7 @@ from .race import Race
 from .rows import Settings
 from .sample import Sample, sample_of
 from .spectrum import Spectrum, orthonormalized
+from .terrain import terrain_of
 
 
 class Search:
@@ -44,12 +45,13 @@ class Search:
             sample = sample.descended(chain[-1:]) if len(chain) else sample
             problem = Problem(sample, whole.objective, spectrum, fixed)
             axes = orthonormalized(spectrum.vectors[:1], fixed)
-            race = Race(sample, problem, self.settings)
-            if race.pitted and not sample.complete and len(chain):
+            terrain = terrain_of(sample, problem, self.effort)
+            if terrain.pitted and not sample.complete and len(chain):
                 break
-            if not (race.pitted or self.effort.wary or _has_room(sample, problem, axes[0])):
+            if not (terrain.pitted or self.effort.wary or _has_room(sample, problem, axes[0])):
                 chain, self.budget = np.concatenate([chain, axes]), self.budget - tuning.BOUND_COST
                 continue
+            race = Race(sample, problem, terrain, self.settings)
             axes = race.on_samples(axes)
             if len(axes) > 1:  # only all rows can tell, and they know no axes of this group
                 if len(chain):
@@ -67,7 +69,7 @@ class Search:
     def _charge(self, race: Race) -> None:
         """A race pays if it finds a better basin, or basins that are worth telling apart."""
         if not (race.moved or race.rugged):
-            self.budget -= tuning.MINOR_COST if race.minor else 1
+            self.budget -= tuning.MINOR_COST if race.terrain.minor else 1
 
 
 def _sampled(whole: Problem, count: int, phase: float) -> tuple[Sample, Problem, Array | None]:

@@ -104,11 +104,12 @@ CACHE_ENTRIES = 2**16  # of an axes-by-rows array that stays in cache with its t
 COLUMNS_PER_WORK = 64
 # Basins differ by a small part of what their axis explains. If that is under this share of the
 # variance left, as for text and noise, a race stays narrow, and counts as so many if it is in vain.
-MINOR_STAKE, MINOR_COST = 0.025, 3
+MINOR_STAKE, MINOR_COST = 0.025, 6
 BOUND_COST = 0.25  # in races: what an axis takes from the budget if the bound finds no rival
 
-
 Heats = tuple[tuple[int, int], ...]
+# Where large data have no wells and more is at stake, only descents on many rows tell the basins
+# apart. The later heats and their work are then at least these.
 WIDE_HEATS, WIDE_WORK = ((32, 4), (8, 8)), 4e6
 
 
@@ -120,19 +121,16 @@ class Effort(NamedTuple):
     heats: Heats = ()  # the most candidates and passes of each, on the first sample
     later_heats: Heats = ()  # on more rows
     heat_work: float = 0  # the most for one heat
-    reach: float = 0  # how far behind, relatively, a new candidate in a well still joins the heats
+    # How far behind, relatively, a start in a well can be and still give the least error: before
+    # each heat, and if it comes from around the leaders.
+    reaches: tuple[float, ...] = (float("inf"),) * 3
     wary: bool = False  # race even where the bound finds no rival
-
-    def widened(self) -> "Effort":
-        """For large data without wells, where only descents on many rows tell the basins apart."""
-        heats = max(self.later_heats, WIDE_HEATS)
-        return self._replace(later_heats=heats, heat_work=max(self.heat_work, WIDE_WORK))
 
 
 EFFORTS = {
     "local": Effort(),
-    "auto": Effort(6, 1024, ((96, 3), (24, 6)), ((32, 3), (8, 4)), 1.5e6, 3e-3),
+    "auto": Effort(6, 1024, ((96, 3), (24, 6)), ((32, 3), (8, 4)), 1.5e6, (0.15, 0.04, 3e-3)),
     "thorough": Effort(
-        float("inf"), 8192, ((512, 6), (128, 15)), ((96, 4), (24, 12)), 1e8, 0.1, True
+        float("inf"), 8192, ((512, 6), (128, 15)), ((96, 4), (24, 12)), 1e8, wary=True
     ),
 }

@@ -1,0 +1,55 @@
+"""What the cost of the next axis looks like, and so how much a race for it may spend."""
+
+from typing import NamedTuple
+
+from .._geometry.curvature import TINY
+from . import tuning
+from .local import Problem
+from .rows import Rows
+from .sample import Sample
+from .tuning import Effort, Heats
+
+
+class Terrain(NamedTuple):
+    pitted: bool  # far rows dig wells of their own
+    deep: bool  # and one well can matter to the result
+    minor: bool  # there are no wells, and the axis explains little
+    rough: bool  # float32 can rank candidates
+    share: float  # of the candidates that a full search has
+    effort: Effort  # with its heats scaled to all this
+
+    def affordable(self, rows: Rows, n_passes: float) -> int:
+        """How many candidates a heat can take."""
+        work = rows.n_rows * (1 + rows.dim / tuning.COLUMNS_PER_WORK)
+        return int(self.effort.heat_work / (n_passes * work))
+
+    def n_screened(self, rows: Rows) -> int:
+        return max(self.affordable(rows, tuning.SCREENING), tuning.LEAST_SCREENED)
+
+
+def terrain_of(sample: Sample, problem: Problem, effort: Effort) -> Terrain:
+    block, spectrum, pitted, deep = sample.block, problem.spectrum, False, False
+    if sample.curvature.sign < 0:
+        errors, weights = block.errors(sample.curvature), block.weights * sample.chances
+        error = block.weights @ errors
+        pitted = bool((weights * block.squares).max() > tuning.PITTED * error)
+        deep = pitted and bool((weights * errors).max() > tuning.DEEP * error)
+    minor = not pitted and bool(spectrum.values[0] < tuning.MINOR_STAKE * (spectrum.total + TINY))
+    largest, least = tuning.ROUGH_RANGE
+    rough = bool(block.squares.max() < largest and block.weights @ block.squares > least)
+
+    share = min((sample.dim - len(problem.fixed)) / tuning.FULL_SEARCH_DIM, 1)
+    share *= 1 if pitted or sample.n_rows <= tuning.FEW_ROWS else tuning.SMOOTH_SHARE
+    later_heats, work = _scaled(effort.later_heats, share), effort.heat_work
+    if not (pitted or minor or sample.n_rows <= 2 * tuning.SAMPLE_SIZE):
+        later_heats, work = max(effort.later_heats, tuning.WIDE_HEATS), max(work, tuning.WIDE_WORK)
+    effort = effort._replace(
+        heats=_scaled(effort.heats, share), later_heats=later_heats, heat_work=work
+    )
+    if not pitted or problem.objective.name != "error":
+        effort = effort._replace(reaches=Effort().reaches)
+    return Terrain(pitted, deep, minor, rough, share, effort)
+
+
+def _scaled(heats: Heats, share: float) -> Heats:
+    return tuple((max(int(share * most), tuning.LEAST_RACED), passes) for most, passes in heats)
