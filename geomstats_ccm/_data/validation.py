@@ -14,7 +14,7 @@ from .containers import column_names, conversion_of, is_dask, looks_sparse, prec
 from .sources import ArraySource, Source, as_float
 
 POINT_TOL = 5e-4
-_ROUNDINGS = 3  # of its type, by which a point that was normalised in that type may be off
+ROUNDINGS = 3  # of its type, by which a point that was normalised in that type may be off
 _N_SHOWN = 5
 # The solvers multiply squares of coordinates.
 _LARGEST_SQUARE = 1e120
@@ -58,7 +58,7 @@ class Checker:
     @classmethod
     def of(cls, data: Any, chart: Chart, tol: float, name: str) -> "Checker":
         gap = precision_of(data)
-        tol = max(tol, _ROUNDINGS * gap)
+        tol = max(tol, ROUNDINGS * gap)
         return cls(chart, tol, name, conversion_of(data), looks_sparse(data), gap > 1e-6)
 
     def first_step(self, cure: str) -> str:

@@ -8,9 +8,8 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._data.cloud import LargeCloud, SmallCloud
-from .._geometry.closed_forms import Points
 from .._geometry.curvature import EPS, SINGULAR
-from .._geometry.matrices import Array
+from .._geometry.matrices import Array, with_first_column
 from .._solvers import tuning
 from .._solvers.free_geodesic import best_geodesic
 from .._solvers.linear import Task, completed
@@ -19,7 +18,6 @@ from .._solvers.rows import Block, Rows, Settings, SmallRows
 from .._solvers.small_spheres import nested_spheres
 from .._solvers.span import span_of
 from .._solvers.spectrum import Scatter, Spectrum, logs_of, needs_matrix
-from .._spaces.chart import with_first_column
 from .counting import most_likely_count
 from .methods import ClosedForm, Method, n_opposite
 from .options import is_integer
@@ -235,7 +233,7 @@ def _measure(rows: Rows, method: Method, axes: Array) -> tuple[Array, Array, Arr
     """One pass: the errors, and the scores' first and second moments."""
 
     def kernel(block: Block) -> tuple[Array, Array, Array]:
-        scores, distances = method.measure(Points(block.c, block.u, block.squares), axes)
+        scores, distances = method.measure(block.points(), axes)
         weighted = scores * block.weights
         return distances**2 @ block.weights, weighted.sum(axis=1), np.dot(weighted, scores.T)
 

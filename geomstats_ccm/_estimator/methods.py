@@ -169,10 +169,10 @@ class Linearized(Method):
 
     def scores(self, points: Points, axes: Array) -> Array:
         self.warn_of(0, n_opposite(self.curvature, points.c, points.squares))
-        return along(axes, self.curvature.log(*points))
+        return maps.tangent(self.curvature, points, axes).T
 
     def measure(self, points: Points, axes: Array) -> Measures:
-        return Measures(along(axes, self.curvature.log(*points)), self.distances(points, axes))
+        return Measures(maps.tangent(self.curvature, points, axes).T, self.distances(points, axes))
 
     def reconstruct(self, scores: Array) -> tuple[Array, Array]:
         return self.curvature.exp(scores)

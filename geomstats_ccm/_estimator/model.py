@@ -11,8 +11,8 @@ from scipy.linalg import solve_triangular
 from .._data.sources import as_float
 from .._data.validation import listed
 from .._geometry.closed_forms import Points
-from .._geometry.matrices import Array
-from .._spaces.chart import Chart, not_finite, with_first_column
+from .._geometry.matrices import Array, with_first_column
+from .._spaces.chart import Chart, not_finite
 from .._spaces.hyperbolic import BallChart
 from .._spaces.registry import chart_for
 from .methods import ClosedForm, Iterative, Linearized, Method

@@ -7,10 +7,9 @@ import numpy as np
 from .._geometry import closed_forms, horospheres, maps
 from .._geometry.closed_forms import Points, Split
 from .._geometry.curvature import Curvature
-from .._geometry.matrices import Array, running_sums, squared_norms
+from .._geometry.matrices import Array, running_sums, squared_norms, with_first_column
 from .._solvers.ideal_points import ideal_points
 from .._solvers.linear import Axes, Task
-from .._spaces.chart import with_first_column
 from .methods import Map, Measures, Method
 
 

@@ -106,6 +106,10 @@ def first_and_others(rows: Matrix) -> tuple[Array, Matrix]:
     return rows.first_and_others() if is_sparse(rows) else (rows[:, 0], rows[:, 1:])
 
 
+def with_first_column(first: Array, others: Array) -> Array:
+    return np.concatenate([first[:, None], others], axis=1)
+
+
 def residual_squares(rows: Matrix, squares: Array, parts: Array, axes: Array) -> Array:
     """The squared norms of what orthonormal axes leave of rows, given their ``parts`` on them."""
     left = squares - squared_norms(parts.T)

@@ -12,7 +12,7 @@ import numpy as np
 from .._geometry.closed_forms import Points, scores
 from .._geometry.curvature import TINY, Curvature
 from .._geometry.maps import moved
-from .._geometry.matrices import Array, minus_outer, normalized, squared_norms
+from .._geometry.matrices import Array, minus_outer, normalized, squared_norms, with_first_column
 from . import frames
 from .global_mean import circle_means
 from .objectives import Objective
@@ -105,7 +105,7 @@ def _searched(sample: SmallRows, guess: Array, random: np.random.Generator) -> A
     """The leaders. After the first generation, one end of a leader is joined to other rows."""
     block, curvature = sample.block, sample.curvature
     points, count = (
-        np.column_stack([block.c, block.u]),
+        with_first_column(block.c, block.u),
         min(int(_SCREENING / sample.n_rows), _MOST_STARTS),
     )
     promise = block.weights * block.errors(curvature)

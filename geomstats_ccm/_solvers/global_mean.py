@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._geometry.curvature import EPS, TINY
-from .._geometry.matrices import Array, along, combined, dense, normalized
+from .._geometry.matrices import Array, along, combined, dense, normalized, with_first_column
 from .rows import Block, Rows, SmallRows
 from .starts import best_distinct
 from .tuning import CACHE_ENTRIES
@@ -73,7 +73,7 @@ def _variances(rows: Rows, points: Array, pulls: bool = True) -> tuple[Array, ..
             sums.append([np.vecdot(weighted, distances)])
             if pulls:
                 weighted /= np.copysign(np.sqrt(1 + EPS - cos * cos), cos if projective else 1)
-                sums[-1].append(np.column_stack([weighted @ block.c, combined(weighted, block.u)]))
+                sums[-1].append(with_first_column(weighted @ block.c, combined(weighted, block.u)))
         return tuple(map(np.concatenate, zip(*sums, strict=True)))
 
     variances, *sums = rows.sum(kernel)
@@ -105,7 +105,7 @@ def rival_means(rows: Rows, sample: SmallRows, random: np.random.Generator) -> t
         return normalized(points + angle * normalized(random.normal(size=points.shape)))
 
     chosen = random.choice(len(block.c), _N_STARTS, p=block.weights)
-    starts = np.column_stack([block.c[chosen], dense(block.u[chosen])])
+    starts = with_first_column(block.c[chosen], dense(block.u[chosen]))
     starts = shaken(np.vstack([starts, -starts]), _PUSH)
     points, variances = _descended(sample, np.vstack([pole, starts[::4]]), 12)
     points = np.vstack([points, starts])

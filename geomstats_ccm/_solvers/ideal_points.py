@@ -152,6 +152,6 @@ def ideal_points(task: Task) -> Iterator[Axes]:
     gain = _EXACT_GAIN if len(whole.weights) == 1 else _GROUPED_GAIN
     best = frames.minimise(whole, _best(finalists, 1, _SAME)[0], settings.max_iter, gain, 0.01)
 
-    scores = np.log(horospheres.gaps(Points(block.c, block.u, block.squares).split(best.frame)))
+    scores = np.log(horospheres.gaps(block.points().split(best.frame)))
     variances = (scores - (scores @ block.weights)[:, None]) ** 2 @ block.weights
     yield Axes(best.frame[np.argsort(-variances)], best.n_iter, best.converged)

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._geometry import matrices
 from .._geometry.curvature import EPS, TINY, Curvature
-from .._geometry.matrices import Array, combined, scaled, scatter
+from .._geometry.matrices import Array, combined, scaled, scatter, with_first_column
 from .global_mean import circle_means, rival_means
 from .rows import Block, Rows, Settings, SmallRows
 from .starts import best_distinct
@@ -80,7 +80,7 @@ def frechet_mean(cloud: Cloud, settings: Settings) -> Mean:
     if cloud.aligns:
         block = cloud.sample_at(mean.point).block
         chosen = settings.random().choice(len(block.c), _N_SHAPE_STARTS, p=block.weights)
-        points = np.column_stack([block.c[chosen], block.u[chosen]])
+        points = with_first_column(block.c[chosen], block.u[chosen])
         rivals = points[:0]
     elif rows.dim == 1:
         points, rivals = circle_means(rows), np.empty((0, 2))

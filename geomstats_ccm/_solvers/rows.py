@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from .._geometry.closed_forms import Points
 from .._geometry.curvature import TINY, Curvature
 from .._geometry.matrices import Array, Matrix, along, is_sparse, minus_product, squared_norms
 
@@ -44,6 +45,9 @@ class Block:
             squares=squared_norms(u).astype(float, copy=False),
             taken=self.taken + squared_norms(parts),
         )
+
+    def points(self) -> Points:
+        return Points(self.c, self.u, self.squares)
 
     def in_float32(self) -> "Block":
         return replace(self, u=self.u.astype(np.float32, copy=False))

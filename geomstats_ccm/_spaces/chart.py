@@ -126,7 +126,3 @@ def beyond(deviation: Array, tol: float) -> tuple[Array, Array]:
 def not_finite(points: Array) -> Array:
     flat = points if points.ndim == 2 else points.reshape(len(points), -1)
     return ~np.isfinite(flat @ np.full(flat.shape[1], 1 / flat.shape[1]))
-
-
-def with_first_column(first: Array, others: Array) -> Array:
-    return np.concatenate([first[:, None], others], axis=1)

@@ -9,8 +9,8 @@ from abc import abstractmethod
 import numpy as np
 
 from .._geometry.curvature import EPS, HYPERBOLIC
-from .._geometry.matrices import Array, minus_outer, normalized, squared_norms
-from .chart import Chart, beyond, not_finite, with_first_column
+from .._geometry.matrices import Array, minus_outer, normalized, squared_norms, with_first_column
+from .chart import Chart, beyond, not_finite
 
 
 def _time(space: Array) -> Array:

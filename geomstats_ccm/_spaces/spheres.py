@@ -11,9 +11,10 @@ from .._geometry.matrices import (
     minus_outer,
     normalized,
     squared_norms,
+    with_first_column,
 )
 from .._geometry.sparse_rows import SparseRows
-from .chart import Chart, beyond, not_finite, with_first_column
+from .chart import Chart, beyond, not_finite
 
 _FROM_DEGREES = (
     "with lat, lon = np.radians(np.asarray(X)).T, the points of Hypersphere(dim=2) are "

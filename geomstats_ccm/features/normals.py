@@ -10,8 +10,8 @@ from .._data.containers import column_names
 from .._data.names import check_names, record_names
 from .._data.validation import POINT_TOL, Checker, listed
 from .._estimator.reporting import warn
-from .._geometry.matrices import Array
-from .._spaces.chart import not_finite, with_first_column
+from .._geometry.matrices import Array, with_first_column
+from .._spaces.chart import not_finite
 from .._spaces.hyperbolic import HalfSpaceChart, HyperboloidChart
 from ._base import Transformer, finite_table, refuse
 

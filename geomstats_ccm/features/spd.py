@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data.arrays import to_backend
 from .._data.containers import precision_of
+from .._data.validation import ROUNDINGS
 from .._geometry.matrices import Array
 from .._spaces.chart import not_finite
 from ..estimators import ConstantCurvaturePGA, LinearizedPGA
@@ -152,7 +153,7 @@ def _coordinates(X: Any, size: int | None) -> tuple[Array, Array]:
     roots = np.sqrt(np.abs(matrices.diagonal(axis1=1, axis2=2)))
     lopsided = (
         np.abs(matrices - matrices.mT)
-        > max(1e-5, 3 * precision_of(X)) * roots[:, :, None] * roots[:, None]
+        > max(1e-5, ROUNDINGS * precision_of(X)) * roots[:, :, None] * roots[:, None]
     )
     refuse(
         lopsided.any(axis=(1, 2)),

@@ -14,8 +14,7 @@ from .._estimator.options import check_choice, check_count
 from .._estimator.pga import BasePGA
 from .._estimator.unwrapping import unwrapped
 from .._geometry.curvature import TINY
-from .._geometry.matrices import Array
-from .._spaces.chart import with_first_column
+from .._geometry.matrices import Array, with_first_column
 from ._common import GREY, draw_disk, draw_sphere, new_axes
 from ._legends import PLAIN, layers_of, legend, one_each, scatter, shortened
 

@@ -12,8 +12,8 @@ from .._estimator.unwrapping import unwrapped
 from .._geometry import closed_forms
 from .._geometry.closed_forms import Points
 from .._geometry.maps import moved
+from .._geometry.matrices import with_first_column
 from .._solvers.spectrum import orthonormalized
-from .._spaces.chart import with_first_column
 from ._common import STYLES, named, new_axes
 from ._legends import legend
 

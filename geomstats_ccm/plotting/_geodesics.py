@@ -9,8 +9,8 @@ from .._estimator.options import check_choice
 from .._estimator.unwrapping import unwrapped
 from .._geometry.closed_forms import Points
 from .._geometry.curvature import TINY
-from .._geometry.matrices import Array, dense
-from .._spaces.chart import Chart, with_first_column
+from .._geometry.matrices import Array, dense, with_first_column
+from .._spaces.chart import Chart
 from .._spaces.hyperbolic import HalfSpaceChart, NormalChart
 from .._spaces.quotients import ProjectiveChart
 from ._common import STYLES, draw_disk, draw_sphere, named, new_axes
