@@ -6,7 +6,9 @@ from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.learning.pca import ExactPGA
 from numpy.testing import assert_allclose
 from scipy.linalg import null_space
+from scipy.optimize import minimize
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.preprocessing import normalize
 
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA, project_on_geodesic
 from geomstats_ccm._solvers import tuning
@@ -168,3 +170,34 @@ def test_nearly_tied_axes_stop_when_the_error_cannot_fall(monkeypatch):
     assert_allclose(early.components_[0], full.components_[0], atol=1e-8)
     assert_allclose(early.projection_errors_, full.projection_errors_, rtol=1e-6)
     assert_allclose(early.components_ @ early.components_.T, np.eye(30), atol=1e-13)
+
+
+def mixture(seed, n=6000, dim=30, n_clusters=6):
+    random = np.random.default_rng(seed)
+    centres = normalize(random.normal(size=(n_clusters, dim)))
+    members = random.choice(n_clusters, n, p=random.dirichlet(np.full(n_clusters, 50)))
+    return normalize(centres[members] + 0.3 / dim**0.5 * random.normal(size=(n, dim))), centres
+
+
+def least_next_error(X, spanned, starts):
+    """Of the subsphere through orthonormal rows and one more, by scipy from each start."""
+    kept, rest = ((X @ spanned.T) ** 2).sum(axis=1), X - X @ spanned.T @ spanned
+
+    def error(vector):
+        axis = vector / (norm := np.linalg.norm(vector))
+        angles = np.arccos(np.sqrt(kept + (parts := rest @ axis) ** 2))
+        slope = -4 * (angles / np.sin(2 * angles) * parts) @ rest / len(X)
+        return (angles**2).mean(), (slope - (slope @ axis) * axis) / norm
+
+    return min(minimize(error, start, jac=True, method="L-BFGS-B").fun for start in starts)
+
+
+@pytest.mark.filterwarnings("ignore:The Fréchet mean")
+@pytest.mark.parametrize("seed", [2, 17, 36])
+def test_later_axes_of_clusters_are_the_best_given_the_earlier_ones(seed):
+    """The exact first axis is far from its guess, so what the guess leaves has other basins."""
+    X, centres = mixture(seed)
+    pga = ConstantCurvaturePGA(Hypersphere(29), 3).fit(X)
+    for k in (1, 2):
+        least = least_next_error(X, np.vstack([pga.mean_, pga.components_[:k]]), centres)
+        assert pga.projection_errors_[k] < least * (1 + 1e-4)
