@@ -61,7 +61,7 @@ class Race:
                 # All rows gave the guess, so near it a mere sample's optimum is the worse start.
                 angle = tuning.SAME_BASIN if self.sample.complete else tuning.APART
                 near = abs(ends.leader() @ guess[0]) > np.cos(angle)
-                return guess if near and not self.moved else self._settled(ends.leader())
+                return guess if near and not self.moved else self.settled(ends.leader())
             close = self._contenders(level, ends.joined(early))
             axes = np.vstack(
                 [guess, close, self._contenders(level, screened if self.deep else far)]
@@ -165,10 +165,10 @@ class Race:
         self.rugged = _is_rugged(field.joined(last))
         winner = winner if lead > tuning.ROUGH_NOISE else field.axes[0]
         if problem.rows is self.sample and not self.pitted:
-            return self._settled(winner)
+            return self.settled(winner)
         return winner[None]
 
-    def _settled(self, axis: Array) -> Array:
+    def settled(self, axis: Array) -> Array:
         """The sample's optimum below an axis: the next race is run on what that leaves."""
         problem = replace(self.first, rows=self.sample)
         return self._descended(problem, axis[None], tuning.SETTLING_PASSES).axes

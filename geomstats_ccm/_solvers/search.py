@@ -26,7 +26,7 @@ class Search:
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self.effort = settings, tuning.EFFORTS[settings.search]
-        self.budget = self.effort.budget
+        self.budget, self.raced = self.effort.budget, False
 
     def starts(self, whole: Problem, count: int) -> Array:
         """Starts for the next axes: at least one, and up to ``count``."""
@@ -49,9 +49,11 @@ class Search:
             if terrain.pitted and not sample.complete and len(chain):
                 break
             if not (terrain.pitted or self.effort.wary or _has_room(sample, problem, axes[0])):
+                if self.raced and sample.complete:  # another race may follow on what it leaves
+                    axes = Race(sample, problem, terrain, self.settings).settled(axes[0])
                 chain, self.budget = np.concatenate([chain, axes]), self.budget - tuning.BOUND_COST
                 continue
-            race = Race(sample, problem, terrain, self.settings)
+            race, self.raced = Race(sample, problem, terrain, self.settings), True
             axes = race.on_samples(axes)
             if len(axes) > 1:  # only all rows can tell, and they know no axes of this group
                 if len(chain):

@@ -40,12 +40,14 @@ def terrain_of(sample: Sample, problem: Problem, effort: Effort) -> Terrain:
 
     share = min((sample.dim - len(problem.fixed)) / tuning.FULL_SEARCH_DIM, 1)
     share *= 1 if pitted or sample.n_rows <= tuning.FEW_ROWS else tuning.SMOOTH_SHARE
-    later_heats, work = _scaled(effort.later_heats, share), effort.heat_work
-    if not (pitted or minor or sample.n_rows <= 2 * tuning.SAMPLE_SIZE):
-        later_heats, work = max(effort.later_heats, tuning.WIDE_HEATS), max(work, tuning.WIDE_WORK)
-    effort = effort._replace(
-        heats=_scaled(effort.heats, share), later_heats=later_heats, heat_work=work
-    )
+    if pitted or minor or sample.n_rows <= 2 * tuning.SAMPLE_SIZE:
+        heats, later_heats = _scaled(effort.heats, share), _scaled(effort.later_heats, share)
+        effort = effort._replace(heats=heats, later_heats=later_heats)
+    else:
+        effort = effort._replace(
+            later_heats=max(effort.later_heats, tuning.WIDE_HEATS),
+            heat_work=max(effort.heat_work, tuning.WIDE_WORK),
+        )
     if not pitted or problem.objective.name != "error":
         effort = effort._replace(reaches=Effort().reaches)
     return Terrain(pitted, deep, minor, rough, share, effort)

@@ -109,7 +109,7 @@ BOUND_COST = 0.25  # in races: what an axis takes from the budget if the bound f
 
 Heats = tuple[tuple[int, int], ...]
 # Where large data have no wells and more is at stake, only descents on many rows tell the basins
-# apart. The later heats and their work are then at least these.
+# apart. No heat is then scaled down, and the later ones and their work are at least these.
 WIDE_HEATS, WIDE_WORK = ((32, 4), (8, 8)), 4e6
 
 
