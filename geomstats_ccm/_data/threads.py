@@ -31,14 +31,14 @@ def _has_local_limit(library: Any) -> bool:
     return library.internal_api == "openblas" and hasattr(library, "clear_controlling_thread")
 
 
-def _set_shared(library: Any, count: int) -> None:
+@cache
+def _shared_setter(library: Any) -> Callable[[int], Any]:
     """Since 3.8, threadpoolctl's own setter makes the calling thread the owner of OpenBLAS's count,
     and ignores all other threads from then on. So OpenBLAS is called directly."""
     for name in getattr(library, "check_symbols", ()) if library.internal_api == "openblas" else ():
         if setter := getattr(library.dynlib, name.replace("_get_", "_set_"), None):
-            setter(count)
-            return
-    library.set_num_threads(count)
+            return setter
+    return library.set_num_threads
 
 
 class _SerialBlas:
@@ -62,7 +62,7 @@ class _SerialBlas:
             if self.n_holders == 0:
                 self.counts = [library.get_num_threads() for library in shared]
                 for library in shared:
-                    _set_shared(library, 1)
+                    _shared_setter(library)(1)
             self.n_holders += 1
         try:
             self.local.allowed = min(self.counts + own_counts, default=1)
@@ -76,7 +76,7 @@ class _SerialBlas:
                 for library, count in zip(shared, self.counts, strict=True):
                     # A limit that the user has set meanwhile stays.
                     if self.n_holders == 0 and library.get_num_threads() == 1:
-                        _set_shared(library, count)
+                        _shared_setter(library)(count)
 
 
 serial_blas = _SerialBlas()

@@ -32,7 +32,7 @@ FINAL_RESIDUAL, START_RESIDUAL = 1e-11, 1e-2
 
 # The local solver
 
-HISTORY = 12  # pairs that L-BFGS remembers
+HISTORY = 8  # pairs that L-BFGS remembers
 WIDEST_STEP = 0.5  # radians
 LEAST_STIFFNESS = 0.03  # of the model's Hessian, relative to that of a power step
 N_MODELLED = 96  # eigenvectors after a group's own that the model tells apart
