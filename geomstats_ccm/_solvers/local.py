@@ -91,6 +91,8 @@ class _Walkers:
         useful = (before < 0) & (overlaps > TINY)
         # Where a cost has shifted, a lack of curvature may be that shift.
         useful &= steady | (lack == 0)
+        if self.nested:
+            useful &= lengths >= tuning.LEAST_OWN_MOVE * np.maximum.accumulate(lengths)
         inverses = useful / np.where(useful, overlaps, 1)
         changes = np.where(useful[:, None], changes, 0)
         self.history = [*self.history[1 - tuning.HISTORY :], (moves, changes, inverses)]

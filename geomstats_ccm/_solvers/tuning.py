@@ -33,6 +33,9 @@ FINAL_RESIDUAL, START_RESIDUAL = 1e-11, 1e-2
 # The local solver
 
 HISTORY = 8  # pairs that L-BFGS remembers
+# An axis that moved less than this share of an earlier one's move learns nothing from it. It would
+# take the shift of its cost for a huge curvature, and stop too soon.
+LEAST_OWN_MOVE = 0.01
 WIDEST_STEP = 0.5  # radians
 LEAST_STIFFNESS = 0.03  # of the model's Hessian, relative to that of a power step
 N_MODELLED = 96  # eigenvectors after a group's own that the model tells apart
