@@ -17,7 +17,6 @@ from geomstats_ccm._solvers.local import Problem, descend_nested, descend_rivals
 from geomstats_ccm._solvers.objectives import Objective
 from geomstats_ccm._solvers.rows import Block, SmallRows
 from geomstats_ccm._solvers.spectrum import Scatter, logs_of
-from geomstats_ccm._solvers.starts import best_distinct
 
 from .common import announce, table
 
@@ -59,11 +58,9 @@ def _excesses(sign: int, n: int, random: np.random.Generator) -> Iterator[float]
         spectrum = Scatter(rows, logs_of(rows.curvature), dim).spectrum(0)
         problem = Problem(rows, objective, spectrum, model.axes[:k])
         rough = objective._replace(rough=bool(rows.block.weights @ rows.block.squares > 0.01))
-        ends = descend_rivals(replace(problem, objective=rough), axes, 9)
-        ends = descend_rivals(
-            replace(problem, objective=rough), Field(ends.axes, ends.costs).survivors(80).axes, 41
-        )
-        starts = ends.axes[best_distinct(ends.axes, ends.costs, 8, 0.01)]
+        racing = replace(problem, objective=rough)
+        axes = Field(*descend_rivals(racing, axes, 9)).survivors(80).axes
+        starts = Field(*descend_rivals(racing, axes, 41)).best(8, 0.01).axes
         yield error / min(descend_nested(problem, v[None], 1e-9, 200).costs[0] for v in starts) - 1
         rows = rows.descended(model.axes[k : k + 1])
 

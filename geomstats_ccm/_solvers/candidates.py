@@ -100,7 +100,7 @@ def cluster_centres(problem: Problem, leaders: Array) -> Array:
     """
     blurred = problem.objective._replace(blur=np.tile(tuning.BLURS, len(leaders)))
     starts = np.repeat(leaders, len(tuning.BLURS), axis=0)
-    ends = descend_rivals(replace(problem, objective=blurred), starts, tuning.BLURRED_PASSES).axes
+    ends, _ = descend_rivals(replace(problem, objective=blurred), starts, tuning.BLURRED_PASSES)
     return ends[best_distinct(ends, np.arange(len(ends)), len(ends), tuning.SAME_WELL)]
 
 

@@ -6,6 +6,7 @@ never goes uphill. Those after it see their costs shift less and less, and follo
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +14,12 @@ from .._geometry.curvature import EPS, TINY
 from .._geometry.matrices import Array, normalized
 from . import tuning
 from .costs import Evaluation, evaluate
+from .history import History
 from .objectives import Objective
 from .rows import Rows
 from .spectrum import Spectrum, orthonormalized
+
+_TURNED = np.cos(tuning.REMODEL_ANGLE)
 
 
 @dataclass(frozen=True)
@@ -41,16 +45,16 @@ class Optima:
 class _Walkers:
     """The state of each axis. Gradients are scaled so that their negative is a power step."""
 
-    def __init__(self, problem: Problem, starts: Array, nested: bool) -> None:
+    def __init__(self, problem: Problem, starts: Array, nested: bool, most_passes: int) -> None:
         self.problem, self.nested = problem, nested
         self.done = self.shelved = starts[:0]  # nested axes that have stopped: before, and after
         self.barred, self.earlier = problem.fixed, np.tri(nested * len(starts))
         self.spectrum = problem.spectrum.top(nested * len(starts) + tuning.N_MODELLED)
         self.rest = self.spectrum.rest()
         self.trials = self.axes = self.feasible(starts)
-        self.strides = np.zeros(len(starts))  # the lengths of the last moves
+        self.strides = np.full(len(starts), TINY)  # the lengths of the last moves
         self.radii = np.full(len(starts), tuning.WIDEST_STEP)
-        self.history: list[tuple[Array, Array, Array]] = []
+        self.history = History(*starts.shape, min(most_passes, tuning.HISTORY))
         self.rows, self.n_passes, self.moved = problem.rows, 0, False
         self.modelled: Array | None = None
 
@@ -81,36 +85,31 @@ class _Walkers:
         self.n_passes += 1
 
     def _learn(self, at: Evaluation, scales: Array, slopes: Array) -> None:
-        moves = self._tangent(self.trials - self.axes, self.trials)
-        self.strides = lengths = np.sqrt(np.vecdot(moves, moves))
-        steady = np.arange(len(moves)) < (not self.moved if self.nested else len(moves))
-        before, after = np.vecdot(moves, self.slopes), np.vecdot(moves, slopes)
-        lack = np.maximum(tuning.DAMPING * self.shares * -before - (after - before), 0)
-        changes = slopes - self.slopes * (1 + lack / (TINY - np.minimum(before, 0)))[:, None]
-        overlaps = np.vecdot(moves, changes)
-        useful = (before < 0) & (overlaps > TINY)
-        # Where a cost has shifted, a lack of curvature may be that shift.
-        useful &= steady | (lack == 0)
+        # The axes whose cost is the same function as in the last pass.
+        steady: Any = np.arange(len(slopes)) < (not self.moved) if self.nested else np.True_
+        lengths = self.strides = self.shares * self.lengths
+        falls = np.maximum(self.shares * self.falls, EPS**2)
+        ahead = np.vecdot(self.moves, slopes) / -falls  # the share of the slope that is left
+        bend = np.maximum(1 - ahead, least := tuning.DAMPING * self.shares)
+        useful = falls > EPS**2
         if self.nested:
+            # Where a cost has shifted, a lack of curvature may be that shift.
+            useful &= steady | (bend > least)
             useful &= lengths >= tuning.LEAST_OWN_MOVE * np.maximum.accumulate(lengths)
-        inverses = useful / np.where(useful, overlaps, 1)
-        changes = np.where(useful[:, None], changes, 0)
-        self.history = [*self.history[1 - tuning.HISTORY :], (moves, changes, inverses)]
+        changes = slopes - self.slopes * ((ahead + bend) * useful)[:, None]
+        self.history.add(self.moves, changes, bend * falls + TINY, useful)
 
-        rise = at.cost - self.costs
+        rise, worse = at.cost - self.costs, ahead < -1
         rough = self.problem.objective.rough or self.rows is not self.problem.rows
-        noise = (tuning.ROUGH_NOISE if rough else tuning.ROUNDING) * np.abs(self.costs)
-        worse = np.where(steady & (np.abs(rise) > noise), rise > 0, before + after > 0)
-        self.radii = np.where(
-            worse,
-            np.where(steady, lengths / 3, np.maximum(lengths, self.radii / 2)),
-            np.minimum(2 * self.radii, tuning.WIDEST_STEP),
-        )
-        kept, self.moved = ~(worse & steady), False
-        if kept.all():
-            self.axes, self.slopes = self.trials, slopes
+        noise = (tuning.ROUGH_NOISE if rough else tuning.ROUNDING) * self.sizes
+        np.greater(rise, 0, out=worse, where=steady & (np.abs(rise) > noise))
+        radii, self.moved = np.minimum(2 * self.radii, tuning.WIDEST_STEP), False
+        if not np.count_nonzero(worse):
+            self.axes, self.slopes, self.radii = self.trials, slopes, radii
             self.costs, self.scales, self.across = at.cost, scales, at.across
             return
+        shorter = np.where(steady, lengths / 3, np.maximum(lengths, self.radii / 2))
+        self.radii, kept = np.where(worse, shorter, radii), ~(worse & steady)
         self.axes = self.feasible(np.where(kept[:, None], self.trials, self.axes))
         self.slopes = self._tangent(np.where(kept[:, None], slopes, self.slopes), self.axes)
         self.costs = np.where(kept, at.cost, self.costs)
@@ -142,33 +141,30 @@ class _Walkers:
         inverses = 1 / np.maximum(gaps, tuning.LEAST_STIFFNESS)
         self.inverses, self.outside = inverses[:, :-1] - inverses[:, -1:], inverses[:, -1:]
 
+    def _by_model(self, slopes: Array) -> Array:
+        return self.outside * slopes + (slopes @ self.basis.T * self.inverses) @ self.basis
+
     def plan(self) -> None:
-        """The next trials: L-BFGS's two loops, around the model's inverse."""
-        turn = 1 if self.modelled is None else 2 - 2 * np.vecdot(self.modelled, self.axes).min()
-        if turn > tuning.REMODEL_ANGLE**2:
+        """The next trials, and the share of each cost that a full step should gain."""
+        if self.modelled is None or np.count_nonzero(np.vecdot(self.modelled, self.axes) < _TURNED):
             self._remodel()
-        steps, amounts = -self.slopes, []
-        for moves, changes, inverses in reversed(self.history):
-            amounts.append(np.vecdot(moves, steps) * inverses)
-            steps -= amounts[-1][:, None] * changes
-        steps = self.outside * steps + (steps @ self.basis.T * self.inverses) @ self.basis
-        for moves, changes, inverses in self.history:
-            steps += (amounts.pop() - np.vecdot(changes, steps) * inverses)[:, None] * moves
-        steps = self._tangent(steps, self.axes)
-        self.lengths = np.sqrt(np.vecdot(steps, steps))
-        self.gains = -np.vecdot(steps, self.slopes) * self.scales
-        self.shares = np.minimum(1, self.radii / (self.lengths + TINY))
-        self.trials = self.feasible(self.axes + steps * self.shares[:, None])
+        uphill = self._tangent(self.history.solve(self.slopes, self._by_model), self.axes)
+        self.lengths = np.sqrt(np.vecdot(uphill, uphill)) + TINY
+        self.falls, self.sizes = np.vecdot(uphill, self.slopes), np.abs(self.costs) + TINY
+        self.gains = self.falls * self.scales / self.sizes
+        self.shares = np.minimum(1, self.radii / self.lengths)
+        self.moves = uphill * -self.shares[:, None]
+        self.trials = self.feasible(self.axes + self.moves)
 
     def precise(self, tol: float) -> Array:
         """The trial is within ``tol``: a step leaves about its length times the rate so far.
 
         A far row makes a well narrower than any tolerance, so the gain counts too.
         """
-        if not (small := self.gains <= tuning.ROUNDING * np.abs(self.costs)).any():
+        if not np.count_nonzero(small := self.gains <= tuning.ROUNDING):
             return small
-        rates = (3 * self.lengths / (self.strides + TINY)).clip(tuning.BEST_RATE, 1)
-        errors = np.maximum(self.lengths, np.sqrt(np.abs(self.gains / (np.abs(self.costs) + TINY))))
+        rates = np.minimum(np.maximum(3 * self.lengths / self.strides, tuning.BEST_RATE), 1)
+        errors = np.maximum(self.lengths, np.sqrt(np.abs(self.gains)))
         return small & ((rates * errors <= tol) | (self.lengths <= tuning.ROUNDING))
 
     def stuck(self) -> Array:
@@ -178,8 +174,8 @@ class _Walkers:
 
     def settled(self) -> Array:
         """The cost has next to nothing left to gain. It takes some history to know that."""
-        small = tuning.SAFETY * self.gains <= tuning.TIED_GAIN * np.abs(self.costs)
-        return small & (len(self.history) > 1)
+        least = tuning.TIED_GAIN / tuning.SAFETY if self.history.n_added > 1 else -np.inf
+        return self.gains <= least
 
     def use_float32(self, wanted: bool) -> None:
         if wanted != (self.rows is not self.problem.rows):
@@ -199,23 +195,22 @@ class _Walkers:
         self._keep(slice(n_kept))
 
     def _keep(self, part: slice) -> None:
-        names = "axes trials radii strides shares costs scales slopes across"
-        for name in f"{names} gaps modelled inverses outside".split():
+        names = "axes trials radii strides costs sizes scales slopes across"
+        for name in f"{names} moves lengths shares falls gaps modelled inverses outside".split():
             setattr(self, name, getattr(self, name)[part])
-        self.history = [(a[part], b[part], c[part]) for a, b, c in self.history]
+        self.history.keep(part)
 
 
-def descend_rivals(problem: Problem, starts: Array, n_passes: int) -> Optima:
-    """Up to ``n_passes`` passes from each start; fewer if none has anything left to gain."""
-    walkers = _Walkers(problem, starts, nested=False)
+def descend_rivals(problem: Problem, starts: Array, n_passes: int) -> tuple[Array, Array]:
+    """The axes and costs after ``n_passes`` passes from each start, or once none can gain."""
+    walkers = _Walkers(problem, starts, False, n_passes)
     walkers.advance()
-    converged = False
     while walkers.n_passes < n_passes:
         walkers.plan()
-        if converged := bool((walkers.gains <= tuning.ROUGH_NOISE * np.abs(walkers.costs)).all()):
+        if not np.count_nonzero(walkers.gains > tuning.ROUGH_NOISE):
             break
         walkers.advance()
-    return Optima(walkers.axes, walkers.costs, walkers.n_passes, converged)
+    return walkers.axes, walkers.costs
 
 
 def descend_nested(problem: Problem, starts: Array, tol: float, max_iter: int) -> Optima:
@@ -223,21 +218,21 @@ def descend_nested(problem: Problem, starts: Array, tol: float, max_iter: int) -
 
     An axis has ``max_iter`` passes from when those before it have stopped.
     """
-    walkers, since, n_iter, costs = _Walkers(problem, starts, nested=True), 0, 0, np.empty(0)
+    walkers, since, n_iter, costs = _Walkers(problem, starts, True, max_iter), 0, 0, np.empty(0)
     values = np.append(problem.spectrum.values, problem.spectrum.rest())[: len(starts) + 1]
     crowded = values[1:] > (1 - tuning.TIED_GAP) * values[:-1]
     tied = crowded & (problem.n_cheap < 1)
     while True:
-        walkers.use_float32(problem.flat and bool(tied.all()))
+        walkers.use_float32(problem.flat and np.count_nonzero(tied) == len(tied))
         walkers.advance()
         walkers.plan()
         age = walkers.n_passes - since
-        n_iter = max(n_iter, age)
-        tied = crowded & (walkers.gaps < tuning.TIED_GAP) & (walkers.n_passes > problem.n_cheap)
+        n_iter, dear = max(n_iter, age), walkers.n_passes > problem.n_cheap
+        tied = crowded & (dear and walkers.gaps < tuning.TIED_GAP)
         tied[0] |= 2 * age > max_iter  # so slow a descent shows a tie that the model has missed
         precise, settled = walkers.precise(tol), walkers.settled()
         ended = precise | walkers.stuck() | (tied & settled)
-        n = len(ended) if ended.all() else int(ended.argmin())
+        n = [*ended.tolist(), False].index(False)
         if given_up := n == 0 and age >= max_iter:
             n = 1
         if n:
@@ -252,7 +247,7 @@ def descend_nested(problem: Problem, starts: Array, tol: float, max_iter: int) -
             walkers.stop(axes)
             since, tied, crowded = walkers.n_passes, tied[n:], crowded[n:]
         # What a settled axis has still to move is nothing to the tied ones after it.
-        if settled.all() and tied[-1] and not tied.all():
+        if tied[-1] and settled.all() and not tied.all():
             n_kept = len(tied) - int(tied[::-1].argmin())
             walkers.shelve(n_kept)
             tied, crowded = tied[:n_kept], crowded[:n_kept]

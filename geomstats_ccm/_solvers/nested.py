@@ -22,7 +22,8 @@ def exact_axes(task: Task, objective: Objective) -> Iterator[Axes]:
     rest = _Rest(task.rows, np.empty((0, task.rows.dim)), None)
     spectrum, search, n_wanted = task.spectrum, Search(task.settings), task.n_axes
     group = 1 if objective.softness else tuning.GROUP
-    n_cheap = tuning.CHEAP_WORK / (task.rows.n_rows * task.rows.dim * task.n_axes)
+    work = task.rows.n_rows * task.rows.dim * max(task.n_axes, tuning.READING_WORK)
+    n_cheap = tuning.CHEAP_WORK / work
     while count := min(spectrum.n_trusted(task.floor), n_wanted, group):
         if rest.n_free == 1:  # the last direction leaves no choice
             yield Axes(rest.lifted(orthonormalized(spectrum.vectors[:1], rest.fixed)))

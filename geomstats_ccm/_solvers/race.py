@@ -178,8 +178,7 @@ class Race:
         return len(field.beyond(field.axes[0], apart).axes) == 0
 
     def _descended(self, problem: Problem, axes: Array, n_passes: int) -> Field:
-        ends = descend_rivals(problem, axes, n_passes)
-        return Field(ends.axes, ends.costs)
+        return Field(*descend_rivals(problem, axes, n_passes))
 
 
 def _is_rugged(field: Field) -> bool:

@@ -49,7 +49,8 @@ ROUNDING = 1e-13  # relative changes of the cost below this may be rounding
 # the error cannot fall by a relative TIED_GAIN; the model's forecast must be SAFETY times smaller.
 TIED_GAP, TIED_GAIN, SAFETY = 0.1, 1e-7, 4
 # Until a fit has done this many multiplications, tied axes are solved as precisely as the others.
-CHEAP_WORK = 3e8
+# A pass for fewer axes than the second number takes as long, since it must still read the rows.
+CHEAP_WORK, READING_WORK = 3e8, 8
 # After that, if only tied axes are left, passes over a sphere's rows are in float32. That takes
 # variances above this share of the largest, and above the second number.
 FLAT, LEAST_FLOAT32 = 1e-3, 1e-12
