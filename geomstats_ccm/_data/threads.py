@@ -3,7 +3,7 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 # The interpreter lock, held between numpy's calls, leaves little to gain from more.
 _MAX_THREADS = 8
+_kept = threading.local()
 
 
 @cache
@@ -93,6 +94,24 @@ def _limit_this_thread() -> None:
         library.set_num_threads(1)
 
 
+@contextmanager
+def kept_threads() -> Iterator[dict[int, ThreadPoolExecutor]]:
+    """Passes within this block share their threads; new ones would slow each by a millisecond.
+
+    It gives the pools by their sizes. The outermost block of a thread ends them.
+    """
+    if (pools := getattr(_kept, "pools", None)) is not None:
+        yield pools
+        return
+    try:
+        pools = _kept.pools = {}
+        yield pools
+    finally:
+        _kept.pools = None
+        for pool in (pools or {}).values():
+            pool.shutdown()
+
+
 def for_each(
     work: Callable[[Any], Any], items: Sequence[Any], take: Callable[[Any], Any], n_threads: int
 ) -> None:
@@ -124,13 +143,17 @@ def for_each(
             except Exception as error:
                 errors[index] = error
 
-    with serial_blas(), ThreadPoolExecutor(n_threads - 1, initializer=_limit_this_thread) as pool:
+    with serial_blas(), kept_threads() as pools:
+        if n_threads not in pools:
+            pools[n_threads] = ThreadPoolExecutor(n_threads - 1, initializer=_limit_this_thread)
+        others = []
         try:
-            others = [pool.submit(serve) for _ in range(n_threads - 1)]
+            others += [pools[n_threads].submit(serve) for _ in range(n_threads - 1)]
             serve()
         finally:  # after an interrupt the others end with the item in hand
             with lock:
                 waiting.clear()
+            wait(others)
         for other in others:
             other.result()
     if errors:

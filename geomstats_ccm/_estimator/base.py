@@ -14,7 +14,7 @@ from .._data.arrays import numeric, sparse_if_mostly_zeros, to_backend
 from .._data.cloud import cloud_of
 from .._data.containers import column_labels, is_dask
 from .._data.names import check_names, check_same_names, in_own_columns, output_columns
-from .._data.threads import serial_blas
+from .._data.threads import kept_threads, serial_blas
 from .._data.validation import Input, centred, checked_point, points_of, source_of
 from .._data.weights import Weights, checked_weights, is_shuffled
 from .._geometry.closed_forms import Points
@@ -121,6 +121,7 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         with (
             closing(Progress(self._setting("verbose", False), name, n_axes)) as progress,
             serial_blas() if small else nullcontext(),
+            kept_threads(),
         ):
             source, on_pass = (
                 source_of(rows, weights.values, n_axes or chart.dim),
