@@ -6,6 +6,7 @@ It looks only at the sample that the checks have drawn, so it costs no pass over
 import numpy as np
 
 from .._data.cloud import SmallCloud
+from .._geometry.curvature import SINGULAR
 from .._geometry.matrices import Array, along, dense, normalized, scaled, scatter
 from .._solvers.rows import draw
 from .._solvers.spectrum import spectrum_of
@@ -21,6 +22,8 @@ _PROBES, _OPPOSED = 16, -0.3  # the check for signs needs a pair of rows with a 
 _MOSTLY_SIGNS, _CLEAR, _SIGNIFICANT = 0.7, 3, 8
 # Quaternions with a positive scalar are cut where it is 0, and go on at the opposite point.
 _AT_CUT, _OPPOSITE, _CUT_GAIN = 0.05, -0.999, 0.25
+# Folding gains on rows beyond π/2 of the mean, so they must hold this share of the variance.
+_BEYOND = 0.2
 _ALIGNMENTS = 3
 
 
@@ -47,14 +50,19 @@ def _some(sample: SmallCloud) -> tuple[Array, Array]:
     return dense(sample.points[rows]), weights / weights.sum()
 
 
+def _squared_angles(cosines: Array) -> Array:
+    return np.arccos(np.minimum(np.maximum(cosines, -1), 1)) ** 2
+
+
 def _variance(cosines: Array, weights: Array) -> float:
-    return float(np.arccos(np.clip(cosines, -1, 1)) ** 2 @ weights)
+    return float(_squared_angles(cosines) @ weights)
 
 
 def _share_of_signs(sample: SmallCloud, base: Array) -> float:
     """The share of the variance that identifying opposite points removes; 0 if that is no cure."""
     points = sample.points
-    if (points @ base).min() > 0:  # rows of random sign do not keep to a hemisphere
+    errors = sample.weights * _squared_angles(cosines := points @ base)
+    if errors @ (cosines < SINGULAR) <= _BEYOND * errors.sum():
         return 0.0
     if along(dense(points[:: len(points) // _PROBES + 1]), points).min() > _OPPOSED:
         return 0.0

@@ -9,6 +9,7 @@ from .sparse_rows import CANCELLED, SparseRows
 
 Array = NDArray[Any]
 Matrix = Any  # an Array of two dimensions, or SparseRows
+_LONG_ROW = 24  # entries, beyond which it pays to call a loop for each contiguous row
 
 
 def is_sparse(rows: Any) -> bool:
@@ -26,8 +27,8 @@ def stacked(parts: list[Matrix]) -> Matrix:
 def squared_norms(rows: Matrix) -> Array:
     if is_sparse(rows):
         return rows.squared_norms()
-    if rows.shape[1] > 24 and rows.strides[1] == rows.itemsize:
-        return np.vecdot(rows, rows)  # through BLAS, which pays on long contiguous rows
+    if rows.shape[1] > _LONG_ROW and rows.strides[1] == rows.itemsize:
+        return np.vecdot(rows, rows)
     return np.einsum("ij,ij->i", rows, rows)
 
 
@@ -91,7 +92,7 @@ def minus_product(rows: Matrix, left: Array, right: Array) -> Matrix:
         return rows.minus(left, right)
     if abs(rows.strides[0]) < abs(rows.strides[1]):
         out = (right.T * left.T if len(right) == 1 else right.T @ left.T).T
-    elif len(right) == 1 and right.shape[1] > 24:  # twice as fast as BLAS's product
+    elif len(right) == 1 and right.shape[1] > _LONG_ROW:  # twice as fast as BLAS's product
         out = np.einsum("i,j->ij", left[:, 0], right[0])
     else:
         out = np.dot(left, right)
@@ -124,6 +125,8 @@ def residual_squares(rows: Matrix, squares: Array, parts: Array, axes: Array) ->
 
 def running_sums(first: Array, terms: Array) -> Array:
     """``first``, then its sum with the first 1, 2, ... rows of ``terms``."""
+    if not len(terms):
+        return first.astype(terms.dtype, copy=False)[None]
     sums = np.empty((len(terms) + 1, len(first)), terms.dtype)
     sums[0] = first
     for k, term in enumerate(terms):  # numpy's cumsum is several times slower across rows

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._geometry.matrices import Array, along, combined, residual_squares, running_sums
+from .._geometry.sparse_rows import CANCELLED
 from .compiled import compiled_sums
 from .objectives import Objective
 from .rows import Block, Rows
@@ -30,12 +31,22 @@ class Terms(NamedTuple):
     slope: Array  # -f'
 
 
+def _left_by_all(block: Block, objective: Objective, axes: Array, parts: Array, t: Array) -> Array:
+    """What the axes leave of ``|u|²``. No row of a sphere is so long that its rounding would show
+    in the sum of all, unless that sum cancels too."""
+    if objective.curvature.sign > 0:
+        left = np.abs(block.squares - np.add.reduce(t))
+        if block.weights @ left > CANCELLED * (block.weights @ block.squares):
+            return left
+    return residual_squares(block.u, block.squares, parts, axes)
+
+
 def _nested_terms(block: Block, objective: Objective, axes: Array, n_earlier: int) -> Terms:
     """Each axis after the first ``n_earlier``, as the one that follows all before it."""
     axes = axes.astype(block.u.dtype, copy=False)
     parts = along(axes, block.u)
     t = parts * parts
-    last = residual_squares(block.u, block.squares, parts, axes)
+    last = _left_by_all(block, objective, axes, parts, t)
     taken = running_sums(block.taken, t[:-1])[n_earlier:]
     left = running_sums(last, t[:n_earlier:-1])[::-1]
     parts, t = parts[n_earlier:], t[n_earlier:]

@@ -86,13 +86,14 @@ class _Walkers:
 
     def _learn(self, at: Evaluation, scales: Array, slopes: Array) -> None:
         # The axes whose cost is the same function as in the last pass.
-        steady: Any = np.arange(len(slopes)) < (not self.moved) if self.nested else np.True_
+        shifts = self.nested and (self.moved or len(slopes) > 1)
+        steady: Any = np.arange(len(slopes)) < (not self.moved) if shifts else np.True_
         lengths = self.strides = self.shares * self.lengths
         falls = np.maximum(self.shares * self.falls, EPS**2)
         ahead = np.vecdot(self.moves, slopes) / -falls  # the share of the slope that is left
         bend = np.maximum(1 - ahead, least := tuning.DAMPING * self.shares)
         useful = falls > EPS**2
-        if self.nested:
+        if shifts:
             # Where a cost has shifted, a lack of curvature may be that shift.
             useful &= steady | (bend > least)
             useful &= lengths >= tuning.LEAST_OWN_MOVE * np.maximum.accumulate(lengths)

@@ -1,5 +1,6 @@
 """The Fréchet mean, to full precision and with a global search where a sphere needs one."""
 
+import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -110,7 +111,7 @@ def _evaluate(rows: Rows, c: float, u: Array, spread: float = 0.0) -> _State:
 
     ``spread`` is a guess of the root of the variance.
     """
-    curvature, size = rows.curvature, float(u @ u)
+    curvature, size = rows.curvature, float(u.dot(u))
 
     def kernel(block: Block) -> tuple[float, Array, float, int]:
         along = matrices.along(u, block.u)
@@ -135,18 +136,18 @@ def _evaluate(rows: Rows, c: float, u: Array, spread: float = 0.0) -> _State:
         factor = np.divide(
             weighted, np.copysign(sin, cos) if curvature.projective else sin, out=sin
         )
-        stiffness = factor @ cos
-        pull = combined(factor, block.u) - (factor @ block.c + stiffness) / (1 + c) * u
-        return weighted @ distance, pull, stiffness, int(n_far)
+        stiffness = factor.dot(cos)
+        pull = combined(factor, block.u) - (factor.dot(block.c) + stiffness) / (1 + c) * u
+        return weighted.dot(distance), pull, stiffness, int(n_far)
 
     return _State(c, u, *rows.sum(kernel))
 
 
 def _step_from(curvature: Curvature, state: _State, step: Array) -> tuple[float, Array]:
     """Exp of ``step``, after carrying it from the pole to the state's point."""
-    length = np.sqrt(step @ step + TINY)
+    length = np.sqrt(step.dot(step) + TINY)
     cos, u = curvature.cos(length), step * (curvature.sin(length) / length)
-    c = state.c * cos - curvature.sign * (u @ state.u)
+    c = state.c * cos - curvature.sign * u.dot(state.u)
     return float(c), u + state.u * ((cos + c) / (1 + state.c))
 
 
@@ -169,16 +170,19 @@ def _quasi_newton_step(
     """L-BFGS, on top of a model of the Hessian; without a ``shape``, of its mean eigenvalue."""
     step, amounts = state.pull, []
     for move, change, overlap in reversed(history):
-        amounts.append(move @ step / overlap)
+        amounts.append(move.dot(step) / overlap)
         step = step - amounts[-1] * change
     # Seen from far away the rows lie along the pull, and take that much more of the trace.
     ahead = 0.0 if history else state.pull @ state.pull / (state.variance + TINY)
     shares = max(1 / len(step), ahead) if shape is None else shape[0]
     values = state.stiffness + (1 - state.stiffness) * shares
-    values = np.maximum(values, max(_LEAST_STIFFNESS, 0.2 / len(step)))
-    step = step / values if shape is None else shape[1] @ (step @ shape[1] / values)
+    least = max(_LEAST_STIFFNESS, 0.2 / len(step))
+    if shape is None:
+        step = step / max(values, least)
+    else:
+        step = shape[1] @ (step @ shape[1] / np.maximum(values, least))
     for move, change, overlap in history:
-        step = step + (amounts.pop() - change @ step / overlap) * move
+        step = step + (amounts.pop() - change.dot(step) / overlap) * move
     return step
 
 
@@ -196,11 +200,11 @@ def _local_mean(
     shrink, n_iter, last_length = 1.0, 0, np.inf
     while True:
         step = _quasi_newton_step(state, history, shape)
-        length, spread = np.sqrt(step @ step), np.sqrt(state.variance)
+        length, spread = math.sqrt(step.dot(step)), math.sqrt(state.variance)
         # The step will still be taken. It leaves about its own length times the rate so far.
         rate = min(max(length / last_length, 1e-3), 1.0) if len(history) > 1 else 1.0
         converged = length * rate <= precision * spread or length <= resolution * floor
-        converged |= state.pull @ state.pull <= (EPS * spread) ** 2
+        converged = converged or state.pull.dot(state.pull) <= (EPS * spread) ** 2
         if converged or n_iter == max_iter:
             break
         n_iter += 1
@@ -216,13 +220,13 @@ def _local_mean(
             continue
         base = moved if cloud.aligns else base
         change = state.pull - trial.pull
-        if (overlap := step @ change) > 0:
+        if (overlap := step.dot(change)) > 0:
             history = [*history[1 - _MEMORY :], (step, change, overlap)]
         state, shrink, last_length = trial, min(1.0, 2 * shrink), length
         # A frame loses precision once the point is far from its pole, for the curvature or for
         # the data's own spread.
-        offset = np.sqrt(state.u @ state.u)
-        far = not 0.5 < state.c < 1.5 or offset > 8 * np.sqrt(state.variance)
+        offset = math.sqrt(state.u.dot(state.u))
+        far = not 0.5 < state.c < 1.5 or offset > 8 * math.sqrt(state.variance)
         if far and offset > 8 * resolution:
             base = cloud.move(base, state.c, state.u)
             rows, resolution = cloud.at(base), cloud.resolution(base)

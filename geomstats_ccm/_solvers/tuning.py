@@ -42,7 +42,7 @@ N_MODELLED = 96  # eigenvectors after a group's own that the model tells apart
 DAMPING = 0.2  # Powell's: a step that meets no curvature makes the next 1 / DAMPING times as long
 # The spectrum models the Hessian until the weights of far rows say it is this much too soft.
 MODEL_SLACK = 1.5
-REMODEL_ANGLE = 0.05  # the model's basis follows the axes once they have turned this far
+REMODEL_ANGLE = 0.15  # the model's basis follows the axes once they have turned this far
 BEST_RATE = 0.1  # no step is trusted to shrink the error more than this
 ROUNDING = 1e-13  # relative changes of the cost below this may be rounding
 # An axis is nearly tied if another direction has its variance to within TIED_GAP. It stops when
