@@ -8,7 +8,7 @@ import numpy as np
 
 from .._geometry.matrices import Array, dense, squared_norms, stacked
 from .._solvers.rows import Block, Kernel, Rows, SmallRows, draw
-from .._solvers.tuning import SAMPLE_SIZE
+from .._solvers.tuning import SAMPLE_SIZE, SMALL
 from .._spaces.chart import Chart
 from .sources import NARROW, Source, as_float
 from .validation import Checker, centred
@@ -233,7 +233,7 @@ def cloud_of(
 ) -> SmallCloud | LargeCloud:
     """Check the points. Few rows are loaded, as are rows that their columns outnumber."""
     chart = checker.chart
-    if not whole and source.n_rows > max(2 * SAMPLE_SIZE, chart.dim):
+    if not whole and source.n_rows > max(SMALL, chart.dim):
         return LargeCloud(checker, source, total, phase, on_pass)
     rows, weights = source.load()
     return SmallCloud(chart, checker.checked(rows), _fractions(weights, len(rows), total))

@@ -6,7 +6,6 @@ It looks only at the sample that the checks have drawn, so it costs no pass over
 import numpy as np
 
 from .._data.cloud import SmallCloud
-from .._geometry.curvature import SINGULAR
 from .._geometry.matrices import Array, along, dense, normalized, scaled, scatter
 from .._solvers.rows import draw
 from .._solvers.spectrum import spectrum_of
@@ -22,8 +21,6 @@ _PROBES, _OPPOSED = 16, -0.3  # the check for signs needs a pair of rows with a 
 _MOSTLY_SIGNS, _CLEAR, _SIGNIFICANT = 0.7, 3, 8
 # Quaternions with a positive scalar are cut where it is 0, and go on at the opposite point.
 _AT_CUT, _OPPOSITE, _CUT_GAIN = 0.05, -0.999, 0.25
-# Folding gains on rows beyond π/2 of the mean, so they must hold this share of the variance.
-_BEYOND = 0.2
 _ALIGNMENTS = 3
 
 
@@ -44,34 +41,36 @@ def warn_of_symmetry(sample: SmallCloud, base: Array) -> None:
 
 
 def _some(sample: SmallCloud) -> tuple[Array, Array]:
-    size = int(np.clip(_ENTRIES // sample.chart.dim, _PROBES, _ROWS))
+    size = min(max(_ENTRIES // sample.chart.dim, _PROBES), _ROWS)
+    if len(sample.weights) <= size:
+        return dense(sample.points), sample.weights
     rows, factors = draw(0, size * sample.weights, 0.0)
     weights = sample.weights[rows] * factors
     return dense(sample.points[rows]), weights / weights.sum()
 
 
-def _squared_angles(cosines: Array) -> Array:
-    return np.arccos(np.minimum(np.maximum(cosines, -1), 1)) ** 2
-
-
 def _variance(cosines: Array, weights: Array) -> float:
-    return float(_squared_angles(cosines) @ weights)
+    return float(np.arccos(np.minimum(np.maximum(cosines, -1), 1)) ** 2 @ weights)
 
 
 def _share_of_signs(sample: SmallCloud, base: Array) -> float:
     """The share of the variance that identifying opposite points removes; 0 if that is no cure."""
     points = sample.points
-    errors = sample.weights * _squared_angles(cosines := points @ base)
-    if errors @ (cosines < SINGULAR) <= _BEYOND * errors.sum():
+    if (points @ base).min() > 0:  # rows of random sign do not keep to a hemisphere
         return 0.0
     if along(dense(points[:: len(points) // _PROBES + 1]), points).min() > _OPPOSED:
         return 0.0
     x, weights = _some(sample)
     roots = scaled(x := normalized(x), np.sqrt(weights))
-    wide = len(x) < x.shape[1]
-    spectrum = spectrum_of(scatter(roots.T if wide else roots), 2)
+    wide, variance = len(x) < x.shape[1], _variance(x @ base, weights)
+    matrix = scatter(roots.T if wide else roots)
+    least = _CUT_GAIN if x.shape[1] == 4 else _MOSTLY_SIGNS
+    # Folded rows keep a variance of at least 1 less the top eigenvalue, which this norm exceeds.
+    if 1 - np.vdot(matrix, matrix) ** 0.5 >= (1 - least) * variance:
+        return 0.0
+    spectrum = spectrum_of(matrix, 2)
     axis = normalized(spectrum.vectors[:1] @ roots if wide else spectrum.vectors[:1])[0]
-    share = 1 - _variance(np.abs(x @ axis), weights) / _variance(x @ base, weights)
+    share = 1 - _variance(np.abs(x @ axis), weights) / variance
     first, second = np.append(spectrum.values, 0)[:2]
     evidence = ((first - second) / (first + second)) ** 2 / (weights @ weights)
     if share > _MOSTLY_SIGNS and first > _CLEAR * second and evidence > _SIGNIFICANT:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._geometry.curvature import TINY
+from .._geometry.curvature import EPS, TINY
 from .._geometry.matrices import Array, along, normalized
 from . import tuning
 from .local import Problem, descend_rivals
@@ -25,6 +25,9 @@ class Field(NamedTuple):
 
     def joined(self, other: "Field") -> "Field":
         return Field(np.vstack([self.axes, other.axes]), np.r_[self.costs, other.costs])
+
+    def descended(self, problem: Problem, n_passes: int) -> "Field":
+        return Field(*descend_rivals(problem, self.axes, n_passes))
 
     def leader(self) -> Array:
         return self.axes[self.costs.argmin()]
@@ -117,6 +120,11 @@ def nearby_rows(problem: Problem, leaders: Array, count: int) -> Array:
         return (_Shortlist(merits, block.u, count),)
 
     return normalized(problem.rows.sum(kernel)[0].directions)
+
+
+def unlike(axes: Array, others: Array) -> Array:
+    """The axes that are none of the others, but for rounding."""
+    return axes[(axes @ others.T).max(axis=1, initial=0) < 1 - 8 * EPS]
 
 
 class _Shortlist:

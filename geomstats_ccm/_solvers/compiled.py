@@ -19,7 +19,7 @@ def pays(rows: Rows, objective: Objective, n_axes: int) -> bool:
     """By the size alone, so that a fit's rounding does not depend on the fits before it."""
     work = rows.n_rows * (rows.dim + tuning.ARC_WORK) * n_axes
     default = (objective.name, objective.descent) == ("error", "transport")
-    large = rows.n_rows > 2 * tuning.SAMPLE_SIZE and work >= tuning.COMPILED_WORK
+    large = rows.n_rows > tuning.SMALL and work >= tuning.COMPILED_WORK
     return default and large
 
 

@@ -54,7 +54,7 @@ class _Walkers:
         self.trials = self.axes = self.feasible(starts)
         self.strides = np.full(len(starts), TINY)  # the lengths of the last moves
         self.radii = np.full(len(starts), tuning.WIDEST_STEP)
-        self.history = History(*starts.shape, min(most_passes, tuning.HISTORY))
+        self.history = History(len(starts), starts.shape[1], min(most_passes, tuning.HISTORY))
         self.rows, self.n_passes, self.moved = problem.rows, 0, False
         self.modelled: Array | None = None
 

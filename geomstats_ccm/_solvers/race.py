@@ -6,15 +6,16 @@ race is decided, new candidates from around the leaders join in.
 """
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from .._geometry.matrices import Array
 from . import tuning
-from .candidates import Field, cluster_centres, first_starts, nearby_rows, offspring
+from .candidates import Field, cluster_centres, first_starts, nearby_rows, offspring, unlike
 from .costs import costs_of, rival_terms
 from .linear import completed
-from .local import Problem, descend_rivals
+from .local import Problem
 from .rows import Settings
 from .sample import Sample
 from .terrain import Terrain
@@ -24,29 +25,29 @@ class Race:
     def __init__(
         self, sample: Sample, problem: Problem, terrain: Terrain, settings: Settings
     ) -> None:
-        self.sample, self.terrain, self.random = sample, terrain, settings.random()
-        self.pitted, self.deep, self.effort = terrain.pitted, terrain.deep, terrain.effort
-        self.phase, softness = settings.phase, problem.objective.softness and tuning.SOFTNESSES[0]
-        objective = problem.objective._replace(rough=terrain.rough, softness=softness)
-        self.first = replace(problem, objective=objective)  # on the first sample, once it is drawn
+        self.sample, self.terrain, self.settings = sample, terrain, settings
+        self.first = replace(problem, objective=terrain.objective)  # will hold the first sample
+        self.tried = problem.fixed[:0]  # the starts on that sample
         self.moved = False  # the winner is in another basin than the guess
         self.rugged = False  # some other basin comes close to the winner's
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        return self.settings.random()
 
     def on_samples(self, guess: Array) -> Array:
         """The winner, or the candidates that the samples cannot tell apart."""
         if (scan := self._scan(guess)) is not None:
             return self._winner(self.first, scan, scanned=True)
-        small, count = (
-            self.sample.thinned(self.random),
-            int(self.terrain.share * self.effort.n_starts),
-        )
+        terrain, small = self.terrain, self.sample.thinned(self.random)
         self.first = replace(self.first, rows=small)
         # Each deep well needs a start of its own. Without wells, blends of rows are as good.
-        count, blend = count if self.deep else count // 2, None if self.pitted else self.random
-        starts = first_starts(small.block, self.first, count, self.phase, blend)
-        axes, levels = np.vstack([guess, starts]), [small]
+        count = terrain.n_starts if terrain.deep else terrain.n_starts // 2
+        blend = None if terrain.pitted else self.random
+        self.tried = first_starts(small.block, self.first, count, self.settings.phase, blend)
+        axes, levels = np.vstack([guess, self.tried]), [small]
         # A larger sample has other wells, but still not the true ones.
-        if small is not self.sample and (self.sample.complete or not self.pitted):
+        if small is not self.sample and (self.sample.complete or not terrain.pitted):
             levels.append(self.sample)
         for level in levels:
             problem = replace(self.first, rows=level)
@@ -56,16 +57,15 @@ class Race:
                 return self._winner(problem, ends)
             # Where the cost is flat, a sample can show one basin though all rows have several.
             far = screened.beyond(ends.leader(), tuning.FAR).best(tuning.N_FAR, tuning.APART)
-            if not self.pitted and len(self._contenders(level, ends.joined(far))) == 1:
+            if not terrain.pitted and len(self._contenders(level, ends.joined(far))) == 1:
                 self.moved = abs(ends.leader() @ ends.axes[0]) < np.cos(tuning.SAME_BASIN)
                 # All rows gave the guess, so near it a mere sample's optimum is the worse start.
                 angle = tuning.SAME_BASIN if self.sample.complete else tuning.APART
                 near = abs(ends.leader() @ guess[0]) > np.cos(angle)
-                return guess if near and not self.moved else self.settled(ends.leader())
+                return guess if near and not self.moved else ends.leader()[None]
             close = self._contenders(level, ends.joined(early))
-            axes = np.vstack(
-                [guess, close, self._contenders(level, screened if self.deep else far)]
-            )
+            others = self._contenders(level, screened if terrain.deep else far)
+            axes = np.vstack([guess, close, others])
         return axes
 
     def _scan(self, guess: Array) -> Field | None:
@@ -75,7 +75,7 @@ class Race:
         count = max(int(np.pi * np.sqrt(sample.block.squares.max())), tuning.LEAST_SCANNED)
         if sample.dim - len(fixed) > 2 or not sample.complete or self.first.objective.softness:
             return None
-        if count > min(self.terrain.affordable(sample, 1), self.effort.n_starts):
+        if count > min(self.terrain.affordable(sample, 1), self.terrain.effort.n_starts):
             return None
         across = completed(np.vstack([fixed, guess]), sample.dim)[-1]
         angles = np.arange(count)[:, None] * (np.pi / count)
@@ -93,7 +93,7 @@ class Race:
 
     def _contenders(self, sample: Sample, field: Field) -> Array:
         """A field's leader, and those in other basins that may be better on all rows."""
-        angle = tuning.SAME_BASIN * (self.terrain.share if self.deep else 1)
+        angle = tuning.SAME_BASIN * (self.terrain.share if self.terrain.deep else 1)
         axes, costs = field.best(tuning.MOST_CONTENDERS, angle)
         if len(axes) < 2:
             return axes
@@ -111,35 +111,43 @@ class Race:
 
     def _heats(self, problem: Problem, field: Field) -> list[Field]:
         """The field after each heat."""
-        heats = self.effort.heats if problem.rows is self.first.rows else self.effort.later_heats
+        effort = self.terrain.effort
+        heats = effort.heats if problem.rows is self.first.rows else effort.later_heats
         fields: list[Field] = []
-        for (most, n_passes), reach in zip(heats, self.effort.reaches[:-1], strict=True):
+        for (most, n_passes), reach in zip(heats, effort.reaches, strict=True):
             count = min(most, self.terrain.affordable(problem.rows, n_passes))
             if count >= tuning.LEAST_RACED and not (fields and self._is_one_basin(field)):
-                field = self._descended(problem, field.survivors(count, reach).axes, n_passes)
-                field = field.merged(tuning.SAME_WELL if self.pitted else tuning.SAME_BASIN)
+                field = field.survivors(count, reach).descended(problem, n_passes)
+                field = field.merged(tuning.SAME_WELL if self.terrain.pitted else tuning.SAME_BASIN)
             fields.append(field)
         return fields
 
     def _renewed(self, problem: Problem, field: Field) -> Field:
         """The field, with another generation from around its leaders."""
-        leaders = field.best(tuning.N_LEADERS, tuning.SAME_BASIN)
-        count = min(self.effort.n_starts // 4, self.terrain.n_screened(problem.rows))
-        if self.pitted:
-            close = leaders.within(self.effort.reaches[-2]).axes
-            more = cluster_centres(self.first, close[: None if self.deep else tuning.N_FINALISTS])
-            if self.deep and problem.rows.n_rows > self.terrain.share * self.effort.n_starts:
-                more = more[: count // 2]
-                rows = nearby_rows(problem, leaders.axes[: tuning.N_FINALISTS], count - len(more))
-                more = np.vstack([more, rows])
+        terrain, leaders = self.terrain, field.best(tuning.N_LEADERS, tuning.SAME_BASIN)
+        count = min(terrain.effort.n_starts // 4, terrain.n_screened(problem.rows))
+        if terrain.pitted:
             # These start at the bottom of their wells, so the screening all but decides.
-            new = self._screened(problem, more).threats_to(field, self.effort.reaches[-1])
+            new = self._screened(problem, self._wells_near(problem, leaders, count))
+            new = new.threats_to(field, terrain.effort.newcomers_reach)
         elif self._is_one_basin(leaders.within(tuning.CLOSE)):
             return field
         else:
-            more = offspring(leaders.axes, int(self.terrain.share * count), self.random)
+            more = offspring(leaders.axes, int(terrain.share * count), self.random)
             new = self._screened(problem, more)
         return field.joined(self._heats(problem, new)[-1]) if len(new.axes) else field
+
+    def _wells_near(self, problem: Problem, leaders: Field, count: int) -> Array:
+        """The centres of the leaders' clusters, and rows there that have had no start."""
+        terrain = self.terrain
+        close = leaders.within(terrain.effort.reaches[-1]).axes
+        centres = cluster_centres(self.first, close[: None if terrain.deep else tuning.N_FINALISTS])
+        if not terrain.deep or problem.rows.n_rows <= terrain.n_starts:
+            return centres
+        centres = centres[: count // 2]
+        rows = nearby_rows(problem, leaders.axes[: tuning.N_FINALISTS], count - len(centres))
+        rows = unlike(rows, self.tried) if problem.rows is self.first.rows else rows
+        return np.vstack([centres, rows])
 
     def _winner(self, problem: Problem, field: Field, scanned: bool = False) -> Array:
         """On rows that are all there are. A scan misses no basin, but has not descended."""
@@ -149,36 +157,26 @@ class Race:
             if not gained or self._is_one_basin(before.joined(field.best(1, 0))):
                 break
         last = field.best(tuning.N_FINALISTS, tuning.SAME_BASIN)
-        if self.deep:
+        if self.terrain.deep:
             last = last.joined(field.best(tuning.N_FINALISTS, tuning.SAME_WELL))
             last = last.best(len(last.axes), tuning.SAME_WELL)
-        last = last.within(tuning.CLOSE_WELLS if self.pitted and not scanned else tuning.CLOSE)
+        in_wells = self.terrain.pitted and not scanned
+        last = last.within(tuning.CLOSE_WELLS if in_wells else tuning.CLOSE)
         if len(last.axes) > 1 and not self._is_one_basin(last):
             n_passes = np.clip(
                 self.terrain.affordable(problem.rows, len(last.axes)), *tuning.FINAL_PASSES
             )
-            last = self._descended(problem, last.axes, n_passes)
+            last = last.descended(problem, n_passes)
         winner, lowest = last.leader(), last.costs.min()
         lead = (field.costs[0] - lowest) / (abs(lowest) or 1)
-        elsewhere = self.pitted or abs(winner @ field.axes[0]) < np.cos(tuning.APART)
+        elsewhere = self.terrain.pitted or abs(winner @ field.axes[0]) < np.cos(tuning.APART)
         self.moved = bool(elsewhere and lead > tuning.NEGLIGIBLE)
         self.rugged = _is_rugged(field.joined(last))
-        winner = winner if lead > tuning.ROUGH_NOISE else field.axes[0]
-        if problem.rows is self.sample and not self.pitted:
-            return self.settled(winner)
-        return winner[None]
-
-    def settled(self, axis: Array) -> Array:
-        """The sample's optimum below an axis: the next race is run on what that leaves."""
-        problem = replace(self.first, rows=self.sample)
-        return self._descended(problem, axis[None], tuning.SETTLING_PASSES).axes
+        return winner[None] if lead > tuning.ROUGH_NOISE else field.axes[:1]
 
     def _is_one_basin(self, field: Field) -> bool:
-        apart = tuning.SAME_WELL if self.pitted else tuning.APART
+        apart = tuning.SAME_WELL if self.terrain.pitted else tuning.APART
         return len(field.beyond(field.axes[0], apart).axes) == 0
-
-    def _descended(self, problem: Problem, axes: Array, n_passes: int) -> Field:
-        return Field(*descend_rivals(problem, axes, n_passes))
 
 
 def _is_rugged(field: Field) -> bool:

@@ -28,7 +28,7 @@ class Sample(SmallRows):
 
     def thinned(self, random: np.random.Generator) -> "Sample":
         """A small sample of this one."""
-        if self.n_rows <= 2 * tuning.SAMPLE_SIZE:
+        if self.n_rows <= tuning.SMALL:
             return self
         errors = self.block.errors(self.curvature)
         chances = _chances(
@@ -57,7 +57,7 @@ def sample_of(rows: Rows, basis: Array | None, variance: float, phase: float) ->
     room = max(tuning.SKETCH_SHARE * 8 * rows.n_rows * rows.dim, tuning.SKETCH_BYTES) / (
         kind.itemsize * width + 24
     )
-    size = max(min(room, tuning.SKETCH_ROWS), 2 * tuning.SAMPLE_SIZE)
+    size = max(min(room, tuning.SKETCH_ROWS), tuning.SMALL)
     whole = rows.n_rows <= size
 
     def kernel(block: Block) -> tuple[list[Block], list[Array]]:

@@ -13,7 +13,7 @@ from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, along, scaled, scatter
 from . import tuning
 from .candidates import missed_and_hit
-from .local import Problem
+from .local import Problem, descend_rivals
 from .race import Race
 from .rows import Settings
 from .sample import Sample, sample_of
@@ -44,34 +44,35 @@ class Search:
                 return lifted(np.vstack([chain, spectrum.vectors[: count - len(chain)]]))
             sample = sample.descended(chain[-1:]) if len(chain) else sample
             problem = Problem(sample, whole.objective, spectrum, fixed)
-            axes = orthonormalized(spectrum.vectors[:1], fixed)
-            terrain = terrain_of(sample, problem, self.effort)
+            axes = guess = orthonormalized(spectrum.vectors[:1], fixed)
+            terrain, moved = terrain_of(sample, problem, self.effort), False
             if terrain.pitted and not sample.complete and len(chain):
                 break
-            if not (terrain.pitted or self.effort.wary or _has_room(sample, problem, axes[0])):
-                if self.raced and sample.complete:  # another race may follow on what it leaves
-                    axes = Race(sample, problem, terrain, self.settings).settled(axes[0])
-                chain, self.budget = np.concatenate([chain, axes]), self.budget - tuning.BOUND_COST
-                continue
-            race, self.raced = Race(sample, problem, terrain, self.settings), True
-            axes = race.on_samples(axes)
-            if len(axes) > 1:  # only all rows can tell, and they know no axes of this group
-                if len(chain):
-                    self._charge(race)
-                    break
-                winner = race.on_all_rows(whole, lifted(axes))
+            if terrain.pitted or self.effort.wary or _has_room(sample, problem, guess[0]):
+                race, self.raced = Race(sample, problem, terrain, self.settings), True
+                axes = race.on_samples(guess)
+                # If only all rows can tell, the axis must wait until it leads a group.
+                if (undecided := len(axes) > 1) and not len(chain):
+                    axes = race.on_all_rows(whole, lifted(axes))
                 self._charge(race)
-                return winner
-            self._charge(race)
+                if undecided:
+                    return lifted(chain) if len(chain) else axes
+                moved = race.moved
+            else:
+                self.budget -= tuning.BOUND_COST
+            # Later races run on what this axis leaves. A part of the rows cannot better the guess.
+            if self.raced and not terrain.pitted and (sample.complete or axes is not guess):
+                settling = replace(problem, objective=terrain.objective)
+                axes, _ = descend_rivals(settling, axes, tuning.SETTLING_PASSES)
             chain = np.concatenate([chain, axes])
-            if race.moved and not sample.complete:  # later axes depend on where this one ends
+            if moved and not sample.complete:  # later axes depend on where this one ends
                 break
         return lifted(chain)
 
     def _charge(self, race: Race) -> None:
         """A race pays if it finds a better basin, or basins that are worth telling apart."""
         if not (race.moved or race.rugged):
-            self.budget -= tuning.MINOR_COST if race.terrain.minor else 1
+            self.budget -= tuning.VAIN_RACES if race.terrain.minor else 1
 
 
 def _sampled(whole: Problem, count: int, phase: float) -> tuple[Sample, Problem, Array | None]:

@@ -44,7 +44,7 @@ class Spectrum:
 
     def in_span(self, axes: Array) -> Array:
         """Axes less their parts along directions in which the rows have no spread."""
-        spanned = self.vectors[self.values > tuning.NULL * self.values[0]]
+        spanned = self.vectors[: np.count_nonzero(self.values > tuning.NULL * self.values[0])]
         return axes if len(spanned) == len(self.values) else axes @ spanned.T @ spanned
 
     def without(self, axes: Array) -> "Spectrum":

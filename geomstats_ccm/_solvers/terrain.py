@@ -1,10 +1,12 @@
 """What the cost of the next axis looks like, and so how much a race for it may spend."""
 
+from math import inf
 from typing import NamedTuple
 
 from .._geometry.curvature import TINY
 from . import tuning
 from .local import Problem
+from .objectives import Objective
 from .rows import Rows
 from .sample import Sample
 from .tuning import Effort, Heats
@@ -14,9 +16,13 @@ class Terrain(NamedTuple):
     pitted: bool  # far rows dig wells of their own
     deep: bool  # and one well can matter to the result
     minor: bool  # there are no wells, and the axis explains little
-    rough: bool  # float32 can rank candidates
+    objective: Objective  # as it ranks candidates: in float32 if that can, with creases rounded
     share: float  # of the candidates that a full search has
     effort: Effort  # with its heats scaled to all this
+
+    @property
+    def n_starts(self) -> int:
+        return int(self.share * self.effort.n_starts)
 
     def affordable(self, rows: Rows, n_passes: float) -> int:
         """How many candidates a heat can take."""
@@ -37,10 +43,12 @@ def terrain_of(sample: Sample, problem: Problem, effort: Effort) -> Terrain:
     minor = not pitted and bool(spectrum.values[0] < tuning.MINOR_STAKE * (spectrum.total + TINY))
     largest, least = tuning.ROUGH_RANGE
     rough = bool(block.squares.max() < largest and block.weights @ block.squares > least)
+    softness = problem.objective.softness and tuning.SOFTNESSES[0]
+    objective = problem.objective._replace(rough=rough, softness=softness)
 
     share = min((sample.dim - len(problem.fixed)) / tuning.FULL_SEARCH_DIM, 1)
     share *= 1 if pitted or sample.n_rows <= tuning.FEW_ROWS else tuning.SMOOTH_SHARE
-    if pitted or minor or sample.n_rows <= 2 * tuning.SAMPLE_SIZE:
+    if pitted or minor or sample.n_rows <= tuning.SMALL:
         heats, later_heats = _scaled(effort.heats, share), _scaled(effort.later_heats, share)
         effort = effort._replace(heats=heats, later_heats=later_heats)
     else:
@@ -49,8 +57,8 @@ def terrain_of(sample: Sample, problem: Problem, effort: Effort) -> Terrain:
             heat_work=max(effort.heat_work, tuning.WIDE_WORK),
         )
     if not pitted or problem.objective.name != "error":
-        effort = effort._replace(reaches=Effort().reaches)
-    return Terrain(pitted, deep, minor, rough, share, effort)
+        effort = effort._replace(reaches=(inf, inf), newcomers_reach=inf)
+    return Terrain(pitted, deep, minor, objective, share, effort)
 
 
 def _scaled(heats: Heats, share: float) -> Heats:

@@ -1,5 +1,6 @@
 """Every tuned number of the axis solver, with its reason."""
 
+from math import inf
 from typing import NamedTuple
 
 # Algorithm 1
@@ -59,7 +60,7 @@ SOFTNESSES = (2e-2, 3e-3, 3e-4, 3e-5, 1e-6, 1e-8, 1e-10)
 
 # The compiled loops
 
-# Loading them takes half a second, and compiling them several the first time. So a fit uses them
+# Loading them takes a second, and compiling them far longer the first time. So a fit uses them
 # from this many rows times columns times axes, where each row's arc counts as ARC_WORK columns.
 COMPILED_WORK, ARC_WORK = 4e6, 16
 # A tile and its products with the axes fit the second-level cache. Its least and most rows keep
@@ -68,7 +69,8 @@ TILE_ENTRIES, TILE_ROWS = 2**15, (96, 512)
 
 # The global search
 
-SAMPLE_SIZE = 2048  # rows of its first heats; up to twice as many are all used
+SAMPLE_SIZE = 2048  # rows of its first heats
+SMALL = 2 * SAMPLE_SIZE  # up to so many rows are not worth a sample, blocks or compiled loops
 # Its later heats use a sample of up to SKETCH_ROWS rows, in this share of the data's memory or in
 # so many bytes.
 SKETCH_ROWS, SKETCH_SHARE, SKETCH_BYTES = 2**15, 1 / 8, 2_500_000
@@ -96,7 +98,7 @@ TURNS = 0.5, 0.8, 1.2  # of a sphere's leaders, to make new candidates
 LEAST_RACED, SCREENING, LEAST_SCREENED = 6, 0.25, 48
 LEAST_SCANNED = 64  # angles of a plane
 N_FINALISTS, FINAL_PASSES = 4, (3, 12)
-SETTLING_PASSES = 10  # of the winner, before the next axis's race
+SETTLING_PASSES = 10  # of an axis on the sample, before the next one's race
 # How far behind, relatively, a candidate may still win. In a well it has less left to gain.
 CLOSE, CLOSE_WELLS = 1e-2, 2e-4
 # Beyond this |u|² the difference |u|² - (u·v)² is too coarse to rank axes, and below the second
@@ -106,9 +108,10 @@ ROUGH_NOISE = 1e-6  # of a cost in float32; a heat ends when no candidate can ga
 CACHE_ENTRIES = 2**16  # of an axes-by-rows array that stays in cache with its temporaries
 # Work is counted in evaluations of one row for one candidate. This many columns double that.
 COLUMNS_PER_WORK = 64
+VAIN_RACES = 6  # that a default fit may run
 # Basins differ by a small part of what their axis explains. If that is under this share of the
-# variance left, as for text and noise, a race stays narrow, and counts as so many if it is in vain.
-MINOR_STAKE, MINOR_COST = 0.025, 6
+# variance left, as for text and noise, a race stays narrow, and one in vain counts as them all.
+MINOR_STAKE = 0.025
 BOUND_COST = 0.25  # in races: what an axis takes from the budget if the bound finds no rival
 
 Heats = tuple[tuple[int, int], ...]
@@ -125,16 +128,16 @@ class Effort(NamedTuple):
     heats: Heats = ()  # the most candidates and passes of each, on the first sample
     later_heats: Heats = ()  # on more rows
     heat_work: float = 0  # the most for one heat
-    # How far behind, relatively, a start in a well can be and still give the least error: before
-    # each heat, and if it comes from around the leaders.
-    reaches: tuple[float, ...] = (float("inf"),) * 3
+    # How far behind, relatively, a start in a well can be and still give the least error.
+    reaches: tuple[float, float] = inf, inf  # before each heat
+    newcomers_reach: float = inf  # if it comes from around the leaders
     wary: bool = False  # race even where the bound finds no rival
 
 
 EFFORTS = {
     "local": Effort(),
-    "auto": Effort(6, 1024, ((96, 3), (24, 6)), ((32, 3), (8, 4)), 1.5e6, (0.15, 0.04, 3e-3)),
-    "thorough": Effort(
-        float("inf"), 8192, ((512, 6), (128, 15)), ((96, 4), (24, 12)), 1e8, wary=True
+    "auto": Effort(
+        VAIN_RACES, 1024, ((96, 3), (24, 6)), ((32, 3), (8, 4)), 1.5e6, (0.15, 0.04), 3e-3
     ),
+    "thorough": Effort(inf, 8192, ((512, 6), (128, 15)), ((96, 4), (24, 12)), 1e8, wary=True),
 }
