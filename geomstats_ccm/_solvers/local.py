@@ -105,12 +105,15 @@ class _Walkers:
         noise = (tuning.ROUGH_NOISE if rough else tuning.ROUNDING) * self.sizes
         np.greater(rise, 0, out=worse, where=steady & (np.abs(rise) > noise))
         radii, self.moved = np.minimum(2 * self.radii, tuning.WIDEST_STEP), False
+        if np.count_nonzero(worse):
+            shorter = np.where(steady, lengths / 3, np.maximum(lengths, self.radii / 2))
+            radii, worse = np.where(worse, shorter, radii), worse & steady
+        self.radii = radii
         if not np.count_nonzero(worse):
-            self.axes, self.slopes, self.radii = self.trials, slopes, radii
+            self.axes, self.slopes = self.trials, slopes
             self.costs, self.scales, self.across = at.cost, scales, at.across
             return
-        shorter = np.where(steady, lengths / 3, np.maximum(lengths, self.radii / 2))
-        self.radii, kept = np.where(worse, shorter, radii), ~(worse & steady)
+        kept = ~worse
         self.axes = self.feasible(np.where(kept[:, None], self.trials, self.axes))
         self.slopes = self._tangent(np.where(kept[:, None], slopes, self.slopes), self.axes)
         self.costs = np.where(kept, at.cost, self.costs)
