@@ -232,8 +232,10 @@ def descend_nested(problem: Problem, starts: Array, tol: float, max_iter: int) -
         walkers.plan()
         age = walkers.n_passes - since
         n_iter, dear = max(n_iter, age), walkers.n_passes > problem.n_cheap
-        tied = crowded & (dear and walkers.gaps < tuning.TIED_GAP)
-        tied[0] |= 2 * age > max_iter  # so slow a descent shows a tie that the model has missed
+        # A slow descent shows a tie that the model has missed, a very slow one the spectrum too.
+        slow = walkers.n_passes > tuning.QUICK_PASSES
+        tied = crowded & (dear and (slow or walkers.gaps < tuning.TIED_GAP))
+        tied[0] |= 2 * age > max_iter
         precise, settled = walkers.precise(tol), walkers.settled()
         ended = precise | walkers.stuck() | (tied & settled)
         n = [*ended.tolist(), False].index(False)

@@ -65,7 +65,8 @@ class Search:
                 settling = replace(problem, objective=terrain.objective)
                 axes, _ = descend_rivals(settling, axes, tuning.SETTLING_PASSES)
             chain = np.concatenate([chain, axes])
-            if moved and not sample.complete:  # later axes depend on where this one ends
+            # Later races depend on where this axis ends. For a minor stake they do not wait.
+            if moved and not (sample.complete or terrain.minor):
                 break
         return lifted(chain)
 
