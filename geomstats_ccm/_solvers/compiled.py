@@ -63,7 +63,7 @@ def compiled_sums(
         *(np.ascontiguousarray(each, float) for each in vectors),
         np.array(axes, u.dtype, order="C"),
         shares,
-        (size, POLE, CANCELLED),
+        (size, tuning.FEW_AXES_BYTES // u.itemsize, POLE, CANCELLED),
         np.empty(0, real),
         sums,
         pull,

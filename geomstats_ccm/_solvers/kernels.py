@@ -125,6 +125,15 @@ def _take_out(tile: Array, axes: Array, parts: Array, squares: Array, cancelled:
         squares[i] = left
 
 
+@register_jitable(**_LOOPS)
+def _product(left: Array, right: Array, out: Array, by_row: bool) -> None:
+    if by_row:
+        for k in range(len(left)):
+            np.dot(left[k], right, out[k])
+    else:
+        np.dot(left, right, out)
+
+
 def _sums(
     sphere: Any,
     u: Array,
@@ -135,7 +144,7 @@ def _sums(
     all_weights: Array,
     axes: Array,
     shares: Array,
-    numbers: tuple[int, float, float],
+    numbers: tuple[int, int, float, float],
     like: Array,
     sums: Array,
     pull: Array,
@@ -146,7 +155,7 @@ def _sums(
     first ones no sums if they have stopped. ``f`` is taken in the type of ``like``. ``sphere`` is
     None in hyperbolic space, so that only one curvature is compiled.
     """
-    size, pole, cancelled = numbers
+    size, few, pole, cancelled = numbers
     (n_axes, dim), nested = axes.shape, len(shares) == 0
     first, n_lefts = n_axes - len(sums), n_axes if nested else 1
     room, columns = np.empty(n_axes * size, u.dtype), np.empty(by_column * dim * size, u.dtype)
@@ -164,9 +173,9 @@ def _sums(
                 column = u[j, start:]
                 for i in range(n):
                     tile[j, i] = column[i]
-            np.dot(axes, tile, parts)
+            _product(axes, tile, parts, n_axes <= few)
         else:
-            np.dot(axes, u[start : start + n].T, parts)
+            _product(axes, u[start : start + n].T, parts, n_axes <= few)
         for i in range(n):
             at = np.uintp(start + i)  # a signed index might count from the end
             last[i], weights[i], inner[i] = (
@@ -201,9 +210,9 @@ def _sums(
                     part[i] *= slopes[i]
 
         if len(pull) and by_column:
-            np.dot(parts[first:], columns[: dim * n].reshape((dim, n)).T, more)
+            _product(parts[first:], columns[: dim * n].reshape((dim, n)).T, more, len(pull) <= few)
         elif len(pull):
-            np.dot(parts[first:], u[start : start + n], more)
+            _product(parts[first:], u[start : start + n], more, len(pull) <= few)
         for k in range(len(pull)):
             for j in range(dim):
                 pull[k, j] += more[k, j]
@@ -219,7 +228,7 @@ def sums_for(sphere: bool, stored: Any, real: Any) -> Any:
         *[types.Array(types.float64, 1, "C", readonly=True)] * 4,
         stored[:, ::1],
         stored[::1],
-        types.Tuple([types.intp, types.float64, types.float64]),
+        types.Tuple([types.intp, types.intp, types.float64, types.float64]),
         numba.from_dtype(real)[::1],
         types.float64[:, ::1],
         types.float64[:, ::1],
