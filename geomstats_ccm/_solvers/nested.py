@@ -95,7 +95,7 @@ def _spectrum(rows: Rows, n_free: int, count: int) -> Spectrum:
     error = Objective(rows.curvature)
 
     def by_slope(block: Block) -> Matrix:
-        t = block.squares / n_free
+        t = block.squares * max(1 / n_free, tuning.LEAST_SHARE)
         slopes = error.terms(block.c, block.taken, t, block.squares - t)[1]
         return scaled(block.u, np.sqrt(block.weights * slopes))
 

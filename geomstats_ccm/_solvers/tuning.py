@@ -30,6 +30,9 @@ KRYLOV_DEPTH = 4  # blocks before a restart
 KRYLOV_PASSES = 5  # for each of max_iter
 # Relative residuals of eigenvectors that are the result, and of those that are only starts.
 FINAL_RESIDUAL, START_RESIDUAL = 1e-11, 1e-2
+# Later guesses weigh each row as if the axis took at least this share of it. With less, the rows
+# near a pole of the subspace outweigh all others, and text takes several times the passes.
+LEAST_SHARE = 0.03
 
 # The local solver
 
