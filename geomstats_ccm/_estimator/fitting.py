@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._data.cloud import LargeCloud, SmallCloud
 from .._geometry.curvature import EPS, SINGULAR
-from .._geometry.matrices import Array, with_first_column
+from .._geometry.matrices import Array, scatter, with_first_column
 from .._solvers import tuning
 from .._solvers.free_geodesic import best_geodesic
 from .._solvers.linear import Task, completed
@@ -198,8 +198,8 @@ def _survey(
     rows: Rows, count: int, residual: float, settings: Settings
 ) -> tuple[Spectrum, int, int, float]:
     """One pass: the logs' spectrum, the rows beyond π/2 and opposite, and the root mean of c²."""
-    curvature, scatter = rows.curvature, Scatter(rows, logs_of(rows.curvature), count)
-    share = scatter.share()
+    curvature, logs = rows.curvature, Scatter(rows, logs_of(rows.curvature), count)
+    share = logs.share()
 
     def kernel(block: Block) -> tuple[Array, int, int, float]:
         far = np.flatnonzero((block.c < SINGULAR) & (block.weights > 0))
@@ -213,7 +213,7 @@ def _survey(
 
     total, n_beyond, opposite, squares = rows.sum(kernel)
     return (
-        scatter.spectrum(residual, total, settings.max_iter),
+        logs.spectrum(residual, total, settings.max_iter),
         n_beyond,
         opposite,
         float(np.sqrt(squares)),
@@ -234,7 +234,7 @@ def _measure(rows: Rows, method: Method, axes: Array) -> tuple[Array, Array, Arr
 
     def kernel(block: Block) -> tuple[Array, Array, Array]:
         scores, distances = method.measure(block.points(), axes)
-        weighted = scores * block.weights
-        return distances**2 @ block.weights, weighted.sum(axis=1), np.dot(weighted, scores.T)
+        moments = scatter((scores * np.sqrt(block.weights)).T)
+        return distances**2 @ block.weights, scores @ block.weights, moments
 
     return rows.sum(kernel)

@@ -113,6 +113,8 @@ def with_first_column(first: Array, others: Array) -> Array:
 
 def residual_squares(rows: Matrix, squares: Array, parts: Array, axes: Array) -> Array:
     """The squared norms of what orthonormal axes leave of rows, given their ``parts`` on them."""
+    if len(axes) == rows.shape[1]:
+        return np.zeros_like(squares)
     left = squares - squared_norms(parts.T)
     # Near the axes' span that difference cancels, so there the residual vector is formed.
     close = (left < CANCELLED * squares).nonzero()[0]
