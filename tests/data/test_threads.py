@@ -4,10 +4,11 @@ import os
 import subprocess
 import sys
 import threading
+import time
 
 import pytest
 
-from geomstats_ccm._data.threads import for_each
+from geomstats_ccm._data.threads import for_each, kept_threads
 
 START = """
 import threading
@@ -105,3 +106,36 @@ def test_the_first_item_s_error_is_raised_and_no_thread_is_left():
         for_each(work, range(20), print, 2)
     assert sorted(begun) == [0, 1]
     assert threading.active_count() == before
+
+
+def helpers_of_a_pass():
+    both = threading.Barrier(2, timeout=30)
+    threads = []
+    for_each(lambda _: (both.wait(), threading.current_thread())[1], range(2), threads.append, 2)
+    return set(threads) - {threading.current_thread()}
+
+
+def test_passes_share_their_threads_until_the_outermost_block_ends():
+    with pytest.raises(KeyError), kept_threads():
+        (helper,) = helpers_of_a_pass()
+        assert helper.is_alive() and helpers_of_a_pass() == {helper}
+        raise KeyError
+    assert not helper.is_alive()
+    (later,) = helpers_of_a_pass()
+    assert not later.is_alive()
+
+
+def test_an_interrupted_pass_waits_for_the_item_in_another_thread_s_hand():
+    main, both, ended = threading.current_thread(), threading.Barrier(2, timeout=30), []
+
+    def work(item):
+        both.wait()
+        if threading.current_thread() is main:
+            raise KeyboardInterrupt
+        time.sleep(0.1)
+        ended.append(item)
+
+    with kept_threads():
+        with pytest.raises(KeyboardInterrupt):
+            for_each(work, range(20), print, 2)
+        assert len(ended) == 1

@@ -54,3 +54,14 @@ def test_the_kernels_give_the_plain_formula(curvature, spread, rough, rtol):
     at = evaluate(rows, objective, axes, None)
     assert_allclose([at.cost, costs_of(rows, objective, axes)], [(r**2).mean(axis=1)] * 2, rtol)
     assert (np.abs(at.pull - pull).max(axis=1) < 200 * rtol * np.abs(pull).max(axis=1)).all()
+
+
+@pytest.mark.parametrize("curvature", [SPHERICAL, HYPERBOLIC])
+def test_rows_next_to_the_axes_keep_their_digits(curvature):
+    """There |u|² less the squared parts is all rounding."""
+    rows, frame = rows_and_frame(curvature)
+    u = rows.block.u * [1, 1, 1e-9, 1e-9, 1e-9]
+    squares, weights = (u * u).sum(axis=1), rows.block.weights
+    block = Block(np.sqrt(1 - curvature.sign * squares), u, squares, 0 * squares, weights)
+    at = evaluate(SmallRows(curvature, block), Objective(curvature), np.eye(2, 5), frame[:0])
+    assert at.cost[1] == pytest.approx((u[:, 2:] ** 2).sum(axis=1).mean(), rel=1e-12, abs=0)

@@ -143,6 +143,13 @@ def test_axes_on_a_sphere_warn(n, dim):
         ConstantCurvaturePGA(space, 1).fit(flipped(X))
 
 
+def test_axes_that_were_flipped_into_a_hemisphere_warn():
+    """They lie about its rim, so it cuts them in two."""
+    space, X = cloud(Hypersphere, 2, 300, spread=0.25)
+    with pytest.warns(UserWarning, match="signs of the rows"):
+        ConstantCurvaturePGA(space, 1).fit(X * np.sign(X[:, 1:2]))
+
+
 def test_quaternions_that_are_cut_at_a_half_turn_warn():
     turns = np.random.default_rng(0).normal(np.pi, 1.4, (3000, 1)) * [0, 0.6, 0.8]
     quaternions = Rotation.from_rotvec(turns).as_quat(canonical=True)
