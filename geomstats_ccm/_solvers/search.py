@@ -32,8 +32,9 @@ class Search:
         """Starts for the next axes: at least one, and up to ``count``."""
         if self.budget <= 0:
             return whole.spectrum.vectors[:count]
-        sample, first, basis = _sampled(whole, count, self.settings.phase)
-        chain, n_free = np.empty((0, sample.dim)), whole.rows.dim - len(whole.fixed)
+        drawn, first, basis = _sampled(whole, count, self.settings.phase)
+        sample, chain = drawn, np.empty((0, drawn.dim))
+        n_free = whole.rows.dim - len(whole.fixed)
 
         def lifted(axes: Array) -> Array:
             return axes if basis is None else axes[:, :-1] @ basis
@@ -42,14 +43,20 @@ class Search:
             spectrum, fixed = first.spectrum.without(chain), np.concatenate([first.fixed, chain])
             if self.budget <= 0 or len(chain) == n_free - 1:
                 return lifted(np.vstack([chain, spectrum.vectors[: count - len(chain)]]))
-            sample = sample.descended(chain[-1:]) if len(chain) else sample
+            sample = sample.descended(chain[-1:]) if len(chain) else drawn
             problem = Problem(sample, whole.objective, spectrum, fixed)
             axes = guess = orthonormalized(spectrum.vectors[:1], fixed)
             terrain, moved = terrain_of(sample, problem, self.effort), False
             if terrain.pitted and not sample.complete and len(chain):
                 break
+            # Where an axis explains little, a part of the rows cannot better its guess.
+            telling = sample.complete or not terrain.minor
             if terrain.pitted or self.effort.wary or _has_room(sample, problem, guess[0]):
-                race, self.raced = Race(sample, problem, terrain, self.settings), True
+                unsettled, self.raced = len(chain) and not self.raced, True
+                if unsettled and telling:  # start again, now settling each axis
+                    self.budget, chain = self.budget + len(chain) * tuning.BOUND_COST, chain[:0]
+                    continue
+                race = Race(sample, problem, terrain, self.settings)
                 axes = race.on_samples(guess)
                 # If only all rows can tell, the axis must wait until it leads a group.
                 if (undecided := len(axes) > 1) and not len(chain):
@@ -60,8 +67,8 @@ class Search:
                 moved = race.moved
             else:
                 self.budget -= tuning.BOUND_COST
-            # Later races run on what this axis leaves. A part of the rows cannot better the guess.
-            if self.raced and not terrain.pitted and (sample.complete or axes is not guess):
+            # Later races run on what this axis leaves, and not on what its guess does.
+            if self.raced and not terrain.pitted and (telling or axes is not guess):
                 settling = replace(problem, objective=terrain.objective)
                 axes, _ = descend_rivals(settling, axes, tuning.SETTLING_PASSES)
             chain = np.concatenate([chain, axes])

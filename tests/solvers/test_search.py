@@ -13,7 +13,7 @@ from sklearn.preprocessing import normalize
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA, project_on_geodesic
 from geomstats_ccm._solvers import tuning
 from geomstats_ccm.datasets import make_scattered
-from tests.helpers import CURVED, cloud, clusters, sign_of, subspace_error, up_to_sign
+from tests.helpers import CURVED, cloud, clusters, exp_at_pole, sign_of, subspace_error, up_to_sign
 
 
 def tangent_frame(space, base):
@@ -201,3 +201,12 @@ def test_later_axes_of_clusters_are_the_best_given_the_earlier_ones(seed):
     for k in (1, 2):
         least = least_next_error(X, np.vstack([pga.mean_, pga.components_[:k]]), centres)
         assert pga.projection_errors_[k] < least * (1 + 1e-4)
+
+
+@pytest.mark.parametrize("seed", [26, 1340])
+def test_a_race_runs_on_what_exact_axes_leave_though_they_needed_no_race(seed):
+    X = exp_at_pole(1, np.random.default_rng(seed).normal(size=(15, 30)) * 0.6 / 30**0.5)
+    pga = ConstantCurvaturePGA(Hypersphere(30), 3).fit(X)
+    for k in (1, 2):
+        least = least_next_error(X, np.vstack([pga.mean_, pga.components_[:k]]), X)
+        assert pga.projection_errors_[k] < least * (1 + 1e-5)
