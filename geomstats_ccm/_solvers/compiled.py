@@ -5,6 +5,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_info
 
 from .._geometry.matrices import Array, is_sparse
 from .._geometry.sparse_rows import CANCELLED
@@ -32,6 +33,12 @@ def _kernel(sphere: bool, stored: Any, real: Any) -> Any:
     return None if kernels.SWITCHED_OFF else kernels.sums_for(sphere, stored, real)
 
 
+@cache
+def _blas_copies() -> bool:
+    """Whether BLAS copies a tile before it multiplies by a matrix, as OpenBLAS does on AVX2."""
+    return any(each.get("architecture") in ("Haswell", "Zen") for each in threadpool_info())
+
+
 def compiled_sums(
     block: Block, objective: Objective, axes: Array, n_earlier: int | None, pulls: bool = True
 ) -> tuple[Array, ...] | None:
@@ -54,6 +61,7 @@ def compiled_sums(
         shares -= objective.blur**2
     sums, pull = np.zeros((count, 2)), np.zeros((count if pulls else 0, dim))
     size = sorted([tuning.TILE_ENTRIES // (dim + 2 * len(axes)) // 32 * 32, *tuning.TILE_ROWS])[1]
+    few = tuning.FEW_AXES_BYTES // u.itemsize if _blas_copies() else 1
     vectors = block.c, block.squares, block.taken, block.weights
     by_column = not u.flags.c_contiguous and u.flags.f_contiguous
     kernel(
@@ -63,7 +71,7 @@ def compiled_sums(
         *(np.ascontiguousarray(each, float) for each in vectors),
         np.array(axes, u.dtype, order="C"),
         shares,
-        (size, tuning.FEW_AXES_BYTES // u.itemsize, POLE, CANCELLED),
+        (size, few, POLE, CANCELLED),
         np.empty(0, real),
         sums,
         pull,

@@ -61,7 +61,11 @@ def assert_as_plain(block, objective, axes, earlier, rtol):
 @pytest.mark.parametrize("dim, order", [(6, "F"), (6, "C"), (300, "C")])
 @pytest.mark.parametrize("curvature, kind, rough, rtol", KERNELS)
 class TestAgainstThePlainFormulas:
-    @pytest.mark.parametrize("n_earlier, count", [(0, 1), (0, 5), (2, 2)])
+    @pytest.fixture(autouse=True, params=[False, True], ids=["by matrix", "axis by axis"])
+    def either_product(self, request, monkeypatch):
+        monkeypatch.setattr(compiled, "_blas_copies", lambda: request.param)
+
+    @pytest.mark.parametrize("n_earlier, count", [(0, 1), (0, 4), (2, 2)])
     def test_nested_axes(self, curvature, kind, rough, rtol, dim, order, n_earlier, count):
         block, frame = awkward_block(curvature, dim, kind, order)
         objective = Objective(curvature, rough=rough)
