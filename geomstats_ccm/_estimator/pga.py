@@ -1,5 +1,6 @@
 """What the three PGA estimators share beyond all others: they are ``TangentPCA``s."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -78,5 +79,5 @@ class BasePGA(TangentPCAMembers, Reducer, TangentPCA):
             "noise_variance_": float(chart.scale**2 * fit.errors[-1] / n_left)
             if n_left > 0
             else 0.0,
-            "n_features_": int(np.prod(chart.shape)),
+            "n_features_": math.prod(chart.shape),
         }

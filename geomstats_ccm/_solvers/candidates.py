@@ -24,7 +24,7 @@ class Field(NamedTuple):
         return Field(self.axes[indices], self.costs[indices])
 
     def joined(self, other: "Field") -> "Field":
-        return Field(np.vstack([self.axes, other.axes]), np.r_[self.costs, other.costs])
+        return Field(*map(np.concatenate, zip(self, other, strict=True)))
 
     def descended(self, problem: Problem, n_passes: int) -> "Field":
         return Field(*descend_rivals(problem, self.axes, n_passes))

@@ -8,12 +8,12 @@ import numpy as np
 
 from .._geometry.matrices import Array, Matrix, scaled
 from . import compiled, tuning
-from .linear import Axes, Task
+from .linear import Axes, Task, completed
 from .local import Optima, Problem, descend_nested
 from .objectives import Objective
 from .rows import Block, Rows, Settings
 from .search import Search
-from .spectrum import Scatter, Spectrum, complement, logs_of, orthonormalized
+from .spectrum import Scatter, Spectrum, complement, logs_of
 
 
 def exact_axes(task: Task, objective: Objective) -> Iterator[Axes]:
@@ -25,24 +25,26 @@ def exact_axes(task: Task, objective: Objective) -> Iterator[Axes]:
     work = task.rows.n_rows * task.rows.dim * max(task.n_axes, tuning.READING_WORK)
     n_cheap = tuning.CHEAP_WORK / work
     while count := min(spectrum.n_trusted(task.floor), n_wanted, group):
-        if rest.n_free == 1:  # the last direction leaves no choice
-            yield Axes(rest.lifted(orthonormalized(spectrum.vectors[:1], rest.fixed)))
+        # Line 6: find the next axes. The last direction of all leaves no choice.
+        axes = rest.fixed[:0]
+        if n_chosen := min(count, rest.n_free - 1):
+            flat = _is_flat(task, spectrum, n_chosen) and not objective.softness
+            problem = Problem(rest.rows, objective, spectrum, rest.fixed, n_cheap, flat)
+            first = task.first if n_wanted == task.n_axes else None
+            starts = search.starts(problem, n_chosen) if first is None else first[None]
+            axes = (found := _optima(problem, starts, task.settings)).axes
+            yield Axes(rest.lifted(axes), found.n_iter, found.converged)
+        if count == rest.n_free == len(axes) + 1:
+            yield Axes(rest.lifted(completed(np.vstack([rest.fixed, axes]), rest.rows.dim)[-1:]))
             return
-        # Line 6: find the next axes.
-        flat = _is_flat(task, spectrum, count) and not objective.softness
-        problem = Problem(rest.rows, objective, spectrum, rest.fixed, n_cheap, flat)
-        first = task.first if n_wanted == task.n_axes else None
-        starts = search.starts(problem, count) if first is None else first[None]
-        found = _optima(problem, starts, task.settings)
-        yield Axes(rest.lifted(found.axes), found.n_iter, found.converged)
-        if not (n_wanted := n_wanted - len(found.axes)):
+        if not (n_wanted := n_wanted - len(axes)):
             return
         # Line 7: descend, and guess the axes that follow.
-        rest = rest.descended(found.axes, n_wanted)
-        if len(found.axes) >= tuning.GROUP:
+        rest = rest.descended(axes, n_wanted)
+        if len(axes) >= tuning.GROUP:
             group = tuning.LARGEST_GROUP if found.n_iter <= tuning.QUICK_PASSES else tuning.GROUP
         count = min(group, n_wanted)
-        flat = _is_flat(task, spectrum, len(found.axes) + count) and n_cheap < tuning.QUICK_PASSES
+        flat = _is_flat(task, spectrum, len(axes) + count) and n_cheap < tuning.QUICK_PASSES
         spectrum = _spectrum(rest.rows.in_float32() if flat else rest.rows, rest.n_free, count)
 
 

@@ -81,9 +81,9 @@ class Race:
         angles = np.arange(count)[:, None] * (np.pi / count)
         axes = np.cos(angles) * guess + np.sin(angles) * across
         costs = costs_of(sample, self.first.objective, axes)
-        kept = (costs <= np.roll(costs, 1)) & (costs <= np.roll(costs, -1))
+        ring = np.concatenate([costs[-1:], costs, costs[:1]])
+        order = np.flatnonzero(costs <= np.minimum(ring[:-2], ring[2:]))
         # The minimum nearest to the guess takes its place.
-        order = np.flatnonzero(kept)
         order = order[np.argsort(-np.abs(np.cos(angles[order, 0])), kind="stable")]
         return Field(axes[order], costs[order])
 

@@ -34,14 +34,13 @@ class Search:
             return whole.spectrum.vectors[:count]
         drawn, first, basis = _sampled(whole, count, self.settings.phase)
         sample, chain = drawn, np.empty((0, drawn.dim))
-        n_free = whole.rows.dim - len(whole.fixed)
 
         def lifted(axes: Array) -> Array:
             return axes if basis is None else axes[:, :-1] @ basis
 
         while len(chain) < count:
             spectrum, fixed = first.spectrum.without(chain), np.concatenate([first.fixed, chain])
-            if self.budget <= 0 or len(chain) == n_free - 1:
+            if self.budget <= 0:
                 return lifted(np.vstack([chain, spectrum.vectors[: count - len(chain)]]))
             sample = sample.descended(chain[-1:]) if len(chain) else drawn
             problem = Problem(sample, whole.objective, spectrum, fixed)
