@@ -59,7 +59,7 @@ def _excesses(sign: int, n: int, random: np.random.Generator) -> Iterator[float]
         problem = Problem(rows, objective, spectrum, model.axes[:k])
         rough = objective._replace(rough=bool(rows.block.weights @ rows.block.squares > 0.01))
         racing = replace(problem, objective=rough)
-        axes = Field(*descend_rivals(racing, axes, 9)).survivors(80).axes
+        axes = Field(*descend_rivals(racing, axes, 9)).survivors(80, 40).axes
         starts = Field(*descend_rivals(racing, axes, 41)).best(8, 0.01).axes
         yield error / min(descend_nested(problem, v[None], 1e-9, 200).costs[0] for v in starts) - 1
         rows = rows.descended(model.axes[k : k + 1])

@@ -54,17 +54,17 @@ class Field(NamedTuple):
         known = (twins & (other.costs <= self.costs[:, None])).any(axis=1)
         return self._only((self.costs <= _limit(other.costs, share)) & ~known)
 
-    def survivors(self, count: int, share: float = np.inf) -> "Field":
+    def survivors(self, count: int, n_apart: int, share: float = np.inf) -> "Field":
         """The first, and the best within a share of the leader.
 
-        Up to half are kept apart, or one cluster could take all.
+        Up to ``n_apart`` are kept apart, or one cluster could take all.
         """
         behind = self.costs[1:] > _limit(self.costs, share)
         if behind.any():
-            return self._only(np.r_[True, ~behind]).survivors(count)
+            return self._only(np.r_[True, ~behind]).survivors(count, n_apart)
         if len(self.axes) <= count:
             return self
-        apart = best_distinct(self.axes, self.costs, count // 2, tuning.APART)
+        apart = best_distinct(self.axes, self.costs, n_apart, tuning.APART)
         ranked = dict.fromkeys([0, *apart, *self.costs.argsort()[:count].tolist()])
         return self._only(sorted(list(ranked)[:count]))
 

@@ -117,7 +117,8 @@ class Race:
         for (most, n_passes), reach in zip(heats, effort.reaches, strict=True):
             count = min(most, self.terrain.affordable(problem.rows, n_passes))
             if count >= tuning.LEAST_RACED and not (fields and self._is_one_basin(field)):
-                field = field.survivors(count, reach).descended(problem, n_passes)
+                n_apart = count // 2 if self.terrain.pitted else count  # wells can lie close
+                field = field.survivors(count, n_apart, reach).descended(problem, n_passes)
                 field = field.merged(tuning.SAME_WELL if self.terrain.pitted else tuning.SAME_BASIN)
             fields.append(field)
         return fields

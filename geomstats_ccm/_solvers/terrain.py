@@ -48,6 +48,9 @@ def terrain_of(sample: Sample, problem: Problem, effort: Effort) -> Terrain:
 
     share = min((sample.dim - len(problem.fixed)) / tuning.FULL_SEARCH_DIM, 1)
     share *= 1 if pitted or sample.n_rows <= tuning.FEW_ROWS else tuning.SMOOTH_SHARE
+    if not (pitted or minor):
+        longer = tuple((most, passes + tuning.SMOOTH_PASSES) for most, passes in effort.heats)
+        effort = effort._replace(heats=longer)
     if pitted or minor or sample.n_rows <= tuning.SMALL:
         heats, later_heats = _scaled(effort.heats, share), _scaled(effort.later_heats, share)
         effort = effort._replace(heats=heats, later_heats=later_heats)

@@ -90,6 +90,8 @@ PITTED, DEEP = 0.1, 1e-4
 # With fewer dimensions there are fewer candidates in proportion, and without wells this share,
 # unless the rows are so few that candidates cost next to nothing.
 FULL_SEARCH_DIM, SMOOTH_SHARE, FEW_ROWS = 8, 0.5, 350
+# Without wells descents are slow, so if the stake is not minor the first heats take more passes.
+SMOOTH_PASSES = 2
 FAR, APART, SAME_BASIN, SAME_WELL = 0.3, 0.2, 0.05, 1e-3  # angles between candidates
 STANDARD_ERRORS = 3  # by which a sample may misjudge two candidates
 # Treating rows as these angles off every axis merges their wells, and finds clusters' centres.
