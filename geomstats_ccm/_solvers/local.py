@@ -92,10 +92,10 @@ class _Walkers:
         falls = np.maximum(self.shares * self.falls, EPS**2)
         ahead = np.vecdot(self.moves, slopes) / -falls  # the share of the slope that is left
         bend = np.maximum(1 - ahead, least := tuning.DAMPING * self.shares)
-        useful = falls > EPS**2
+        # A lack of curvature lengthens the next step. But it may be only a shift of the cost, and
+        # steps that were too long already would grow until they overflow.
+        useful = (falls > EPS**2) & ((bend > least) | (steady & (self.shares == 1)))
         if shifts:
-            # Where a cost has shifted, a lack of curvature may be that shift.
-            useful &= steady | (bend > least)
             useful &= lengths >= tuning.LEAST_OWN_MOVE * np.maximum.accumulate(lengths)
         changes = slopes - self.slopes * ((ahead + bend) * useful)[:, None]
         self.history.add(self.moves, changes, bend * falls + TINY, useful)
