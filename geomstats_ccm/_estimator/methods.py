@@ -111,6 +111,10 @@ class Method(ABC):
         """The points at these distances from the base point along one axis."""
         return self.curvature.exp(np.outer(arcs, axes[index]))
 
+    def from_base(self, points: Points, axes: Array) -> Points:
+        """The points in a frame whose pole is the base point, as the centred one's mostly is."""
+        return points
+
     def mapped(self, points: Points, axes: Array, kind: str) -> Map:
         if kind == "closest":
             return Map(self.curvature, *self.closest(points, axes))

@@ -30,9 +30,11 @@ class Horospherical(Method):
         return np.log(horospheres.gaps(points.split(axes)))
 
     def distances(self, points: Points, axes: Array) -> Array:
-        split = points.split(axes)
+        return self._distances(points.split(axes))
+
+    def _distances(self, split: Split) -> Array:
         across = running_sums(split.across, split.along[::-1] ** 2)[::-1]
-        splits = (Split(split.c, split.along[:k], across[k]) for k in range(len(axes) + 1))
+        splits = (Split(split.c, split.along[:k], each) for k, each in enumerate(across))
         return np.array([horospheres.distance_to_projection(each) for each in splits])
 
     def closest(self, points: Points, axes: Array) -> tuple[Array, Array]:
@@ -42,7 +44,8 @@ class Horospherical(Method):
         return horospheres.from_busemann(scores)
 
     def measure(self, points: Points, axes: Array) -> Measures:
-        return Measures(self.scores(points, axes), self.distances(points, axes))
+        split = points.split(axes)
+        return Measures(np.log(horospheres.gaps(split)), self._distances(split))
 
 
 class NestedSpheres(Method):
@@ -113,6 +116,11 @@ class NestedSpheres(Method):
     def along_axis(self, arcs: Array, index: int, axes: Array) -> tuple[Array, Array]:
         scores = np.outer(arcs, np.eye(index + 1)[index])
         return self.lifted(*self.reconstruct(scores), axes[: index + 1])
+
+    def from_base(self, points: Points, axes: Array) -> Points:
+        base = with_first_column(*self.along_axis(np.zeros(1), 0, axes))[0]
+        c, u = maps.moved(self.curvature, points.c, points.u, base)
+        return Points(c, u, squared_norms(u))
 
     def mapped(self, points: Points, axes: Array, kind: str) -> Map:
         """The k-sphere at unit radius, turned so that the base point is the pole."""

@@ -59,15 +59,18 @@ def plot_embedding(
     """
     fitted, X, own_kind = unwrapped(estimator, X)
     check_choice("radius", radius, ("auto", "poincare", "distance"))
+    model = fitted._fitted()
     if kind == "auto":
-        far = isinstance(fitted, BasePGA) and fitted._fitted().chart.curvature.sign < 0
+        far = isinstance(fitted, BasePGA) and model.chart.curvature.sign < 0
         kind = own_kind or ("radial" if far else "closest")
-    view = _view(fitted, X, kind)
-    layers, scale = layers_of(labels, len(view.c), style, "C0"), fitted._fitted().chart.scale
+    if fitted.n_components_ < 2:
+        raise ValueError("This view needs two axes: fit with n_components of at least 2.")
+    view = model.method.mapped(fitted._centred(X), model.axes[:2], fitted._check_kind(kind))
+    layers, scale = layers_of(labels, len(view.c), style, "C0"), model.chart.scale
     if names is not None and not isinstance(names, Mapping):
         names = dict(enumerate(one_each(list(names), len(view.c), "names")))
 
-    caption = fitted._fitted().method.projections if kind == "closest" else f"{kind} map"
+    caption = model.method.projections if kind == "closest" else f"{kind} map"
     on_globe = ax is not None and ax.name == "3d" and view.curvature.sign > 0
     ax, (first, second) = new_axes(ax, three_d=on_globe), _axis_names(fitted)
     if on_globe:
@@ -114,13 +117,6 @@ def plot_biplot(
     ax.autoscale_view()
     _name_arrows(ax, tips, largest.index)
     return ax
-
-
-def _view(fitted: Reducer, X: Any, kind: str) -> Map:
-    if fitted.n_components_ < 2:
-        raise ValueError("This view needs two axes: fit with n_components of at least 2.")
-    model = fitted._fitted()
-    return model.method.mapped(fitted._centred(X), model.axes[:2], fitted._check_kind(kind))
 
 
 def _axis_names(fitted: Reducer) -> list[str]:

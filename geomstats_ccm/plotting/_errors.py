@@ -10,9 +10,6 @@ from matplotlib.ticker import MaxNLocator
 from .._estimator.options import check_choice
 from .._estimator.unwrapping import unwrapped
 from .._geometry import closed_forms
-from .._geometry.closed_forms import Points
-from .._geometry.maps import moved
-from .._geometry.matrices import with_first_column
 from .._solvers.spectrum import orthonormalized
 from ._common import STYLES, named, new_axes
 from ._legends import legend
@@ -87,10 +84,7 @@ def _by_chance(fitted: Any, X: Any, count: int) -> Any:
     """The mean error of 0 to ``count`` random axes, as a share of the variance."""
     model, random = fitted._fitted(), np.random.default_rng(0)
     chart, points = model.chart, fitted._centred(X, _CHANCE_ROWS, random)
-    if fitted._method == "nested spheres":  # their frame is not at their base point
-        base = with_first_column(*model.method.along_axis(np.zeros(1), 0, model.axes))[0]
-        c, u = moved(chart.curvature, points.c, points.u, base)
-        points = Points(c, u, np.vecdot(u, u))
+    points = model.method.from_base(points, model.axes)
     errors, barred = np.zeros(count + 1), chart.barred(model.base)
     for _ in range(_CHANCE_DRAWS):
         axes = orthonormalized(random.normal(size=(count, chart.dim)), barred)
