@@ -33,7 +33,7 @@ class Search:
         if self.budget <= 0:
             return whole.spectrum.vectors[:count]
         drawn, first, basis = _sampled(whole, count, self.settings.phase)
-        sample, chain = drawn, np.empty((0, drawn.dim))
+        sample, chain, due = drawn, np.empty((0, drawn.dim)), -1
 
         def lifted(axes: Array) -> Array:
             return axes if basis is None else axes[:, :-1] @ basis
@@ -50,10 +50,12 @@ class Search:
                 break
             # Where an axis explains little, a part of the rows cannot better its guess.
             telling = sample.complete or not terrain.minor
-            if terrain.pitted or self.effort.wary or _has_room(sample, problem, guess[0]):
+            must_race = terrain.pitted or self.effort.wary or len(chain) == due
+            if must_race or _has_room(sample, problem, guess[0]):
                 unsettled, self.raced = len(chain) and not self.raced, True
-                if unsettled and telling:  # start again, now settling each axis
-                    self.budget, chain = self.budget + len(chain) * tuning.BOUND_COST, chain[:0]
+                if unsettled and telling:  # come back to this race once those before have settled
+                    self.budget += len(chain) * tuning.BOUND_COST
+                    chain, due = chain[:0], len(chain)
                     continue
                 race = Race(sample, problem, terrain, self.settings)
                 axes = race.on_samples(guess)
