@@ -128,9 +128,10 @@ def _fit_axes(job: Job, base: Array, n_iter: int, first: Array | None = None) ->
             first = lift(np.eye(coordinates.shape[1])) @ first
         rows = SmallRows(rows.curvature, replace(rows.block, u=coordinates))
     residual = tuning.FINAL_RESIDUAL if method.linear else tuning.START_RESIDUAL
-    spectrum, n_beyond, n_opposite, reach = _survey(
-        rows, min(n_top, rows.dim), residual, job.settings
-    )
+    # With further groups of axes to come, the spectrum must also show the data's rank.
+    starts = not method.linear and n_top == n_components
+    logs = Scatter(rows, logs_of(rows.curvature), min(n_top, rows.dim), starts)
+    spectrum, n_beyond, n_opposite, reach = _survey(logs, residual, job.settings)
     method.warn_of(n_beyond, n_opposite)
     floor = _noise_floor(np.sqrt(abs(spectrum.total)), job.cloud.resolution(base), reach)
 
@@ -194,12 +195,9 @@ def _mean(job: Job) -> tuple[Array, int]:
     return mean.point, mean.n_iter
 
 
-def _survey(
-    rows: Rows, count: int, residual: float, settings: Settings
-) -> tuple[Spectrum, int, int, float]:
+def _survey(logs: Scatter, residual: float, settings: Settings) -> tuple[Spectrum, int, int, float]:
     """One pass: the logs' spectrum, the rows beyond π/2 and opposite, and the root mean of c²."""
-    curvature, logs = rows.curvature, Scatter(rows, logs_of(rows.curvature), count)
-    share = logs.share()
+    curvature, share = logs.rows.curvature, logs.share()
 
     def kernel(block: Block) -> tuple[Array, int, int, float]:
         far = np.flatnonzero((block.c < SINGULAR) & (block.weights > 0))
@@ -211,7 +209,7 @@ def _survey(
             (block.weights * block.c) @ block.c,
         )
 
-    total, n_beyond, opposite, squares = rows.sum(kernel)
+    total, n_beyond, opposite, squares = logs.rows.sum(kernel)
     return (
         logs.spectrum(residual, total, settings.max_iter),
         n_beyond,

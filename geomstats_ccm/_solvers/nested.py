@@ -76,7 +76,7 @@ class _Rest(NamedTuple):
 def _is_flat(task: Task, spectrum: Spectrum, count: int) -> bool:
     """Whether float32 resolves this many axes. Far hyperbolic rows always need float64."""
     least = spectrum.values[count - 1] if count <= len(spectrum.values) else spectrum.rest()
-    tiny = least < max(tuning.FLAT * task.spectrum.values[0], tuning.LEAST_FLOAT32)
+    tiny = least < task.spectrum.least_in_float32()
     # Its rounding would take the axes out of the span of rows of low rank, and so hide that rank.
     low_rank = task.spectrum.values[-1] < tuning.NULL * task.spectrum.values[0]
     return task.rows.curvature.sign > 0 and not (tiny or low_rank)

@@ -58,7 +58,7 @@ def sample_of(rows: Rows, basis: Array | None, variance: float, phase: float) ->
         kind.itemsize * width + 24
     )
     size = max(min(room, tuning.SKETCH_ROWS), tuning.SMALL)
-    whole = rows.n_rows <= size
+    whole, sparse = rows.n_rows <= size, rows.sparse
 
     def kernel(block: Block) -> tuple[list[Block], list[Array]]:
         factors = np.ones(len(block.c))
@@ -68,7 +68,8 @@ def sample_of(rows: Rows, basis: Array | None, variance: float, phase: float) ->
             block = block.subset(chosen, factors)
         if basis is None:
             return [replace(block, u=dense(block.u).astype(kind, copy=False))], [1 / factors]
-        parts = along(basis, block.u)
+        u = block.u if sparse else block.u.astype(kind, copy=False)  # sparse rows are differences
+        parts = along(basis.astype(u.dtype), u)
         rest = np.sqrt(np.abs(block.squares - squared_norms(parts.T)))
         return [replace(block, u=np.vstack([parts, rest], dtype=kind).T)], [1 / factors]
 

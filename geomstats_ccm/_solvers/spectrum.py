@@ -34,6 +34,10 @@ class Spectrum:
         least = max(floor**2, tuning.TRUSTED * self.values[0])
         return min(int(np.count_nonzero(self.values > least)), len(self.values) - self.n_spare)
 
+    def least_in_float32(self) -> float:
+        """The least variance that rows in float32 resolve."""
+        return max(tuning.FLAT * self.values[0], tuning.LEAST_FLOAT32)
+
     def rest(self) -> float:
         """The mean of the eigenvalues that are not listed."""
         n_others = self.vectors.shape[1] - len(self.values)
@@ -108,15 +112,24 @@ def needs_matrix(sparse: bool, dim: int, count: int) -> bool:
 
 
 class Scatter:
-    """The sum of ``outer(x, x)`` over the rows ``x`` of ``vectors(block)``."""
+    """The sum of ``outer(x, x)`` over the rows ``x`` of ``vectors(block)``.
 
-    def __init__(self, rows: Rows, vectors: Callable[[Block], Matrix], count: int) -> None:
+    If its top eigenvectors are mere ``starts``, a dear one is first tried in float32.
+    """
+
+    def __init__(
+        self, rows: Rows, vectors: Callable[[Block], Matrix], count: int, starts: bool = False
+    ) -> None:
         self.rows, self.vectors, self.count = rows, vectors, count
         self.formed = needs_matrix(rows.sparse, rows.dim, count)
+        dear = rows.dim >= tuning.DEAR_COLUMNS and rows.n_rows > tuning.SMALL
+        self.rough = starts and dear and rows.kept and rows.curvature.sign > 0
 
     def share(self) -> Callable[[Block], Any]:
         """What a pass must add up: the matrix, or else its trace. It holds no rows."""
         vectors, formed = self.vectors, self.formed
+        if self.rough:
+            return lambda b: scatter(vectors(b.in_float32())).astype(float)
         return lambda b: scatter(vectors(b)) if formed else squared_norms(vectors(b)).sum()
 
     def spectrum(
@@ -126,9 +139,15 @@ class Scatter:
         if total is None:
             share = self.share()
             (total,) = self.rows.sum(lambda block: (share(block),))
-        if self.formed:
-            return spectrum_of(total.astype(float, copy=False), self.count + tuning.N_NEIGHBOURS)
-        return self._by_krylov(total, residual, tuning.KRYLOV_PASSES * max_iter)
+        if not self.formed:
+            return self._by_krylov(total, residual, tuning.KRYLOV_PASSES * max_iter)
+        size = self.count + tuning.N_NEIGHBOURS
+        found = spectrum_of(total.astype(float, copy=False), size)
+        if not self.rough:
+            return found
+        if (n_resolved := int(np.count_nonzero(found.values >= found.least_in_float32()))) >= size:
+            return found.top(n_resolved)
+        return Scatter(self.rows, self.vectors, self.count).spectrum(residual)
 
     def _times(self, basis: Array) -> Array:
         vectors = self.vectors

@@ -22,6 +22,7 @@ TRUSTED = 1e-6
 NULL = 1e-13  # an eigenvalue below this fraction may be 0
 # From this many columns it pays to find only the top eigenvectors, if they are under this share.
 PARTIAL_FROM, PARTIAL_SHARE = 80, 1 / 8
+DEAR_COLUMNS = 128  # from here a scatter costs more than the pass that reads its rows
 # Sparse rows with more columns get no matrix of columns by columns, but a Krylov iteration.
 LARGEST_SPARSE_SCATTER = 1500
 LONG_VECTORS = 200  # are orthonormalised through their Gram matrix, where that is safe
