@@ -115,10 +115,10 @@ def optimized(rounds: int) -> Iterator[Row]:
 
 STAGES = {
     "checks": ["cloud_of"],
-    "Gram matrix": ["subsphere_of", "lifted"],
+    "Gram matrix": ["subsphere_of", "Subsphere.lifted"],
     "mean": ["frechet_mean"],
     "scatter": ["_survey"],
-    "search": ["starts"],
+    "search": ["Search.starts"],
     "local solver": ["_optima"],
     "errors": ["_measure"],
 }
@@ -131,10 +131,11 @@ def profile(rounds: int) -> Iterator[Row]:
         for _ in range(rounds):
             profiler.runcall(pga.fit, X)
         spent = {
-            getattr(entry.code, "co_name", ""): entry.totaltime for entry in profiler.getstats()
+            getattr(entry.code, "co_qualname", ""): entry.totaltime for entry in profiler.getstats()
         }
         shares = (
-            sum(spent.get(name, 0) for name in names) / spent["fit"] for names in STAGES.values()
+            sum(spent.get(name, 0) for name in names) / spent["Reducer.fit"]
+            for names in STAGES.values()
         )
         yield [*label, k, *(f"{share:.0%}" for share in shares)]
 

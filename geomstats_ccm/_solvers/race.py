@@ -57,7 +57,7 @@ class Race:
                 return self._winner(problem, ends)
             # Where the cost is flat, a sample can show one basin though all rows have several.
             far = screened.beyond(ends.leader(), tuning.FAR).best(tuning.N_FAR, tuning.APART)
-            if not terrain.pitted and len(self._contenders(level, ends.joined(far))) == 1:
+            if not terrain.pitted and self._is_one_basin(self._contenders(level, ends.joined(far))):
                 self.moved = abs(ends.leader() @ ends.axes[0]) < np.cos(tuning.SAME_BASIN)
                 # All rows gave the guess, so near it a mere sample's optimum is the worse start.
                 angle = tuning.SAME_BASIN if self.sample.complete else tuning.APART
@@ -116,7 +116,7 @@ class Race:
         fields: list[Field] = []
         for (most, n_passes), reach in zip(heats, effort.reaches, strict=True):
             count = min(most, self.terrain.affordable(problem.rows, n_passes))
-            if count >= tuning.LEAST_RACED and not (fields and self._is_one_basin(field)):
+            if count >= tuning.LEAST_RACED and not (fields and self._is_one_basin(field.axes)):
                 n_apart = count // 2 if self.terrain.pitted else count  # wells can lie close
                 field = field.survivors(count, n_apart, reach).descended(problem, n_passes)
                 field = field.merged(tuning.SAME_WELL if self.terrain.pitted else tuning.SAME_BASIN)
@@ -131,7 +131,7 @@ class Race:
             # These start at the bottom of their wells, so the screening all but decides.
             new = self._screened(problem, self._wells_near(problem, leaders, count))
             new = new.threats_to(field, terrain.effort.newcomers_reach)
-        elif self._is_one_basin(leaders.within(tuning.CLOSE)):
+        elif self._is_one_basin(leaders.within(tuning.CLOSE).axes):
             return field
         else:
             more = offspring(leaders.axes, int(terrain.share * count), self.random)
@@ -155,7 +155,7 @@ class Race:
         for _ in range(0 if scanned else tuning.N_GENERATIONS):
             before, field = field.best(1, 0), self._renewed(problem, field)
             gained = field.costs.min() < before.costs[0] - tuning.NEGLIGIBLE * abs(before.costs[0])
-            if not gained or self._is_one_basin(before.joined(field.best(1, 0))):
+            if not gained or self._is_one_basin(before.joined(field.best(1, 0)).axes):
                 break
         last = field.best(tuning.N_FINALISTS, tuning.SAME_BASIN)
         if self.terrain.deep:
@@ -163,7 +163,7 @@ class Race:
             last = last.best(len(last.axes), tuning.SAME_WELL)
         in_wells = self.terrain.pitted and not scanned
         last = last.within(tuning.CLOSE_WELLS if in_wells else tuning.CLOSE)
-        if len(last.axes) > 1 and not self._is_one_basin(last):
+        if len(last.axes) > 1 and not self._is_one_basin(last.axes):
             n_passes = np.clip(
                 self.terrain.affordable(problem.rows, len(last.axes)), *tuning.FINAL_PASSES
             )
@@ -175,9 +175,9 @@ class Race:
         self.rugged = _is_rugged(field.joined(last))
         return winner[None] if lead > tuning.ROUGH_NOISE else field.axes[:1]
 
-    def _is_one_basin(self, field: Field) -> bool:
+    def _is_one_basin(self, axes: Array) -> bool:
         apart = tuning.SAME_WELL if self.terrain.pitted else tuning.APART
-        return len(field.beyond(field.axes[0], apart).axes) == 0
+        return bool(np.abs(axes @ axes[0]).min() >= np.cos(apart))
 
 
 def _is_rugged(field: Field) -> bool:
