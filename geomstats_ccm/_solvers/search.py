@@ -11,11 +11,12 @@ from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, along, scaled, scatter
 from . import tuning
 from .candidates import missed_and_hit
-from .chain import Chain, empty_chain
+from .chain import Chain
 from .local import Problem
 from .race import Race
 from .rows import Settings
-from .terrain import terrain_of
+from .sample import Sample
+from .terrain import Terrain, terrain_of
 
 
 class Search:
@@ -29,46 +30,46 @@ class Search:
         """Starts for the next axes: at least one, and up to ``count``."""
         if self.budget <= 0:
             return whole.spectrum.vectors[:count]
-        chain = empty_chain(whole, count, self.settings.phase)
-        complete, n_settled = chain.sample.complete, 0
+        chain = Chain(whole, count, self.settings.phase)
         while len(chain) < count and self.budget > 0:
-            terrain = terrain_of(chain.sample, chain.problem, self.effort)
-            if not (terrain.pitted or self.effort.wary or _has_room(chain)):
-                chain, self.budget = chain.plus(chain.guess), self.budget - tuning.BOUND_COST
-                continue
-            # Only all rows have the true wells, so such an axis waits until it leads a group.
-            if terrain.pitted and len(chain) and not complete:
-                return chain.starts()
-            # A race runs on what exact axes leave, unless a sample cannot better their guesses.
-            if not terrain.pitted and (complete or not terrain.minor):
-                chain = chain.settled(n_settled, terrain.objective)
-            race = Race(chain.sample, chain.problem, terrain, self.settings)
-            axes = race.on_samples(chain.guess)
-            if (undecided := len(axes) > 1) and not len(chain):
-                axes = race.on_all_rows(whole, chain.lifted(axes))
-            self._charge(race)
-            if undecided:  # a later axis waits, too
-                return chain.starts() if len(chain) else axes
-            chain, n_settled = chain.plus(axes), len(chain)
-            # Later races depend on where this axis ends. For a minor stake they do not wait.
-            if race.moved and not (complete or terrain.minor):
-                return chain.starts()
+            terrain = terrain_of(*chain.next()[:2], self.effort)
+            if not (terrain.pitted or self.effort.wary or _has_room(*chain.next())):
+                chain.add(chain.next()[2])
+                self.budget -= tuning.BOUND_COST
+            elif (starts := self._race(whole, chain, terrain)) is not None:
+                return starts
         return chain.starts(count)
 
-    def _charge(self, race: Race) -> None:
-        """A race pays if it finds a better basin, or basins that are worth telling apart."""
+    def _race(self, whole: Problem, chain: Chain, terrain: Terrain) -> Array | None:
+        """Add the winner to the chain. Give the starts if the group must end here."""
+        # Only all rows have the true wells, so such an axis waits until it leads a group.
+        if terrain.pitted and len(chain) and not chain.drawn.complete:
+            return chain.starts()
+        # A race runs on what exact axes leave, unless a sample cannot better their guesses.
+        if not terrain.pitted and (chain.drawn.complete or not terrain.minor):
+            chain.settle(terrain.objective)
+        sample, problem, guess = chain.next()
+        race = Race(sample, problem, terrain, self.settings)
+        axes = race.on_samples(guess)
+        if (undecided := len(axes) > 1) and not len(chain):
+            axes = race.on_all_rows(whole, chain.lifted(axes))
+        # A race pays if it finds a better basin, or basins that are worth telling apart.
         if not (race.moved or race.rugged):
-            self.budget -= tuning.VAIN_RACES if race.terrain.minor else 1
+            self.budget -= tuning.VAIN_RACES if terrain.minor else 1
+        if undecided:  # a later axis waits, too
+            return chain.starts() if len(chain) else axes
+        chain.add(axes)
+        # Later races depend on where this axis ends. For a minor stake they do not wait.
+        return chain.starts() if race.moved and not (sample.complete or terrain.minor) else None
 
 
-def _has_room(chain: Chain) -> bool:
+def _has_room(sample: Sample, problem: Problem, guess: Array) -> bool:
     """Whether an axis outside the guess's basin could be better.
 
     Each row's cost lies above a line in ``t``: its tangent on a sphere, its chord otherwise. The
     mean of the lines is lowest at the top eigenvector of the scatter under their slopes.
     """
-    sample, problem, guess = chain.sample, chain.problem, chain.guess[0]
-    block, objective, fixed = sample.block, problem.objective, problem.fixed
+    block, objective, fixed, guess = sample.block, problem.objective, problem.fixed, guess[0]
     if objective.softness:
         return True
     t = along(guess.astype(block.u.dtype), block.u).astype(float) ** 2
