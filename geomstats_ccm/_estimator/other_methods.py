@@ -27,7 +27,10 @@ class Horospherical(Method):
         return ideal_points(task)
 
     def scores(self, points: Points, axes: Array) -> Array:
-        return np.log(horospheres.gaps(points.split(axes)))
+        return self._scores(points.split(axes))
+
+    def _scores(self, split: Split) -> Array:
+        return np.log(horospheres.gaps(split))
 
     def distances(self, points: Points, axes: Array) -> Array:
         return self._distances(points.split(axes))
@@ -45,7 +48,7 @@ class Horospherical(Method):
 
     def measure(self, points: Points, axes: Array) -> Measures:
         split = points.split(axes)
-        return Measures(np.log(horospheres.gaps(split)), self._distances(split))
+        return Measures(self._scores(split), self._distances(split))
 
 
 class NestedSpheres(Method):

@@ -1,6 +1,7 @@
 """The axes that the search has chosen so far, and what they leave of its sample."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,14 @@ from .local import Problem, descend_rivals
 from .objectives import Objective
 from .sample import Sample, sample_of
 from .spectrum import Spectrum, orthonormalized
+
+
+class Step(NamedTuple):
+    """The search for one axis."""
+
+    sample: Sample  # with the earlier axes taken out
+    problem: Problem
+    guess: Array  # the linearized axis, as one row
 
 
 class Chain:
@@ -27,19 +36,19 @@ class Chain:
         self.drawn, self.basis = sample_of(rows, basis, spectrum.total, phase), basis
         self.first = Problem(self.drawn, whole.objective, spectrum, fixed)
         self.axes, self.n_settled = fixed[:0], 0
-        self._next: tuple[Sample, Problem, Array] | None = None
+        self._next: Step | None = None
 
     def __len__(self) -> int:
         return len(self.axes)
 
-    def next(self) -> tuple[Sample, Problem, Array]:
-        """The sample and the problem of the next axis, and its linearized guess."""
+    def next(self) -> Step:
+        """Only the chain keeps it, so that one descended sample is in memory at a time."""
         if self._next is None:
             sample = self.drawn.descended(self.axes) if len(self) else self.drawn
             spectrum = self.first.spectrum.without(self.axes)
             fixed = np.concatenate([self.first.fixed, self.axes])
             problem = Problem(sample, self.first.objective, spectrum, fixed)
-            self._next = sample, problem, orthonormalized(spectrum.vectors[:1], fixed)
+            self._next = Step(sample, problem, orthonormalized(spectrum.vectors[:1], fixed))
         return self._next
 
     def add(self, axis: Array) -> None:
@@ -54,7 +63,7 @@ class Chain:
         self.n_settled = len(self)
 
     def _optimum_near(self, start: Array, objective: Objective) -> Array:
-        problem = replace(self.next()[1], objective=objective)
+        problem = replace(self.next().problem, objective=objective)
         return descend_rivals(problem, start, tuning.SETTLING_PASSES)[0]
 
     def lifted(self, axes: Array) -> Array:

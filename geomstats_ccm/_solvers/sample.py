@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._geometry.curvature import TINY, Curvature
-from .._geometry.matrices import Array, along, dense, squared_norms
+from .._geometry.matrices import Array, along, dense, is_sparse, squared_norms
 from . import tuning
 from .rows import Block, Rows, SmallRows, draw
 
@@ -58,7 +58,7 @@ def sample_of(rows: Rows, basis: Array | None, variance: float, phase: float) ->
         kind.itemsize * width + 24
     )
     size = max(min(room, tuning.SKETCH_ROWS), tuning.SMALL)
-    whole, sparse = rows.n_rows <= size, rows.sparse
+    whole = rows.n_rows <= size
 
     def kernel(block: Block) -> tuple[list[Block], list[Array]]:
         factors = np.ones(len(block.c))
@@ -68,7 +68,8 @@ def sample_of(rows: Rows, basis: Array | None, variance: float, phase: float) ->
             block = block.subset(chosen, factors)
         if basis is None:
             return [replace(block, u=dense(block.u).astype(kind, copy=False))], [1 / factors]
-        u = block.u if sparse else block.u.astype(kind, copy=False)  # sparse rows are differences
+        # Centred sparse rows are differences of two terms, which float32 would let cancel.
+        u = block.u if is_sparse(block.u) else block.u.astype(kind, copy=False)
         parts = along(basis.astype(u.dtype), u)
         rest = np.sqrt(np.abs(block.squares - squared_norms(parts.T)))
         return [replace(block, u=np.vstack([parts, rest], dtype=kind).T)], [1 / factors]

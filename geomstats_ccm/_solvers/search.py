@@ -11,11 +11,10 @@ from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, along, scaled, scatter
 from . import tuning
 from .candidates import missed_and_hit
-from .chain import Chain
+from .chain import Chain, Step
 from .local import Problem
 from .race import Race
 from .rows import Settings
-from .sample import Sample
 from .terrain import Terrain, terrain_of
 
 
@@ -32,9 +31,9 @@ class Search:
             return whole.spectrum.vectors[:count]
         chain = Chain(whole, count, self.settings.phase)
         while len(chain) < count and self.budget > 0:
-            terrain = terrain_of(*chain.next()[:2], self.effort)
-            if not (terrain.pitted or self.effort.wary or _has_room(*chain.next())):
-                chain.add(chain.next()[2])
+            terrain = terrain_of(chain.next().sample, chain.next().problem, self.effort)
+            if not (terrain.pitted or self.effort.wary or _has_room(chain.next())):
+                chain.add(chain.next().guess)
                 self.budget -= tuning.BOUND_COST
             elif (starts := self._race(whole, chain, terrain)) is not None:
                 return starts
@@ -63,13 +62,14 @@ class Search:
         return chain.starts() if race.moved and not (sample.complete or terrain.minor) else None
 
 
-def _has_room(sample: Sample, problem: Problem, guess: Array) -> bool:
+def _has_room(step: Step) -> bool:
     """Whether an axis outside the guess's basin could be better.
 
     Each row's cost lies above a line in ``t``: its tangent on a sphere, its chord otherwise. The
     mean of the lines is lowest at the top eigenvector of the scatter under their slopes.
     """
-    block, objective, fixed, guess = sample.block, problem.objective, problem.fixed, guess[0]
+    sample, problem, (guess,) = step
+    block, objective, fixed = sample.block, problem.objective, problem.fixed
     if objective.softness:
         return True
     t = along(guess.astype(block.u.dtype), block.u).astype(float) ** 2
