@@ -61,9 +61,9 @@ def compiled_sums(
         shares -= objective.blur**2
     sums, pull = np.zeros((count, 2)), np.zeros((count if pulls else 0, dim))
     size = sorted([tuning.TILE_ENTRIES // (dim + 2 * len(axes)) // 32 * 32, *tuning.TILE_ROWS])[1]
-    few = tuning.FEW_AXES_BYTES // u.itemsize if _blas_copies() else 1
     vectors = block.c, block.squares, block.taken, block.weights
     by_column = not u.flags.c_contiguous and u.flags.f_contiguous
+    few = (len(axes) if by_column else tuning.FEW_AXES) if _blas_copies() else 0
     kernel(
         True if sphere else None,
         np.ascontiguousarray(u.T if by_column else u),

@@ -126,12 +126,50 @@ def _take_out(tile: Array, axes: Array, parts: Array, squares: Array, cancelled:
 
 
 @register_jitable(**_LOOPS)
-def _product(left: Array, right: Array, out: Array, by_row: bool) -> None:
-    if by_row:
-        for k in range(len(left)):
-            np.dot(left[k], right, out[k])
-    else:
+def _dots(left: Array, right: Array, out: Array, few: int) -> None:
+    """``left @ right.T``. Two rows meet four at a time, so that each entry read serves several."""
+    if not 1 < len(left) <= few:
+        np.dot(left, right.T, out)
+        return
+    last = len(right) - 1
+    for i in range(0, len(right), 4):
+        i1, i2, i3 = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        for k in range(0, len(left), 2):
+            k1 = min(k + 1, len(left) - 1)
+            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = out.dtype.type(0)
+            for j in range(right.shape[1]):
+                a, b = left[k, j], left[k1, j]
+                x0, x1, x2, x3 = right[i, j], right[i1, j], right[i2, j], right[i3, j]
+                a0, a1, a2, a3 = a0 + a * x0, a1 + a * x1, a2 + a * x2, a3 + a * x3
+                b0, b1, b2, b3 = b0 + b * x0, b1 + b * x1, b2 + b * x2, b3 + b * x3
+            out[k, i], out[k, i1], out[k, i2], out[k, i3] = a0, a1, a2, a3
+            out[k1, i], out[k1, i1], out[k1, i2], out[k1, i3] = b0, b1, b2, b3
+
+
+@register_jitable(**_LOOPS)
+def _blends(left: Array, right: Array, out: Array, few: int) -> None:
+    """``left @ right``, from eight rows of ``right`` at a time."""
+    if not 1 < len(left) <= few:
         np.dot(left, right, out)
+        return
+    n_whole, width = len(right) // 8 * 8, right.shape[1]
+    for k in range(len(left)):
+        for j in range(width):
+            out[k, j] = 0
+    for i in range(0, n_whole, 8):
+        for k in range(len(left)):
+            s = left[k, i:]
+            shares = s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7]  # a tuple stays in registers
+            for j in range(width):
+                total = out[k, j]
+                for m in range(8):
+                    total += shares[m] * right[i + m, j]
+                out[k, j] = total
+    for i in range(n_whole, len(right)):
+        for k in range(len(left)):
+            share = left[k, i]
+            for j in range(width):
+                out[k, j] += share * right[i, j]
 
 
 def _sums(
@@ -173,9 +211,9 @@ def _sums(
                 column = u[j, start:]
                 for i in range(n):
                     tile[j, i] = column[i]
-            _product(axes, tile, parts, n_axes <= few)
+            _blends(axes, tile, parts, few)
         else:
-            _product(axes, u[start : start + n].T, parts, n_axes <= few)
+            _dots(axes, u[start : start + n], parts, few)
         for i in range(n):
             at = np.uintp(start + i)  # a signed index might count from the end
             last[i], weights[i], inner[i] = (
@@ -210,9 +248,9 @@ def _sums(
                     part[i] *= slopes[i]
 
         if len(pull) and by_column:
-            _product(parts[first:], columns[: dim * n].reshape((dim, n)).T, more, len(pull) <= few)
+            _dots(parts[first:], columns[: dim * n].reshape((dim, n)), more, few)
         elif len(pull):
-            _product(parts[first:], u[start : start + n], more, len(pull) <= few)
+            _blends(parts[first:], u[start : start + n], more, few)
         for k in range(len(pull)):
             for j in range(dim):
                 pull[k, j] += more[k, j]

@@ -70,8 +70,9 @@ COMPILED_WORK, ARC_WORK = 4e6, 16
 # A tile and its products with the axes fit the second-level cache. Its least and most rows keep
 # BLAS efficient and one axis's vectors in the first-level cache.
 TILE_ENTRIES, TILE_ROWS = 2**15, (96, 512)
-# Where BLAS copies its operands, up to 4 axes, or 8 in float32, are multiplied faster one by one.
-FEW_AXES_BYTES = 32
+# Where BLAS copies its operands, plain loops multiply faster by up to so many axes, and narrow rows
+# by any number.
+FEW_AXES = 12
 
 # The global search
 

@@ -61,18 +61,18 @@ def assert_as_plain(block, objective, axes, earlier, rtol):
 @pytest.mark.parametrize("dim, order", [(6, "F"), (6, "C"), (300, "C")])
 @pytest.mark.parametrize("curvature, kind, rough, rtol", KERNELS)
 class TestAgainstThePlainFormulas:
-    @pytest.fixture(autouse=True, params=[False, True], ids=["by matrix", "axis by axis"])
+    @pytest.fixture(autouse=True, params=[False, True], ids=["by BLAS", "by loops"])
     def either_product(self, request, monkeypatch):
         monkeypatch.setattr(compiled, "_blas_copies", lambda: request.param)
 
-    @pytest.mark.parametrize("n_earlier, count", [(0, 1), (0, 4), (2, 2)])
+    @pytest.mark.parametrize("n_earlier, count", [(0, 1), (0, 4), (2, 2), (1, 3)])
     def test_nested_axes(self, curvature, kind, rough, rtol, dim, order, n_earlier, count):
         block, frame = awkward_block(curvature, dim, kind, order)
         objective = Objective(curvature, rough=rough)
         block, axes = block.descended(frame[-1:]), frame[n_earlier : n_earlier + count]
         assert_as_plain(block, objective, axes, frame[:n_earlier], rtol)
 
-    @pytest.mark.parametrize("count", [1, 70])
+    @pytest.mark.parametrize("count", [1, 7, 70])
     def test_rivals(self, curvature, kind, rough, rtol, dim, order, count):
         block, _ = awkward_block(curvature, dim, kind, order)
         axes = normalized(np.random.default_rng(2).normal(size=(count, dim)))
