@@ -20,6 +20,7 @@ from geomstats.information_geometry.multinomial import MultinomialDistributions
 from geomstats.information_geometry.normal import UnivariateNormalDistributions
 
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA, ProjectiveSpace
+from geomstats_ccm._solvers.rows import Block, SmallRows
 from geomstats_ccm.datasets import make_wrapped_normal
 
 ESTIMATORS = [ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA]
@@ -100,6 +101,13 @@ def exp_at_pole(sign, vectors):
     length = np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-300
     cos, sin = (np.cos, np.sin) if sign > 0 else (np.cosh, np.sinh)
     return np.hstack([cos(length), sin(length) * vectors / length])
+
+
+def small_rows(curvature, vectors):
+    """The solvers' view of the points whose logs these are, with equal weights."""
+    points, n = exp_at_pole(curvature.sign, vectors), len(vectors)
+    c, u = points[:, 0], points[:, 1:].copy()
+    return SmallRows(curvature, Block(c, u, (u**2).sum(axis=1), np.zeros(n), np.full(n, 1 / n)))
 
 
 def cloud(kind, dim=4, n=40, spread=0.5, seed=0):

@@ -16,7 +16,7 @@ from . import tuning
 from .costs import Evaluation, evaluate
 from .history import History
 from .objectives import Objective
-from .rows import Rows
+from .rows import Rows, float32_pays
 from .spectrum import Spectrum, orthonormalized
 
 _TURNED = np.cos(tuning.REMODEL_ANGLE)
@@ -32,6 +32,10 @@ class Problem:
     fixed: Array
     n_cheap: float = np.inf  # passes after which nearly tied axes stop early
     flat: bool = False  # float32 resolves the axes
+
+    @property
+    def begins_in_float32(self) -> bool:
+        return self.flat and float32_pays(self.rows)
 
 
 @dataclass(frozen=True)
@@ -176,6 +180,10 @@ class _Walkers:
         flat = np.vecdot(self.slopes, self.slopes) < (16 * EPS) ** 2
         return flat | (np.minimum(self.lengths, self.radii) < 4 * EPS)
 
+    def near(self) -> Array:
+        """The next steps would be lost in the rounding of float32."""
+        return np.minimum(self.lengths, self.radii) < tuning.FLOAT32_STEP
+
     def settled(self) -> Array:
         """The cost has next to nothing left to gain. It takes some history to know that."""
         least = tuning.TIED_GAIN / tuning.SAFETY if self.history.n_added > 1 else -np.inf
@@ -225,9 +233,9 @@ def descend_nested(problem: Problem, starts: Array, tol: float, max_iter: int) -
     walkers, since, n_iter, costs = _Walkers(problem, starts, True, max_iter), 0, 0, np.empty(0)
     values = np.append(problem.spectrum.values, problem.spectrum.rest())[: len(starts) + 1]
     crowded = values[1:] > (1 - tuning.TIED_GAP) * values[:-1]
-    tied = crowded & (problem.n_cheap < 1)
+    tied, coarse = crowded & (problem.n_cheap < 1), problem.begins_in_float32
     while True:
-        walkers.use_float32(problem.flat and np.count_nonzero(tied) == len(tied))
+        walkers.use_float32(coarse or (problem.flat and bool(tied.all())))
         walkers.advance()
         walkers.plan()
         age = walkers.n_passes - since
@@ -238,6 +246,8 @@ def descend_nested(problem: Problem, starts: Array, tol: float, max_iter: int) -
         tied[0] |= 2 * age > max_iter
         precise, settled = walkers.precise(tol), walkers.settled()
         ended = precise | walkers.stuck() | (tied & settled)
+        if coarse:  # the other axes end in float64
+            ended, coarse = ended & tied, not (walkers.near() & ~tied).any()
         n = [*ended.tolist(), False].index(False)
         if given_up := n == 0 and age >= max_iter:
             n = 1

@@ -13,6 +13,7 @@ import numpy as np
 from .._geometry.closed_forms import Points
 from .._geometry.curvature import TINY, Curvature
 from .._geometry.matrices import Array, Matrix, along, is_sparse, minus_product, squared_norms
+from .tuning import DEAR_COLUMNS, SMALL
 
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -88,6 +89,13 @@ class Rows(Protocol):
 
     def in_float32(self) -> "Rows":
         """The same rows, whose passes may be faster and less precise."""
+
+
+def float32_pays(rows: Rows) -> bool:
+    """Whether the passes that only approach the axes gain more than a later return to float64
+    costs, which centres the rows again."""
+    dear = rows.dim >= DEAR_COLUMNS and rows.n_rows > SMALL
+    return dear and rows.kept and rows.curvature.sign > 0
 
 
 class SmallRows:

@@ -4,6 +4,8 @@ An axis keeps its guess, the linearized axis, if a bound on the cost leaves no r
 Otherwise candidates race.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import lapack
 
@@ -29,6 +31,8 @@ class Search:
         """Starts for the next axes: at least one, and up to ``count``."""
         if self.budget <= 0:
             return whole.spectrum.vectors[:count]
+        if whole.begins_in_float32:
+            whole = replace(whole, rows=whole.rows.in_float32())
         chain = Chain(whole, count, self.settings.phase)
         while len(chain) < count and self.budget > 0:
             terrain = terrain_of(chain.next().sample, chain.next().problem, self.effort)

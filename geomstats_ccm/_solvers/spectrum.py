@@ -18,7 +18,7 @@ from .._geometry.matrices import (
     squared_norms,
 )
 from . import tuning
-from .rows import Block, Rows, Settings
+from .rows import Block, Rows, Settings, float32_pays
 
 
 @dataclass(frozen=True)
@@ -120,16 +120,13 @@ class Scatter:
     def __init__(
         self, rows: Rows, vectors: Callable[[Block], Matrix], count: int, starts: bool = False
     ) -> None:
-        self.rows, self.vectors, self.count = rows, vectors, count
+        self.given, self.vectors, self.count = rows, vectors, count
         self.formed = needs_matrix(rows.sparse, rows.dim, count)
-        dear = rows.dim >= tuning.DEAR_COLUMNS and rows.n_rows > tuning.SMALL
-        self.rough = starts and dear and rows.kept and rows.curvature.sign > 0
+        self.rows = rows.in_float32() if starts and float32_pays(rows) else rows
 
     def share(self) -> Callable[[Block], Any]:
         """What a pass must add up: the matrix, or else its trace. It holds no rows."""
         vectors, formed = self.vectors, self.formed
-        if self.rough:
-            return lambda b: scatter(vectors(b.in_float32())).astype(float)
         return lambda b: scatter(vectors(b)) if formed else squared_norms(vectors(b)).sum()
 
     def spectrum(
@@ -143,11 +140,11 @@ class Scatter:
             return self._by_krylov(total, residual, tuning.KRYLOV_PASSES * max_iter)
         size = self.count + tuning.N_NEIGHBOURS
         found = spectrum_of(total.astype(float, copy=False), size)
-        if not self.rough:
+        if self.rows is self.given:
             return found
         if (n_resolved := int(np.count_nonzero(found.values >= found.least_in_float32()))) >= size:
             return found.top(n_resolved)
-        return Scatter(self.rows, self.vectors, self.count).spectrum(residual)
+        return Scatter(self.given, self.vectors, self.count).spectrum(residual)
 
     def _times(self, basis: Array) -> Array:
         vectors = self.vectors

@@ -22,7 +22,7 @@ TRUSTED = 1e-6
 NULL = 1e-13  # an eigenvalue below this fraction may be 0
 # From this many columns it pays to find only the top eigenvectors, if they are under this share.
 PARTIAL_FROM, PARTIAL_SHARE = 80, 1 / 8
-DEAR_COLUMNS = 128  # from here a scatter costs more than the pass that reads its rows
+DEAR_COLUMNS = 128  # from here a scatter costs more than centring its rows, so float32 pays
 # Sparse rows with more columns get no matrix of columns by columns, but a Krylov iteration.
 LARGEST_SPARSE_SCATTER = 1500
 LONG_VECTORS = 200  # are orthonormalised through their Gram matrix, where that is safe
@@ -59,6 +59,9 @@ CHEAP_WORK, READING_WORK = 3e8, 8
 # After that, if only tied axes are left, passes over a sphere's rows are in float32. That takes
 # variances above this share of the largest, and above the second number.
 FLAT, LEAST_FLOAT32 = 1e-3, 1e-12
+# Over wide rows the first passes are in float32 too, until a well separated axis has steps this
+# short. Rounding alone gives steps of about 3e-8.
+FLOAT32_STEP = 1e-6
 # The variance has creases beyond π/2. They are rounded off, and then sharpened in these steps.
 SOFTNESSES = (2e-2, 3e-3, 3e-4, 3e-5, 1e-6, 1e-8, 1e-10)
 

@@ -5,15 +5,12 @@ from geomstats_ccm._geometry.curvature import SPHERICAL
 from geomstats_ccm._geometry.matrices import normalized
 from geomstats_ccm._solvers import local, tuning
 from geomstats_ccm._solvers.objectives import Objective
-from geomstats_ccm._solvers.rows import Block, SmallRows
 from geomstats_ccm._solvers.spectrum import Scatter, logs_of
-from tests.helpers import exp_at_pole
+from tests.helpers import small_rows
 
 
 def problem_of(vectors, **options):
-    points, n = exp_at_pole(1, vectors), len(vectors)
-    c, u = points[:, 0], points[:, 1:].copy()
-    rows = SmallRows(SPHERICAL, Block(c, u, (u**2).sum(axis=1), np.zeros(n), np.full(n, 1 / n)))
+    rows = small_rows(SPHERICAL, vectors)
     spectrum = Scatter(rows, logs_of(SPHERICAL), rows.dim).spectrum(0)
     return local.Problem(rows, Objective(SPHERICAL), spectrum, np.empty((0, rows.dim)), **options)
 
@@ -47,3 +44,22 @@ def test_a_slow_descent_shows_a_tie_that_the_model_has_missed(monkeypatch):
     full = local.descend_nested(problem, problem.spectrum.vectors[:1], 1e-9, 500)
     assert early.n_iter < 0.75 * full.n_iter
     assert early.costs == pytest.approx(full.costs, rel=1e-7)
+
+
+def test_axes_that_begin_in_float32_end_with_float64_s_precision(monkeypatch):
+    vectors = np.random.default_rng(0).laplace(size=(5000, 130)) * 0.4 / np.arange(1, 131) ** 0.5
+    plain, flat = problem_of(vectors), problem_of(vectors, flat=True)
+    starts, kinds, evaluate = plain.spectrum.vectors[:3], [], local.evaluate
+    expected = local.descend_nested(plain, starts, 1e-13, 200)
+
+    def spy(rows, *arguments):
+        kinds.append(rows.block.u.dtype)
+        return evaluate(rows, *arguments)
+
+    monkeypatch.setattr(local, "evaluate", spy)
+    for tol in (1e-10, 1e-3):
+        kinds.clear()
+        found = local.descend_nested(flat, starts, tol, 200)
+        assert (kinds[0], kinds[-1]) == (np.float32, np.float64)
+        assert np.abs(found.axes - expected.axes).max() < tol
+        assert found.costs == pytest.approx(expected.costs, rel=1e-7)

@@ -6,15 +6,13 @@ from geomstats_ccm._geometry.curvature import HYPERBOLIC, SPHERICAL
 from geomstats_ccm._solvers.costs import costs_of, evaluate
 from geomstats_ccm._solvers.objectives import Objective
 from geomstats_ccm._solvers.rows import Block, SmallRows
-from tests.helpers import OPTIONS, exp_at_pole
+from tests.helpers import OPTIONS, small_rows
 
 
 def rows_and_frame(curvature, spread=0.4, n=30, dim=5):
     random = np.random.default_rng(0)
-    points = exp_at_pole(curvature.sign, spread * random.normal(size=(n, dim)))
-    c, u = points[:, 0], points[:, 1:].copy()
-    block = Block(c, u, (u**2).sum(axis=1), np.zeros(n), np.full(n, 1 / n))
-    return SmallRows(curvature, block), np.linalg.qr(random.normal(size=(dim, dim)))[0]
+    rows = small_rows(curvature, spread * random.normal(size=(n, dim)))
+    return rows, np.linalg.qr(random.normal(size=(dim, dim)))[0]
 
 
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
