@@ -14,18 +14,21 @@ from .._geometry.matrices import Array, along, scaled, scatter
 from . import tuning
 from .candidates import missed_and_hit
 from .chain import Chain, Step
+from .linear import Task
 from .local import Problem
 from .race import Race
-from .rows import Settings
 from .terrain import Terrain, terrain_of
 
 
 class Search:
-    """One fit's search. Each race comes out of its budget, unless it pays."""
+    """One fit's search. Each axis comes out of its budget, unless its race pays."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings, self.effort = settings, tuning.EFFORTS[settings.search]
+    def __init__(self, task: Task) -> None:
+        self.settings, self.effort = task.settings, tuning.EFFORTS[task.settings.search]
         self.budget = self.effort.budget
+        # Late hyperbolic axes can gain far more than the first spectrum shows.
+        left = task.spectrum.total - task.spectrum.values[0] if task.rows.curvature.sign > 0 else 0
+        self.least_stake = tuning.MINOR_STAKE * left
 
     def starts(self, whole: Problem, count: int) -> Array:
         """Starts for the next axes: at least one, and up to ``count``."""
@@ -38,18 +41,18 @@ class Search:
             terrain = terrain_of(chain.next().sample, chain.next().problem, self.effort)
             if not (terrain.pitted or self.effort.wary or _has_room(chain.next())):
                 chain.add(chain.next().guess)
-                self.budget -= tuning.BOUND_COST
+                self.budget -= 1
             elif (starts := self._race(whole, chain, terrain)) is not None:
                 return starts
         return chain.starts(count)
 
     def _race(self, whole: Problem, chain: Chain, terrain: Terrain) -> Array | None:
         """Add the winner to the chain. Give the starts if the group must end here."""
-        # Only all rows have the true wells, so such an axis waits until it leads a group.
-        if terrain.pitted and len(chain) and not chain.drawn.complete:
+        # The true wells take all rows and exact earlier axes, so such an axis must lead a group.
+        if terrain.pitted and len(chain):
             return chain.starts()
         # A race runs on what exact axes leave, unless a sample cannot better their guesses.
-        if not terrain.pitted and (chain.drawn.complete or not terrain.minor):
+        if chain.drawn.complete or not terrain.minor:
             chain.settle(terrain.objective)
         sample, problem, guess = chain.next()
         race = Race(sample, problem, terrain, self.settings)
@@ -58,7 +61,8 @@ class Search:
             axes = race.on_all_rows(whole, chain.lifted(axes))
         # A race pays if it finds a better basin, or basins that are worth telling apart.
         if not (race.moved or race.rugged):
-            self.budget -= tuning.VAIN_RACES if terrain.minor else 1
+            slight = terrain.minor or problem.spectrum.values[0] < self.least_stake
+            self.budget -= tuning.VAIN_AXES if slight else 1
         if undecided:  # a later axis waits, too
             return chain.starts() if len(chain) else axes
         chain.add(axes)

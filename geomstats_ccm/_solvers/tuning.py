@@ -120,11 +120,11 @@ ROUGH_NOISE = 1e-6  # of a cost in float32; a heat ends when no candidate can ga
 CACHE_ENTRIES = 2**16  # of an axes-by-rows array that stays in cache with its temporaries
 # Work is counted in evaluations of one row for one candidate. This many columns double that.
 COLUMNS_PER_WORK = 64
-VAIN_RACES = 6  # that a default fit may run
+VAIN_AXES = 24  # that a default fit may search to no gain
 # Basins differ by a small part of what their axis explains. If that is under this share of the
-# variance left, as for text and noise, a race stays narrow, and one in vain counts as them all.
+# variance left, as for text and noise, a race stays narrow, and one in vain spends the whole
+# budget. On a sphere so does one for under this share of all that the first axis leaves.
 MINOR_STAKE = 0.025
-BOUND_COST = 0.25  # in races: what an axis takes from the budget if the bound finds no rival
 
 Heats = tuple[tuple[int, int], ...]
 # Where large data have no wells and more is at stake, only descents on many rows tell the basins
@@ -135,7 +135,7 @@ WIDE_HEATS, WIDE_WORK = ((32, 4), (8, 8)), 4e6
 class Effort(NamedTuple):
     """What ``search`` sets."""
 
-    budget: float = 0  # the races that a fit may run to no gain
+    budget: float = 0  # the axes that a fit may search to no gain
     n_starts: int = 0
     heats: Heats = ()  # the most candidates and passes of each, on the first sample
     later_heats: Heats = ()  # on more rows
@@ -149,7 +149,7 @@ class Effort(NamedTuple):
 EFFORTS = {
     "local": Effort(),
     "auto": Effort(
-        VAIN_RACES, 1024, ((96, 3), (24, 6)), ((32, 3), (8, 4)), 1.5e6, (0.15, 0.04), 3e-3
+        VAIN_AXES, 1024, ((96, 3), (24, 6)), ((32, 3), (8, 4)), 1.5e6, (0.15, 0.04), 3e-3
     ),
     "thorough": Effort(inf, 8192, ((512, 6), (128, 15)), ((96, 4), (24, 12)), 1e8, wary=True),
 }

@@ -210,3 +210,33 @@ def test_a_race_runs_on_what_exact_axes_leave_though_they_needed_no_race(seed):
     for k in (1, 2):
         least = least_next_error(X, np.vstack([pga.mean_, pga.components_[:k]]), X)
         assert pga.projection_errors_[k] < least * (1 + 1e-5)
+
+
+def least_hyperbolic_error(u, axes):
+    """With one more axis through the origin, by scipy from the best directions of rows."""
+    rest = u - u @ axes.T @ axes
+
+    def error(vector):
+        axis = vector / np.linalg.norm(vector)
+        return (np.arcsinh(np.linalg.norm(rest - np.outer(rest @ axis, axis), axis=1)) ** 2).mean()
+
+    free = null_space(axes)
+    starts = sorted(normalize(rest), key=error)[:20] @ free
+    return min(minimize(lambda x: error(free @ x), start).fun for start in starts)
+
+
+def test_a_late_axis_among_wells_is_searched_though_earlier_races_were_in_vain():
+    X = exp_at_pole(-1, 0.72 * np.random.default_rng(30).normal(size=(300, 12)))
+    pga = ConstantCurvaturePGA(Hyperboloid(12), 11).fit(X, base_point=np.eye(13)[0])
+    least = least_hyperbolic_error(X[:, 1:], pga.components_[:10, 1:])
+    assert pga.projection_errors_[10] < least * (1 + 1e-5)
+
+
+@pytest.mark.parametrize("seed, k", [(16, 5), (45, 6)])
+def test_a_race_among_narrow_wells_waits_for_exact_earlier_axes(seed, k):
+    random = np.random.default_rng(seed)
+    vectors = 0.3 * random.normal(size=(800, 8))
+    X = exp_at_pole(-1, 3 * (random.choice(random.normal(size=(20, 8)), 800) + vectors))
+    pga = ConstantCurvaturePGA(Hyperboloid(8), k + 1).fit(X, base_point=np.eye(9)[0])
+    least = least_hyperbolic_error(X[:, 1:], pga.components_[:k, 1:])
+    assert pga.projection_errors_[k] < least * (1 + 1e-5)
