@@ -28,7 +28,8 @@ class Chain:
         """One pass. A sphere has no narrow wells, so its rivals lie near the top eigenvectors."""
         rows, spectrum, fixed, basis = whole.rows, whole.spectrum, whole.fixed, None
         size = count + tuning.N_NEIGHBOURS
-        if rows.curvature.sign > 0 and rows.dim > max(size, tuning.ALL_COLUMNS):
+        grainy = rows.n_rows <= tuning.GRAINY_ROWS and spectrum.is_level()
+        if rows.curvature.sign > 0 and rows.dim > max(size, tuning.ALL_COLUMNS) and not grainy:
             size = min(size, len(spectrum.values), rows.dim - len(fixed))
             basis = orthonormalized(spectrum.vectors[:size], fixed)
             fixed = np.eye(1, size + 1, size)
@@ -51,18 +52,18 @@ class Chain:
             self._next = Step(sample, problem, orthonormalized(spectrum.vectors[:1], fixed))
         return self._next
 
-    def add(self, axis: Array) -> None:
+    def add(self, axis: Array, settled: bool = False) -> None:
         self.axes, self._next = np.concatenate([self.axes, axis]), None
+        self.n_settled += settled
 
     def settle(self, objective: Objective) -> None:
         """Move each axis that is new since the last time near its optimum on the sample."""
         if len(starts := self.axes[self.n_settled :]):
             self.axes, self._next = self.axes[: self.n_settled], None
         for start in starts[:, None]:
-            self.add(self._optimum_near(start, objective))
-        self.n_settled = len(self)
+            self.add(self.optimum_near(start, objective), settled=True)
 
-    def _optimum_near(self, start: Array, objective: Objective) -> Array:
+    def optimum_near(self, start: Array, objective: Objective) -> Array:
         problem = replace(self.next().problem, objective=objective)
         return descend_rivals(problem, start, tuning.SETTLING_PASSES)[0]
 

@@ -20,7 +20,7 @@ def exact_axes(task: Task, objective: Objective) -> Iterator[Axes]:
     """Up to ``n_axes`` nested optimal axes, a group at a time; fewer if the data span fewer."""
     objective = objective._replace(compiled=compiled.pays(task.rows, objective, task.n_axes))
     rest = _Rest(task.rows, np.empty((0, task.rows.dim)), None)
-    spectrum, search, n_wanted = task.spectrum, Search(task), task.n_axes
+    spectrum, search, n_wanted = task.spectrum, Search(task.settings), task.n_axes
     group = 1 if objective.softness else tuning.GROUP
     work = task.rows.n_rows * task.rows.dim * max(task.n_axes, tuning.READING_WORK)
     n_cheap = tuning.CHEAP_WORK / work

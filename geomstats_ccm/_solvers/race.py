@@ -57,7 +57,10 @@ class Race:
                 return self._winner(problem, ends)
             # Where the cost is flat, a sample can show one basin though all rows have several.
             far = screened.beyond(ends.leader(), tuning.FAR).best(tuning.N_FAR, tuning.APART)
-            if not terrain.pitted and self._is_one_basin(self._contenders(level, ends.joined(far))):
+            # Far from the guess a few rows shape it, which the small sample may have missed.
+            strayed = abs(ends.leader() @ guess[0]) < np.cos(tuning.FAR) and not terrain.minor
+            decides = not (terrain.pitted or (strayed and level is not levels[-1]))
+            if decides and self._is_one_basin(self._contenders(level, ends.joined(far))):
                 self.moved = abs(ends.leader() @ ends.axes[0]) < np.cos(tuning.SAME_BASIN)
                 # All rows gave the guess, so near it a mere sample's optimum is the worse start.
                 angle = tuning.SAME_BASIN if self.sample.complete else tuning.APART

@@ -1,7 +1,7 @@
 """The global search: it chooses the starts of the local solver.
 
-An axis keeps its guess, the linearized axis, if a bound on the cost leaves no room for a rival.
-Otherwise candidates race.
+An axis keeps its guess, the linearized axis, or the optimum near that, if a bound on the cost
+leaves no room for a rival. Otherwise candidates race.
 """
 
 from dataclasses import replace
@@ -14,21 +14,18 @@ from .._geometry.matrices import Array, along, scaled, scatter
 from . import tuning
 from .candidates import missed_and_hit
 from .chain import Chain, Step
-from .linear import Task
 from .local import Problem
 from .race import Race
+from .rows import Settings
 from .terrain import Terrain, terrain_of
 
 
 class Search:
     """One fit's search. Each axis comes out of its budget, unless its race pays."""
 
-    def __init__(self, task: Task) -> None:
-        self.settings, self.effort = task.settings, tuning.EFFORTS[task.settings.search]
+    def __init__(self, settings: Settings) -> None:
+        self.settings, self.effort = settings, tuning.EFFORTS[settings.search]
         self.budget = self.effort.budget
-        # Late hyperbolic axes can gain far more than the first spectrum shows.
-        left = task.spectrum.total - task.spectrum.values[0] if task.rows.curvature.sign > 0 else 0
-        self.least_stake = tuning.MINOR_STAKE * left
 
     def starts(self, whole: Problem, count: int) -> Array:
         """Starts for the next axes: at least one, and up to ``count``."""
@@ -39,8 +36,7 @@ class Search:
         chain = Chain(whole, count, self.settings.phase)
         while len(chain) < count and self.budget > 0:
             terrain = terrain_of(chain.next().sample, chain.next().problem, self.effort)
-            if not (terrain.pitted or self.effort.wary or _has_room(chain.next())):
-                chain.add(chain.next().guess)
+            if not (terrain.pitted or self.effort.wary) and _add_unrivalled(chain, terrain):
                 self.budget -= 1
             elif (starts := self._race(whole, chain, terrain)) is not None:
                 return starts
@@ -61,13 +57,29 @@ class Search:
             axes = race.on_all_rows(whole, chain.lifted(axes))
         # A race pays if it finds a better basin, or basins that are worth telling apart.
         if not (race.moved or race.rugged):
-            slight = terrain.minor or problem.spectrum.values[0] < self.least_stake
-            self.budget -= tuning.VAIN_AXES if slight else 1
+            share = whole.rows.n_rows / tuning.MANY_ROWS if terrain.minor else 0
+            self.budget -= max(share * tuning.VAIN_AXES, 1)
         if undecided:  # a later axis waits, too
             return chain.starts() if len(chain) else axes
         chain.add(axes)
         # Later races depend on where this axis ends. For a minor stake they do not wait.
         return chain.starts() if race.moved and not (sample.complete or terrain.minor) else None
+
+
+def _add_unrivalled(chain: Chain, terrain: Terrain) -> bool:
+    """Add the next axis to the chain, if the bound spares it a race."""
+    if not _has_room(chain.next()):
+        chain.add(chain.next().guess)
+        return True
+    # A tangent bounds best at an optimum, and a chord no better. Minor axes have too many rivals.
+    if terrain.objective.curvature.sign < 0 or terrain.minor or terrain.objective.softness:
+        return False
+    chain.settle(terrain.objective)
+    optimum = chain.optimum_near(chain.next().guess, terrain.objective)
+    if _has_room(chain.next()._replace(guess=optimum)):
+        return False
+    chain.add(optimum, settled=True)
+    return True
 
 
 def _has_room(step: Step) -> bool:

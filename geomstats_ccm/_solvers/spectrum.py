@@ -38,6 +38,10 @@ class Spectrum:
         """The least variance that rows in float32 resolve."""
         return max(tuning.FLAT * self.values[0], tuning.LEAST_FLOAT32)
 
+    def is_level(self) -> bool:
+        """Whether even the top direction explains little."""
+        return bool(self.values[0] < tuning.MINOR_STAKE * self.total)
+
     def rest(self) -> float:
         """The mean of the eigenvalues that are not listed."""
         n_others = self.vectors.shape[1] - len(self.values)

@@ -3,7 +3,6 @@
 from math import inf
 from typing import NamedTuple
 
-from .._geometry.curvature import TINY
 from . import tuning
 from .local import Problem
 from .objectives import Objective
@@ -34,13 +33,13 @@ class Terrain(NamedTuple):
 
 
 def terrain_of(sample: Sample, problem: Problem, effort: Effort) -> Terrain:
-    block, spectrum, pitted, deep = sample.block, problem.spectrum, False, False
+    block, pitted, deep = sample.block, False, False
     if sample.curvature.sign < 0:
         errors, weights = block.errors(sample.curvature), block.weights * sample.chances
         error = block.weights @ errors
         pitted = bool((weights * block.squares).max() > tuning.PITTED * error)
         deep = pitted and bool((weights * errors).max() > tuning.DEEP * error)
-    minor = not pitted and bool(spectrum.values[0] < tuning.MINOR_STAKE * (spectrum.total + TINY))
+    minor = not pitted and problem.spectrum.is_level()
     largest, least = tuning.ROUGH_RANGE
     rough = bool(block.squares.max() < largest and block.weights @ block.squares > least)
     softness = problem.objective.softness and tuning.SOFTNESSES[0]

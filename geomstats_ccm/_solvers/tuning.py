@@ -122,9 +122,13 @@ CACHE_ENTRIES = 2**16  # of an axes-by-rows array that stays in cache with its t
 COLUMNS_PER_WORK = 64
 VAIN_AXES = 24  # that a default fit may search to no gain
 # Basins differ by a small part of what their axis explains. If that is under this share of the
-# variance left, as for text and noise, a race stays narrow, and one in vain spends the whole
-# budget. On a sphere so does one for under this share of all that the first axis leaves.
+# variance left, as for text and noise, a race stays narrow.
 MINOR_STAKE = 0.025
+# Such basins differ by about one row's share of the error. So a race in vain spends the budget in
+# proportion to the rows, and from this many all of it.
+MANY_ROWS = 10_000
+# Up to so many rows, single ones draw such an axis out of the span of the top eigenvectors.
+GRAINY_ROWS = 1024
 
 Heats = tuple[tuple[int, int], ...]
 # Where large data have no wells and more is at stake, only descents on many rows tell the basins
