@@ -62,8 +62,10 @@ class Search:
         if undecided:  # a later axis waits, too
             return chain.starts() if len(chain) else axes
         chain.add(axes)
-        # Later races depend on where this axis ends. For a minor stake they do not wait.
-        return chain.starts() if race.moved and not (sample.complete or terrain.minor) else None
+        # Later races depend on where this axis ends, and while it moves, later winners can be
+        # thrown out of their basins. For a minor stake on many rows they do not wait.
+        ends_group = (race.moved or race.rugged) and (sample.complete or not terrain.minor)
+        return chain.starts() if ends_group else None
 
 
 def _add_unrivalled(chain: Chain, terrain: Terrain) -> bool:
