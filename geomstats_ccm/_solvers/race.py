@@ -28,6 +28,7 @@ class Race:
         self.sample, self.terrain, self.settings = sample, terrain, settings
         self.first = replace(problem, objective=terrain.objective)  # will hold the first sample
         self.tried = problem.fixed[:0]  # the starts on that sample
+        self.n_rows = 0  # of the largest sample that it ran on
         self.moved = False  # the winner is in another basin than the guess
         self.rugged = False  # some other basin comes close to the winner's
 
@@ -50,7 +51,7 @@ class Race:
         if small is not self.sample and (self.sample.complete or not terrain.pitted):
             levels.append(self.sample)
         for level in levels:
-            problem = replace(self.first, rows=level)
+            problem, self.n_rows = replace(self.first, rows=level), level.n_rows
             screened = self._screened(problem, axes)
             early, *_, ends = self._heats(problem, screened)
             if level.complete:
@@ -58,7 +59,7 @@ class Race:
             # Where the cost is flat, a sample can show one basin though all rows have several.
             far = screened.beyond(ends.leader(), tuning.FAR).best(tuning.N_FAR, tuning.APART)
             # Far from the guess a few rows shape it, which the small sample may have missed.
-            strayed = abs(ends.leader() @ guess[0]) < np.cos(tuning.FAR) and not terrain.minor
+            strayed = abs(ends.leader() @ guess[0]) < np.cos(tuning.FAR)
             decides = not (terrain.pitted or (strayed and level is not levels[-1]))
             if decides and self._is_one_basin(self._contenders(level, ends.joined(far))):
                 self.moved = abs(ends.leader() @ ends.axes[0]) < np.cos(tuning.SAME_BASIN)

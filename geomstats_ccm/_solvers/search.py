@@ -57,14 +57,13 @@ class Search:
             axes = race.on_all_rows(whole, chain.lifted(axes))
         # A race pays if it finds a better basin, or basins that are worth telling apart.
         if not (race.moved or race.rugged):
-            share = whole.rows.n_rows / tuning.MANY_ROWS if terrain.minor else 0
-            self.budget -= max(share * tuning.VAIN_AXES, 1)
+            self.budget -= max(terrain.minor * race.n_rows / tuning.ROWS_PER_AXIS, 1)
         if undecided:  # a later axis waits, too
             return chain.starts() if len(chain) else axes
         chain.add(axes)
         # Later races depend on where this axis ends, and while it moves, later winners can be
         # thrown out of their basins. For a minor stake on many rows they do not wait.
-        ends_group = (race.moved or race.rugged) and (sample.complete or not terrain.minor)
+        ends_group = (race.moved or race.rugged) and (sample.n_rows <= tuning.SMALL or not terrain.minor)
         return chain.starts() if ends_group else None
 
 

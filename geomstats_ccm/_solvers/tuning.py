@@ -124,9 +124,9 @@ VAIN_AXES = 24  # that a default fit may search to no gain
 # Basins differ by a small part of what their axis explains. If that is under this share of the
 # variance left, as for text and noise, a race stays narrow.
 MINOR_STAKE = 0.025
-# Such basins differ by about one row's share of the error. So a race in vain spends the budget in
-# proportion to the rows, and from this many all of it.
-MANY_ROWS = 10_000
+# With more rows such a race costs more and gains less. One in vain takes an axis from the budget
+# for each so many rows that it ran on.
+ROWS_PER_AXIS = 1024
 # Up to so many rows, single ones draw such an axis out of the span of the top eigenvectors.
 GRAINY_ROWS = 1024
 
