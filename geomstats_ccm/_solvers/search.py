@@ -63,8 +63,8 @@ class Search:
         chain.add(axes)
         # Later races depend on where this axis ends, and while it moves, later winners can be
         # thrown out of their basins. For a minor stake on many rows they do not wait.
-        ends_group = (race.moved or race.rugged) and (sample.n_rows <= tuning.SMALL or not terrain.minor)
-        return chain.starts() if ends_group else None
+        they_wait = sample.n_rows <= tuning.SMALL or not terrain.minor
+        return chain.starts() if they_wait and (race.moved or race.rugged) else None
 
 
 def _add_unrivalled(chain: Chain, terrain: Terrain) -> bool:

@@ -12,6 +12,7 @@ from sklearn.preprocessing import normalize
 
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA, project_on_geodesic
 from geomstats_ccm._solvers import tuning
+from geomstats_ccm._solvers.race import Race
 from geomstats_ccm.datasets import make_scattered
 from tests.helpers import CURVED, cloud, clusters, exp_at_pole, sign_of, subspace_error, up_to_sign
 
@@ -210,6 +211,59 @@ def test_a_race_runs_on_what_exact_axes_leave_though_they_needed_no_race(seed):
     for k in (1, 2):
         least = least_next_error(X, np.vstack([pga.mean_, pga.components_[:k]]), X)
         assert pga.projection_errors_[k] < least * (1 + 1e-5)
+
+
+@pytest.mark.parametrize("seed", [8, 10])
+def test_the_local_solver_keeps_a_later_winner_in_its_basin(seed):
+    """Compositions near the simplex's corners have a level spectrum and many basins."""
+    random = np.random.default_rng(seed)
+    X = np.sqrt(random.dirichlet(np.full(10, 0.02), 1500))
+    pga = ConstantCurvaturePGA(Hypersphere(9), 3).fit(X)
+    spanned = np.vstack([pga.mean_, pga.components_[:2]])
+    least = least_next_error(X, spanned, random.normal(size=(40, 10)))
+    assert pga.projection_errors_[2] < least * (1 + 1e-5)
+
+
+@pytest.mark.parametrize("seed", [2, 6])
+def test_few_rows_draw_an_axis_away_from_the_top_eigenvectors(seed):
+    X = exp_at_pole(1, 1.5 * normalize(np.random.default_rng(seed).normal(size=(200, 150))))
+    pga = ConstantCurvaturePGA(Hypersphere(150), 1).fit(X, base_point=np.eye(151)[0])
+    assert pga.projection_errors_[0] < least_next_error(X, pga.mean_[None], X[:40]) * (1 + 2e-5)
+
+
+@pytest.fixture
+def races(monkeypatch):
+    """For each race, the number of rows that it ran on."""
+    sizes, on_samples = [], Race.on_samples
+
+    def spy(race, guess):
+        axes = on_samples(race, guess)
+        sizes.append(race.n_rows)
+        return axes
+
+    monkeypatch.setattr(Race, "on_samples", spy)
+    return sizes
+
+
+def test_a_bound_at_the_optimum_spares_races_and_loses_nothing(races):
+    random = np.random.default_rng(0)
+    X = np.sqrt([random.dirichlet(0.6 ** np.arange(30) + 0.003) for _ in range(300)])
+    pga = ConstantCurvaturePGA(Hypersphere(29), 6).fit(X)
+    assert len(races) <= 1
+    for k in range(6):
+        least = least_next_error(X, np.vstack([pga.mean_, pga.components_[:k]]), X[:15])
+        assert pga.projection_errors_[k] < least * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("rows_per_axis, n_races", [(1, 1), (1e9, 4)])
+def test_races_in_vain_for_little_spend_the_budget_by_their_rows(
+    races, monkeypatch, rows_per_axis, n_races
+):
+    monkeypatch.setattr(tuning, "ROWS_PER_AXIS", rows_per_axis)
+    random = np.random.default_rng(0)
+    X = exp_at_pole(1, 1.5 * normalize(random.normal(size=(5000, 90)) * np.arange(1, 91) ** -0.1))
+    ConstantCurvaturePGA(Hypersphere(90), 4).fit(X, base_point=np.eye(91)[0])
+    assert len(races) == n_races
 
 
 def least_hyperbolic_error(u, axes):
