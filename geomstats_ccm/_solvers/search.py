@@ -69,7 +69,7 @@ class Search:
 
 def _add_unrivalled(chain: Chain, terrain: Terrain) -> bool:
     """Add the next axis to the chain, if the bound spares it a race."""
-    if not _has_room(chain.next()):
+    if not _has_room(chain.next(), tuning.ONE_BASIN):
         chain.add(chain.next().guess)
         return True
     # A tangent bounds best at an optimum, and a chord no better. Minor axes have too many rivals.
@@ -77,14 +77,14 @@ def _add_unrivalled(chain: Chain, terrain: Terrain) -> bool:
         return False
     chain.settle(terrain.objective)
     optimum = chain.optimum_near(chain.next().guess, terrain.objective)
-    if _has_room(chain.next()._replace(guess=optimum)):
+    if _has_room(chain.next()._replace(guess=optimum), 0):  # a better axis is in another basin
         return False
     chain.add(optimum, settled=True)
     return True
 
 
-def _has_room(step: Step) -> bool:
-    """Whether an axis outside the guess's basin could be better.
+def _has_room(step: Step, basin: float) -> bool:
+    """Whether an axis beyond the squared angle ``basin`` from the guess could be better.
 
     Each row's cost lies above a line in ``t``: its tangent on a sphere, its chord otherwise. The
     mean of the lines is lowest at the top eigenvector of the scatter under their slopes.
@@ -101,7 +101,7 @@ def _has_room(step: Step) -> bool:
         slopes = np.abs(missed - hit) / (block.squares + TINY)
         slack = block.weights @ (f - missed + slopes * t)
     top, second = problem.spectrum.values[:2]
-    harmless = max(tuning.NEGLIGIBLE * abs(block.weights @ f), tuning.ONE_BASIN * (top - second))
+    harmless = max(tuning.NEGLIGIBLE * abs(block.weights @ f), basin * (top - second))
     if slack > harmless:
         return True
     matrix = scatter(scaled(block.u, np.sqrt(block.weights * np.abs(slopes)))).astype(float)

@@ -246,13 +246,22 @@ def races(monkeypatch):
 
 
 def test_a_bound_at_the_optimum_spares_races_and_loses_nothing(races):
-    random = np.random.default_rng(0)
-    X = np.sqrt([random.dirichlet(0.6 ** np.arange(30) + 0.003) for _ in range(300)])
+    X = np.sqrt(np.random.default_rng(1).dirichlet(0.6 ** np.arange(30) + 0.02, 300))
     pga = ConstantCurvaturePGA(Hypersphere(29), 6).fit(X)
-    assert len(races) <= 1
+    assert not races
     for k in range(6):
         least = least_next_error(X, np.vstack([pga.mean_, pga.components_[:k]]), X[:15])
         assert pga.projection_errors_[k] < least * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("seed", [133, 409])
+def test_an_optimum_that_the_bound_nearly_proves_gets_its_race(seed):
+    """Two outliers make a better basin, which a tolerance like that of the guess would hide."""
+    vectors = 0.09 * np.random.default_rng(seed).normal(size=(40, 60))
+    vectors[:2] *= 6
+    X = exp_at_pole(1, vectors)
+    pga = ConstantCurvaturePGA(Hypersphere(60), 1).fit(X, base_point=np.eye(61)[0])
+    assert pga.projection_errors_[0] < least_next_error(X, pga.mean_[None], X) * (1 + 1e-5)
 
 
 @pytest.mark.parametrize("rows_per_axis, n_races", [(1, 1), (1e9, 4)])
