@@ -84,10 +84,11 @@ def _add_unrivalled(chain: Chain, terrain: Terrain) -> bool:
 
 
 def _has_room(step: Step, basin: float) -> bool:
-    """Whether an axis beyond the squared angle ``basin`` from the guess could be better.
+    """Whether an axis beyond the squared sine ``basin`` from the guess could be better.
 
     Each row's cost lies above a line in ``t``: its tangent on a sphere, its chord otherwise. The
-    mean of the lines is lowest at the top eigenvector of the scatter under their slopes.
+    mean of the lines is lowest at the top eigenvector of the scatter under their slopes. That
+    scatter is tilted by a term that is negative within the basin and positive beyond it.
     """
     sample, problem, (guess,) = step
     block, objective, fixed = sample.block, problem.objective, problem.fixed
@@ -101,12 +102,14 @@ def _has_room(step: Step, basin: float) -> bool:
         slopes = np.abs(missed - hit) / (block.squares + TINY)
         slack = block.weights @ (f - missed + slopes * t)
     top, second = problem.spectrum.values[:2]
-    harmless = max(tuning.NEGLIGIBLE * abs(block.weights @ f), basin * (top - second))
-    if slack > harmless:
+    spare = tuning.NEGLIGIBLE * abs(block.weights @ f) - slack
+    tilt = (top - second) / 2 if basin else 0
+    if spare + tilt * basin < 0:
         return True
     matrix = scatter(scaled(block.u, np.sqrt(block.weights * np.abs(slopes)))).astype(float)
     if len(fixed):
         matrix -= fixed.T @ (fixed @ matrix)
         matrix -= (matrix @ fixed.T) @ fixed
-    matrix.flat[:: len(matrix) + 1] -= guess @ matrix @ guess + harmless - slack
+    matrix.flat[:: len(matrix) + 1] -= guess @ matrix @ guess + spare - tilt * (1 - basin)
+    matrix -= tilt * guess[:, None] * guess
     return bool(lapack.dpotrf(-matrix.T, overwrite_a=True, clean=False)[1])

@@ -87,8 +87,8 @@ SKETCH_ROWS, SKETCH_SHARE, SKETCH_BYTES = 2**15, 1 / 8, 2_500_000
 ALL_COLUMNS = 96  # up to here a sphere's sample keeps every column
 NEGLIGIBLE = 2e-5  # a relative gain that is not worth looking for
 RUGGED = 3e-4  # a relative difference between two basins that is worth the search
-# No search is needed if every better axis is within this squared angle of the guess.
-ONE_BASIN = 0.1
+# No search is needed if every better axis is within this squared sine of the guess: 30°.
+ONE_BASIN = 0.25
 # A far row digs a well of its own once its weight times |u|² exceeds this share of the error.
 # One well can matter once its row holds the second share of the error.
 PITTED, DEEP = 0.1, 1e-4

@@ -264,6 +264,16 @@ def test_an_optimum_that_the_bound_nearly_proves_gets_its_race(seed):
     assert pga.projection_errors_[0] < least_next_error(X, pga.mean_[None], X) * (1 + 1e-5)
 
 
+@pytest.mark.parametrize("seed", [63, 219])
+def test_a_gap_in_the_logs_spectrum_does_not_hide_a_distant_rival(seed):
+    vectors = 0.4 * np.random.default_rng(seed).normal(size=(15, 5))
+    vectors[:2] *= 2
+    X = exp_at_pole(1, vectors)
+    pga = ConstantCurvaturePGA(Hypersphere(5), 3).fit(X, base_point=np.eye(6)[0])
+    least = least_next_error(X, np.vstack([pga.mean_, pga.components_[:1]]), X)
+    assert pga.projection_errors_[1] < least * (1 + 1e-5)
+
+
 @pytest.mark.parametrize("rows_per_axis, n_races", [(1, 1), (1e9, 4)])
 def test_races_in_vain_for_little_spend_the_budget_by_their_rows(
     races, monkeypatch, rows_per_axis, n_races
