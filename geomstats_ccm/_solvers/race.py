@@ -38,8 +38,8 @@ class Race:
 
     def on_samples(self, guess: Array) -> Array:
         """The winner, or the candidates that the samples cannot tell apart."""
-        if (scan := self._scan(guess)) is not None:
-            return self._winner(self.first, scan, scanned=True)
+        if self.terrain.n_angles:
+            return self._winner(self.first, self._scan(guess), scanned=True)
         terrain, small = self.terrain, self.sample.thinned(self.random)
         self.first = replace(self.first, rows=small)
         # Each deep well needs a start of its own. Without wells, blends of rows are as good.
@@ -72,15 +72,9 @@ class Race:
             axes = np.vstack([guess, close, others])
         return axes
 
-    def _scan(self, guess: Array) -> Field | None:
-        """In a plane the axis is one angle. The local minima of a scan that is as fine as the
-        narrowest well, if that takes no more work than a heat."""
-        sample, fixed = self.sample, self.first.fixed
-        count = max(int(np.pi * np.sqrt(sample.block.squares.max())), tuning.LEAST_SCANNED)
-        if sample.dim - len(fixed) > 2 or not sample.complete or self.first.objective.softness:
-            return None
-        if count > min(self.terrain.affordable(sample, 1), self.terrain.effort.n_starts):
-            return None
+    def _scan(self, guess: Array) -> Field:
+        """The local minima among evenly spaced angles of a plane."""
+        sample, fixed, count = self.sample, self.first.fixed, self.terrain.n_angles
         across = completed(np.vstack([fixed, guess]), sample.dim)[-1]
         angles = np.arange(count)[:, None] * (np.pi / count)
         axes = np.cos(angles) * guess + np.sin(angles) * across

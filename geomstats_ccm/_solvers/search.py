@@ -75,6 +75,8 @@ def _add_unrivalled(chain: Chain, terrain: Terrain) -> bool:
     # A tangent bounds best at an optimum, and a chord no better. Minor axes have too many rivals.
     if terrain.objective.curvature.sign < 0 or terrain.minor or terrain.objective.softness:
         return False
+    if terrain.n_angles and chain.drawn.n_rows <= tuning.SMALL:  # the race is a single pass
+        return False
     chain.settle(terrain.objective)
     optimum = chain.optimum_near(chain.next().guess, terrain.objective)
     if _has_room(chain.next()._replace(guess=optimum), 0):  # a better axis is in another basin

@@ -1,6 +1,6 @@
 """What the cost of the next axis looks like, and so how much a race for it may spend."""
 
-from math import inf
+from math import inf, pi, sqrt
 from typing import NamedTuple
 
 from . import tuning
@@ -18,6 +18,7 @@ class Terrain(NamedTuple):
     objective: Objective  # as it ranks candidates: in float32 if that can, with creases rounded
     share: float  # of the candidates that a full search has
     effort: Effort  # with its heats scaled to all this
+    n_angles: int = 0  # of a scan that can take the place of the heats
 
     @property
     def n_starts(self) -> int:
@@ -45,7 +46,8 @@ def terrain_of(sample: Sample, problem: Problem, effort: Effort) -> Terrain:
     softness = problem.objective.softness and tuning.SOFTNESSES[0]
     objective = problem.objective._replace(rough=rough, softness=softness)
 
-    share = min((sample.dim - len(problem.fixed)) / tuning.FULL_SEARCH_DIM, 1)
+    n_free = sample.dim - len(problem.fixed)
+    share = min(n_free / tuning.FULL_SEARCH_DIM, 1)
     share *= 1 if pitted or sample.n_rows <= tuning.FEW_ROWS else tuning.SMOOTH_SHARE
     if not (pitted or minor):
         longer = tuple((most, passes + tuning.SMOOTH_PASSES) for most, passes in effort.heats)
@@ -60,7 +62,14 @@ def terrain_of(sample: Sample, problem: Problem, effort: Effort) -> Terrain:
         )
     if not pitted or problem.objective.name != "error":
         effort = effort._replace(reaches=(inf, inf), newcomers_reach=inf)
-    return Terrain(pitted, deep, minor, objective, share, effort)
+    terrain = Terrain(pitted, deep, minor, objective, share, effort)
+    if n_free > 2 or softness or not sample.complete:
+        return terrain
+    # In a plane the axis is one angle. A scan must be as fine as the narrowest well, and take no
+    # more work than a heat.
+    n_angles = max(int(pi * sqrt(block.squares.max())), tuning.LEAST_SCANNED)
+    affordable = n_angles <= min(terrain.affordable(sample, 1), effort.n_starts)
+    return terrain._replace(n_angles=n_angles) if affordable else terrain
 
 
 def _scaled(heats: Heats, share: float) -> Heats:
