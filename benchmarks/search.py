@@ -12,11 +12,13 @@ from geomstats.geometry.hypersphere import Hypersphere
 
 from geomstats_ccm import ConstantCurvaturePGA
 from geomstats_ccm._geometry.matrices import normalized
-from geomstats_ccm._solvers.candidates import Field
-from geomstats_ccm._solvers.local import Problem, descend_nested, descend_rivals
-from geomstats_ccm._solvers.objectives import Objective
-from geomstats_ccm._solvers.rows import Block, SmallRows
-from geomstats_ccm._solvers.spectrum import Scatter, logs_of
+from geomstats_ccm._geometry.rows import Block, SmallRows
+from geomstats_ccm._solvers.exact.local import Stop, descend
+from geomstats_ccm._solvers.exact.objectives import Objective
+from geomstats_ccm._solvers.exact.precision import FLOAT32_ROUNDING, ranks_in_float32
+from geomstats_ccm._solvers.exact.problem import Problem
+from geomstats_ccm._solvers.shared.spectrum import Scatter, logs_of
+from geomstats_ccm._solvers.shared.starts import best_distinct
 
 from .common import announce, table
 
@@ -57,11 +59,12 @@ def _excesses(sign: int, n: int, random: np.random.Generator) -> Iterator[float]
         axes = normalized(np.vstack([random.permutation(u)[:500], u[farthest], blends]))
         spectrum = Scatter(rows, logs_of(rows.curvature), dim).spectrum(0)
         problem = Problem(rows, objective, spectrum, model.axes[:k])
-        rough = objective._replace(rough=bool(rows.block.weights @ rows.block.squares > 0.01))
-        racing = replace(problem, objective=rough)
-        axes = Field(*descend_rivals(racing, axes, 9)).survivors(80, 40).axes
-        starts = Field(*descend_rivals(racing, axes, 41)).best(8, 0.01).axes
-        yield error / min(descend_nested(problem, v[None], 1e-9, 200).costs[0] for v in starts) - 1
+        rough = replace(problem, objective=objective._replace(rough=ranks_in_float32(rows.block)))
+        for n_passes, count, angle in ((9, 80, 0.01), (41, 8, 0.01)):
+            ends = descend(rough, axes, Stop(n_passes, gains=FLOAT32_ROUNDING))
+            axes = ends.axes[best_distinct(ends.axes, ends.costs, count, angle)]
+        best = min(descend(problem, v[None], Stop(200, 1e-9), axes[:0]).costs[0] for v in axes)
+        yield error / best - 1
         rows = rows.descended(model.axes[k : k + 1])
 
 

@@ -1,4 +1,4 @@
-"""Time ``fit`` beside geomstats' TangentPCA and scikit-learn's PCA, then the other operations."""
+"""Time repeated fits of sparse rows and normal clouds, and the other operations."""
 
 import argparse
 import cProfile
@@ -6,7 +6,6 @@ import tracemalloc
 import warnings
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from geomstats.geometry.hyperboloid import Hyperboloid
@@ -17,7 +16,7 @@ from sklearn.decomposition import PCA, TruncatedSVD
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA
 
 from .common import announce, cloud, duration, median_times, name_of, table
-from .suite import SUITE, at_hand
+from .suite import at_hand
 
 # The space, its dimension, points, axes and the root-mean-square radius.
 CASES = [
@@ -36,21 +35,6 @@ def _data(cases: list[Any]) -> Iterator[tuple[Any, Any, int, Row]]:
     for kind, dim, n, k, radius in cases:
         space = kind(dim)
         yield space, cloud(space, n, radius), k, [name_of(space), f"{n:,}"]
-
-
-def suite(rounds: int, folder: Path | None, names: list[str] | None) -> Iterator[Row]:
-    for name, space, X, k in at_hand([c for c in SUITE if not names or c[0] in names], folder):
-        estimators = [ConstantCurvaturePGA(space, k), TangentPCA(space, k), PCA(k)]
-        jobs = {type(each).__name__: partial(each.fit, X) for each in estimators}
-        ours, theirs, flat = median_times(jobs, rounds).values()
-        label = [f"`{name}`", f"{len(X):,} on {name_of(space)}", k or "all"]
-        yield [
-            *label,
-            duration(ours),
-            duration(theirs),
-            f"{ours / theirs:.2f}",
-            f"{ours / flat:.2g}",
-        ]
 
 
 def sparse_rows(rounds: int) -> Iterator[Row]:
@@ -152,28 +136,14 @@ SECTIONS = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    sections = ["suite", *SECTIONS]
+    sections = list(SECTIONS)
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--data", type=Path, help="a folder with the suite's optional sets")
-    parser.add_argument("--sets", nargs="+", help="of the suite; by default all")
     arguments = parser.parse_args()
     announce()
     for name in arguments.only:
-        if name == "suite":
-            header = [
-                "data",
-                "points",
-                "axes",
-                "ours",
-                "`TangentPCA`",
-                "ours / `TangentPCA`",
-                "ours / `PCA`",
-            ]
-            table(name, header, suite(arguments.rounds, arguments.data, arguments.sets))
-        else:
-            measure, columns = SECTIONS[name]
-            table(name, ["space", "points", "axes", *columns], measure(arguments.rounds))
+        measure, columns = SECTIONS[name]
+        table(name, ["space", "points", "axes", *columns], measure(arguments.rounds))
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ from geomstats.information_geometry.multinomial import MultinomialDistributions
 from geomstats.information_geometry.normal import UnivariateNormalDistributions
 
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA, ProjectiveSpace
-from geomstats_ccm._solvers.rows import Block, SmallRows
+from geomstats_ccm._geometry.rows import Block, SmallRows
 from geomstats_ccm.datasets import make_wrapped_normal
 
 ESTIMATORS = [ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA]
@@ -150,8 +150,6 @@ def up_to_sign(columns, reference):
 
 
 def peak_bytes(work):
-    """Of a second run, since the first may load the compiled loops."""
-    work()
     tracemalloc.start()
     try:
         work()

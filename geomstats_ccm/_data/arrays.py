@@ -118,6 +118,30 @@ def _real(array: Any, name: str) -> Any:
         ) from error
 
 
+def _checked_chunk(chunk: Any, argument: str, block_info: Any) -> Any:
+    declared = tuple(stop - start for start, stop in block_info[0]["array-location"])
+    if chunk.shape != declared:
+        raise ValueError(
+            f"A chunk of {argument} has shape {chunk.shape}, but the Dask array declares "
+            f"{declared}, as happens after dropping rows in map_blocks. Pass "
+            f"{argument}.compute_chunk_sizes()."
+        )
+    return sparse_rows(chunk).matrix if looks_sparse(chunk) else real_array(chunk, argument)
+
+
+def _in_whole_rows(array: Any, name: str) -> Any:
+    """The array in chunks of whole rows and known lengths, each of which is checked as it is read.
+
+    The caller's object is left alone.
+    """
+    if np.isnan(array.shape).any():
+        array = array.copy().compute_chunk_sizes()
+    meta = np.empty((0,) * array.ndim, array.dtype if array.dtype.kind in "fiub" else float)
+    meta = sparse.csr_array((0, 0)) if looks_sparse(array) else meta
+    array = array.map_blocks(_checked_chunk, argument=name, meta=meta, dtype=meta.dtype)
+    return array.rechunk(dict.fromkeys(range(1, array.ndim), -1))
+
+
 def numeric(data: Any, name: str, sparse_allowed: bool = False) -> Any:
     """Where all input enters: a real array in memory, on disk, on Dask in whole rows, or sparse."""
     data = data if type(data) is np.ndarray else _unwrapped(data, name)
@@ -126,9 +150,7 @@ def numeric(data: Any, name: str, sparse_allowed: bool = False) -> Any:
         cure = lazy if is_dask(data) else ".toarray()"
         raise TypeError(f"{name} is sparse, and dense data are required here: pass {name}{cure}.")
     if is_dask(data):
-        from .dask_source import in_whole_rows
-
-        return in_whole_rows(_real(data, name) if data.dtype.kind in "cMm" else data, name)
+        return _in_whole_rows(_real(data, name) if data.dtype.kind in "cMm" else data, name)
     if looks_sparse(data):
         data = _real(data, name)
         return sparse_rows(data) if data.ndim == 2 else data.toarray()

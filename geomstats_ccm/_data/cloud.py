@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._geometry.matrices import Array, dense, squared_norms, stacked
-from .._solvers.rows import Block, Kernel, Rows, SmallRows, draw
-from .._solvers.tuning import SAMPLE_SIZE, SMALL
+from .._geometry.rows import SMALL, Block, Kernel, Rows, SmallRows, draw
 from .._spaces.chart import Chart
 from .sources import NARROW, Source, as_float
 from .validation import Checker, centred
@@ -81,7 +80,7 @@ class LargeCloud(_Cloud):
 
         def survey(block: Array, weights: Array | None, start: int) -> tuple[list[Any], ...]:
             points, fractions = as_float(block), _fractions(weights, len(block), total)
-            chosen, factors = draw(start, SAMPLE_SIZE * fractions, phase)
+            chosen, factors = draw(start, SMALL / 2 * fractions, phase)
             faults = checker.faults(points, start)
             return faults, [points[chosen]], [fractions[chosen] * factors]
 
@@ -161,7 +160,7 @@ class _LargeRows:
         merged: Descents,
         kind: Any = float,
     ) -> None:
-        self.cloud, self.base, self.descents, self.kind = cloud, base, descents, np.dtype(kind)
+        self.cloud, self.base, self.descents, self.dtype = cloud, base, descents, np.dtype(kind)
         self.merged = merged  # the same descents in fewer steps, for rows that have taken none
         self.curvature, self.n_rows, self.sparse = (
             cloud.curvature,
@@ -190,7 +189,7 @@ class _LargeRows:
     def sum(self, kernel: Kernel) -> tuple[Any, ...]:
         # Only these names go into the closure, which Dask sends to its workers.
         chart, total, store = self.cloud.chart, self.cloud.total, self.cloud.store
-        base, merged, kind, n_descents = self.base, self.merged, self.kind, len(self.descents)
+        base, merged, kind, n_descents = self.base, self.merged, self.dtype, len(self.descents)
         descents = self.descents if store.n_rows else ()
 
         def on_block(rows: Array, weights: Array | None, start: int) -> tuple[Any, ...]:

@@ -5,39 +5,14 @@ from typing import Any
 import dask
 import dask.array as da
 import numpy as np
-from scipy import sparse
 
 from .._geometry.matrices import Array, is_sparse
-from .arrays import real_array, sparse_rows
+from .arrays import sparse_rows
 from .containers import looks_sparse
 from .sources import ArraySource, Kernel, Mapping, add
 
 _FAN_IN = 8
 _REPEATABLE = 1e-4  # relative: sums of float32 in another order stay within this
-
-
-def _checked_chunk(chunk: Any, argument: str, block_info: Any) -> Any:
-    declared = tuple(stop - start for start, stop in block_info[0]["array-location"])
-    if chunk.shape != declared:
-        raise ValueError(
-            f"A chunk of {argument} has shape {chunk.shape}, but the Dask array declares "
-            f"{declared}, as happens after dropping rows in map_blocks. Pass "
-            f"{argument}.compute_chunk_sizes()."
-        )
-    return sparse_rows(chunk).matrix if looks_sparse(chunk) else real_array(chunk, argument)
-
-
-def in_whole_rows(array: Any, name: str) -> Any:
-    """The array in chunks of whole rows and known lengths, each of which is checked as it is read.
-
-    The caller's object is left alone.
-    """
-    if np.isnan(array.shape).any():
-        array = array.copy().compute_chunk_sizes()
-    meta = np.empty((0,) * array.ndim, array.dtype if array.dtype.kind in "fiub" else float)
-    meta = sparse.csr_array((0, 0)) if looks_sparse(array) else meta
-    array = array.map_blocks(_checked_chunk, argument=name, meta=meta, dtype=meta.dtype)
-    return array.rechunk(dict.fromkeys(range(1, array.ndim), -1))
 
 
 def _chunk(rows: Any) -> Any:

@@ -7,24 +7,19 @@ from typing import Any, Protocol
 import numpy as np
 
 from .._geometry.matrices import Array, is_sparse
-from .._solvers.tuning import LARGEST_GROUP
+from .._geometry.rows import SMALL
 from .arrays import loaded
 from .containers import OnDisk
 from .limits import check_memory
 from .threads import for_each, thread_count
 
 _BLOCK_ENTRIES = 2**19
-_BLOCK_ROWS = 2**16
+_LEAST_ROWS, _BLOCK_ROWS = 2**9, 2**16
 _SPARSE_BLOCK_ROWS = 2**15
 # Smaller inputs get the memory of one with this many entries; smaller blocks would spend their time
 # in the interpreter.
 _LEAST_ENTRIES = 2_500_000
 NARROW = 12  # columns
-
-# glibc hands freed memory back to the system, and the next block's temporaries then fault on every
-# page, at up to ten times the cost of the arithmetic. Once it has seen one large array freed, as it
-# soon does in most programs, it keeps twice that much. This one is never touched.
-np.empty(31 * 2**20, np.uint8)
 
 # A kernel gets a block of rows as stored, their weights or None, and the index of the first.
 Kernel = Callable[[Array, Array | None, int], tuple[Any, ...]]
@@ -51,6 +46,13 @@ def add(*results: tuple[Any, ...]) -> tuple[Any, ...]:
     return tuple(sum(others, first) for first, *others in zip(*results, strict=True))
 
 
+def _keep_freed_blocks() -> None:
+    """glibc hands freed memory back to the system, and the next block's temporaries then fault on
+    every page, at up to ten times the cost of the arithmetic. Once it has seen a large array freed,
+    it keeps twice that much. So a job in blocks frees one, untouched, of its temporaries' size."""
+    np.empty(3 * _BLOCK_ENTRIES)
+
+
 def as_float(block: Array) -> Array:
     """float64; narrow rows are stored by column, where numpy's loops run several times faster."""
     if is_sparse(block):
@@ -62,8 +64,8 @@ def as_float(block: Array) -> Array:
 class ArraySource:
     """Rows in memory, on disk or sparse, which begin at row ``offset`` of the whole.
 
-    A fit of ``n_axes`` axes may allocate 1.5 times the rows' float64 size: 1.05 for what it keeps,
-    and the rest for the temporaries of the blocks that the threads are working on.
+    A fit may allocate 1.5 times the rows' float64 size: 1.05 for what it keeps, and the rest for
+    the temporaries of the blocks that the threads are working on, with ``n_axes`` axes in a pass.
     """
 
     def __init__(
@@ -72,14 +74,15 @@ class ArraySource:
         self.rows, self.weights, self.offset, self.n_rows = rows, weights, offset, len(rows)
         entries = max(rows.size, _LEAST_ENTRIES)
         self.spare_bytes = 0 if isinstance(rows, np.memmap | OnDisk) else int(1.05 * 8 * entries)
-        self.width, self.most, self.sparse = math.prod(rows.shape[1:]), 2048, is_sparse(rows)
+        self.width, self.most, self.sparse = math.prod(rows.shape[1:]), SMALL, is_sparse(rows)
         self.parts: dict[int, Any] = {}
         self.n_threads = thread_count() if rows.size > _BLOCK_ENTRIES else 1
-        if self.n_rows > self.most:
-            # Entries per row, by tracemalloc: centring, then a group of axes or all axes' errors.
-            temporaries = 2.5 * self.width + max(9 * min(n_axes, LARGEST_GROUP), 7 * n_axes) + 2
+        if self.n_rows > SMALL:
+            _keep_freed_blocks()
+            # Entries per row, by tracemalloc: centring, then a pass for all axes.
+            temporaries = 2.5 * self.width + 9 * n_axes + 2
             affordable = int(0.38 * entries / (self.n_threads * temporaries))
-            self.most = min(max(affordable, self.most), _BLOCK_ROWS)
+            self.most = min(max(affordable, _LEAST_ROWS), _BLOCK_ROWS)
 
     def _slices(self, least: int) -> list[slice]:
         if self.sparse:  # few blocks, since each gives results as long as its rows
@@ -105,7 +108,7 @@ class ArraySource:
         # A kernel may return a matrix of columns by columns; blocks must outweigh it.
         for_each(
             work,
-            self._slices(least=min(4 * self.width, max(self.width, 2048))),
+            self._slices(least=min(2 * self.width, max(self.width, 2048))),
             take,
             self.n_threads,
         )

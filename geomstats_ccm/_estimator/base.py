@@ -19,6 +19,7 @@ from .._data.validation import Input, centred, checked_point, points_of, source_
 from .._data.weights import Weights, checked_weights, is_shuffled
 from .._geometry.closed_forms import Points
 from .._geometry.matrices import Array, is_sparse, stacked
+from .._solvers.exact.tuning import GROUP
 from .._spaces.chart import Chart
 from .._spaces.registry import chart_for, describe
 from .fitting import Fit, Job, fit_cloud
@@ -31,6 +32,8 @@ from .sizes import check_size
 
 # Up to this size BLAS's own threads cost more than they give; passes still use every core.
 _SERIAL_BLAS_BELOW = 768
+# On fewer entries BLAS hardly uses threads, and finding its libraries would outlast the fit.
+_THREADED_ENTRIES = 2**14
 
 
 class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -120,11 +123,11 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         small = min(len(rows), chart.dim) < _SERIAL_BLAS_BELOW or is_sparse(rows)
         with (
             closing(Progress(self._setting("verbose", False), name, n_axes)) as progress,
-            serial_blas() if small else nullcontext(),
+            serial_blas() if small and rows.size > _THREADED_ENTRIES else nullcontext(),
             kept_threads(),
         ):
             source, on_pass = (
-                source_of(rows, weights.values, n_axes or chart.dim),
+                source_of(rows, weights.values, min(n_axes or chart.dim, GROUP)),
                 progress.count_pass,
             )
             cloud = cloud_of(

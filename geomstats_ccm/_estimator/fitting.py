@@ -2,26 +2,36 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._data.cloud import LargeCloud, SmallCloud
+from .._data.sources import add
 from .._geometry.curvature import EPS, SINGULAR
 from .._geometry.matrices import Array, scatter, with_first_column
-from .._solvers import tuning
-from .._solvers.free_geodesic import best_geodesic
-from .._solvers.linear import Task, completed
-from .._solvers.mean import NEARLY, frechet_mean
-from .._solvers.rows import Block, Rows, Settings, SmallRows
-from .._solvers.small_spheres import nested_spheres
-from .._solvers.span import span_of
-from .._solvers.spectrum import Scatter, Spectrum, logs_of, needs_matrix
+from .._geometry.rows import Block, Rows, SmallRows
+from .._solvers.exact.tuning import GROUP
+from .._solvers.mean.frechet import NEARLY, frechet_mean
+from .._solvers.other.free_geodesic import best_geodesic
+from .._solvers.other.nested_spheres import nested_spheres
+from .._solvers.shared.span import span_of
+from .._solvers.shared.spectrum import (
+    FINAL_RESIDUAL,
+    START_RESIDUAL,
+    Scatter,
+    Spectrum,
+    completed,
+    logs_of,
+    needs_matrix,
+)
+from .._solvers.shared.task import Settings, Task
 from .counting import most_likely_count
 from .methods import ClosedForm, Method, n_opposite
+from .nested_spheres import NestedSpheres
 from .options import is_integer
-from .other_methods import NestedSpheres
 from .reporting import Progress, warn
 from .wide import subsphere_of
 
@@ -127,10 +137,8 @@ def _fit_axes(job: Job, base: Array, n_iter: int, first: Array | None = None) ->
         if first is not None:
             first = lift(np.eye(coordinates.shape[1])) @ first
         rows = SmallRows(rows.curvature, replace(rows.block, u=coordinates))
-    residual = tuning.FINAL_RESIDUAL if method.linear else tuning.START_RESIDUAL
-    # With further groups of axes to come, the spectrum must also show the data's rank.
-    starts = not method.linear and n_top == n_components
-    logs = Scatter(rows, logs_of(rows.curvature), min(n_top, rows.dim), starts)
+    residual = FINAL_RESIDUAL if method.linear else START_RESIDUAL
+    logs = Scatter(rows, logs_of(rows.curvature), min(n_top, rows.dim))
     spectrum, n_beyond, n_opposite, reach = _survey(logs, residual, job.settings)
     method.warn_of(n_beyond, n_opposite)
     floor = _noise_floor(np.sqrt(abs(spectrum.total)), job.cloud.resolution(base), reach)
@@ -169,8 +177,8 @@ def _fit_axes(job: Job, base: Array, n_iter: int, first: Array | None = None) ->
 def _n_eigenvectors(n_components: Any, rows: Rows, method: Method) -> int:
     """How many the first scatter must give. For a fraction, more follow as they are needed."""
     if is_integer(n_components):
-        return n_components if method.linear else min(n_components, tuning.GROUP)
-    return tuning.GROUP if rows.sparse and isinstance(n_components, float) else rows.dim
+        return n_components if method.linear or not rows.sparse else min(n_components, GROUP)
+    return GROUP if rows.sparse and isinstance(n_components, float) else rows.dim
 
 
 def _not_converged(what: str, settings: Settings) -> str:
@@ -230,9 +238,15 @@ def _noise_floor(spread: float, resolution: float, reach: float) -> float:
 def _measure(rows: Rows, method: Method, axes: Array) -> tuple[Array, Array, Array]:
     """One pass: the errors, and the scores' first and second moments."""
 
-    def kernel(block: Block) -> tuple[Array, Array, Array]:
+    def of_part(block: Block) -> tuple[Array, Array, Array]:
         scores, distances = method.measure(block.points(), axes)
         moments = scatter((scores * np.sqrt(block.weights)).T)
         return distances**2 @ block.weights, scores @ block.weights, moments
+
+    def kernel(block: Block) -> tuple[Array, ...]:
+        """Blocks have room for the temporaries of one group of axes, so more take it in parts."""
+        size = -(-len(block.c) * GROUP // len(axes))
+        parts = (block.subset(slice(i, i + size), 1.0) for i in range(0, len(block.c), size))
+        return reduce(add, map(of_part, parts))
 
     return rows.sum(kernel)

@@ -11,10 +11,11 @@ from .._geometry import closed_forms, maps
 from .._geometry.closed_forms import Points
 from .._geometry.curvature import FLAT, SINGULAR, Curvature, is_opposite
 from .._geometry.matrices import Array, along
-from .._solvers.linear import Axes, Task, linear_axes
-from .._solvers.nested import exact_axes
-from .._solvers.objectives import Objective
-from .._solvers.tuning import SOFTNESSES
+from .._solvers.exact.algorithm_1 import exact_axes
+from .._solvers.exact.objectives import Objective
+from .._solvers.exact.tuning import SOFTNESSES
+from .._solvers.other.linearized import linear_axes
+from .._solvers.shared.task import Axes, Task
 from .reporting import warn
 
 
@@ -192,12 +193,12 @@ class Iterative(Method):
         return 6e-4 + 1e-4 * dim
 
     def axes(self, task: Task) -> Iterator[Axes]:
-        from .._solvers.iterative import optimized_axes
+        from .._solvers.other.optimized import optimized_axes
 
         return optimized_axes(task, self.objective)
 
     def _project(self, points: Points, axes: Array) -> Any:
-        from .._solvers.iterative import project
+        from .._solvers.other.optimized import project
 
         found = project(self.curvature, points.c, points.u, axes)
         if not found.converged:

@@ -15,8 +15,9 @@ from .._geometry.matrices import Array, with_first_column
 from .._spaces.chart import Chart, not_finite
 from .._spaces.hyperbolic import BallChart
 from .._spaces.registry import chart_for
+from .horospheres import Horospherical
 from .methods import ClosedForm, Iterative, Linearized, Method
-from .other_methods import Horospherical, NestedSpheres
+from .nested_spheres import NestedSpheres
 
 # These names are stored in pickles.
 METHODS: dict[str, type[Method]] = {

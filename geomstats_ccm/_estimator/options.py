@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from .._solvers.rows import Settings
+from .._solvers.shared.task import Settings
 
 
 def is_integer(value: Any) -> bool:

@@ -5,8 +5,8 @@ from typing import Any
 from .._data.containers import is_dask, looks_sparse
 from .._data.limits import check_memory
 from .._geometry.matrices import is_sparse
-from .._solvers import tuning
-from .._solvers.spectrum import needs_matrix
+from .._solvers.exact import tuning
+from .._solvers.shared.spectrum import needs_matrix
 from .methods import Method
 from .options import is_integer
 from .reporting import warn
@@ -22,7 +22,7 @@ def check_size(
     side = n_axes = min(n_rows, dim)
     if is_integer(n_components) or isinstance(n_components, float):
         n_axes = n_components if is_integer(n_components) else min(side, tuning.GROUP)
-    entries = dim * (_COPIES * n_axes + 2 * tuning.HISTORY * min(n_axes, tuning.LARGEST_GROUP))
+    entries = dim * (_COPIES * n_axes + 2 * tuning.HISTORY * min(n_axes, tuning.GROUP))
     if needs_matrix(sparse, side, n_axes):
         entries += _COPIES * side**2
     if not sparse and (n_rows <= dim or in_memory):  # the rows are loaded and centred

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._data.cloud import SmallCloud
 from .._geometry.matrices import Array, along, dense, normalized, scaled, scatter
-from .._solvers.rows import draw
-from .._solvers.spectrum import spectrum_of
+from .._geometry.rows import draw
+from .._solvers.shared.spectrum import spectrum_of
 from .._spaces.quotients import aligned
 from .._spaces.spheres import PreShapeChart, SphereChart
 from .reporting import warn

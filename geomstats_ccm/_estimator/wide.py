@@ -10,8 +10,8 @@ import numpy as np
 
 from .._data.cloud import SmallCloud
 from .._geometry.matrices import Array, is_sparse
-from .._solvers.span import span_by_gram
-from .._solvers.spectrum import orthonormalized
+from .._solvers.shared.span import span_by_gram
+from .._solvers.shared.spectrum import orthonormalized
 from .._spaces.spheres import SphereChart
 
 

@@ -44,6 +44,11 @@ def scaled(rows: Matrix, factors: Array) -> Matrix:
     )
 
 
+def _one_by_one(rows: Array, few: Array) -> bool:
+    """Whether to multiply by each vector in turn, for which BLAS does not copy the rows."""
+    return few.ndim == 2 and len(few) <= 4 and rows.shape[1] > _LONG_ROW and rows.flags.c_contiguous
+
+
 def _piece(rows: Array, few: Array) -> int:
     """How many rows to multiply at a time, or 0 for all.
 
@@ -61,6 +66,8 @@ def along(axes: Array, rows: Matrix) -> Array:
     """``axes @ rows.T``, for one axis or several."""
     if is_sparse(rows):
         return np.ascontiguousarray((rows @ axes.T).T)
+    if _one_by_one(rows, axes):
+        return (rows @ axes[:, :, None])[:, :, 0]
     if not (size := _piece(rows, axes)):
         return np.dot(axes, rows.T)
     end, columns = len(rows) // size * size, np.ascontiguousarray(axes.T)
@@ -74,6 +81,8 @@ def combined(weights: Array, rows: Matrix) -> Array:
     """``weights @ rows``."""
     if is_sparse(rows):
         return weights @ rows
+    if _one_by_one(rows, weights):
+        return (weights[:, None] @ rows)[:, 0]
     if rows.itemsize == 8 or not (size := _piece(rows, weights)):
         return np.dot(weights, rows)
     end = len(rows) // size * size

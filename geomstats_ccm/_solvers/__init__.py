@@ -1,1 +1,1 @@
-"""The Fréchet mean and the axis search: rows in, a result record out."""
+"""The solvers: centred rows in, a record of plain arrays out."""

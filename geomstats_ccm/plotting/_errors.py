@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from .._estimator.options import check_choice
 from .._estimator.unwrapping import unwrapped
 from .._geometry import closed_forms
-from .._solvers.spectrum import orthonormalized
+from .._solvers.shared.spectrum import orthonormalized
 from ._common import STYLES, named, new_axes
 from ._legends import legend
 

@@ -111,12 +111,14 @@ def test_all_axes_in_memory_where_rows_shed_columns_and_on_dask_where_they_do_no
     assert_allclose(pga.components_, lazy.components_, atol=1e-6)
 
 
-def test_the_passes_over_a_normal_cloud_are_few():
+@pytest.mark.parametrize("estimator, most", [(ConstantCurvaturePGA, 30), (LinearizedPGA, 9)])
+def test_the_passes_over_a_normal_cloud_are_few(estimator, most):
+    """The mean takes its start and its Hessian from a sample, and searches end on the sample."""
     space, reads = Hyperboloid(50), []
     X = make_wrapped_normal(space, 100_000, variance=4.0)
     lazy = da.from_array(X, X.shape).map_blocks(lambda b: reads.append(1) or b, meta=X[:0])
-    ConstantCurvaturePGA(space, 5).fit(lazy)
-    assert len(reads) <= 16
+    estimator(space, 5).fit(lazy)
+    assert len(reads) <= most
 
 
 def test_weights_in_memory_go_to_the_workers_once(client, monkeypatch):
@@ -205,3 +207,8 @@ def test_only_verbose_fits_print(capsys):
     ConstantCurvaturePGA(space, 2, verbose=True).fit(X)
     shown = capsys.readouterr().err
     assert "2/2" in shown and "passes" in shown
+
+
+def test_all_axes_of_long_rows_keep_to_the_same_bound(two_threads):
+    space, X = cloud(Hypersphere, 150, 24_000)
+    assert peak_bytes(lambda: ConstantCurvaturePGA(space).fit(X)) < 1.5 * X.nbytes

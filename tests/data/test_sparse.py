@@ -48,10 +48,16 @@ def test_the_dense_result(kind, n, width, estimator, monkeypatch):
 
 def test_a_dense_array_of_mostly_zeros_gives_the_same_fit_either_way(monkeypatch):
     space, X = documents(Hypersphere, 8000, 300)
-    assert arrays.sparse_if_mostly_zeros(X.toarray()).matrix.nnz == X.nnz
+    kinds, solve = [], ConstantCurvaturePGA._solve
+    monkeypatch.setattr(
+        ConstantCurvaturePGA,
+        "_solve",
+        lambda pga, job: kinds.append(job.cloud.source.sparse) or solve(pga, job),
+    )
     as_sparse = ConstantCurvaturePGA(space, 2).fit(X.toarray())
     monkeypatch.setattr(arrays, "_SPARSE_SHARE", 0)
     assert_same_fit(as_sparse, ConstantCurvaturePGA(space, 2).fit(X.toarray()), X[:50])
+    assert kinds == [True, False]
 
 
 @pytest.mark.parametrize("n_components", [None, 0.5, "mle"])

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
 
 from geomstats_ccm import HorosphericalPCA
-from geomstats_ccm._solvers.ideal_points import _Spread
-from geomstats_ccm._solvers.rows import Block
+from geomstats_ccm._geometry.rows import Block
+from geomstats_ccm._solvers.other.ideal_points import _Spread
 from tests.helpers import cloud, clusters, example, isometry, pairwise
 
 HYPERBOLIC = ["line", "hyperboloid", "ball", "half-space", "scaled ball", "normal"]

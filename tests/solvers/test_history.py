@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from geomstats_ccm._solvers.history import History
+from geomstats_ccm._solvers.exact.history import History
 
 
 def by_bfgs(inverse, pairs):
@@ -23,7 +23,7 @@ def test_each_step_is_that_of_the_last_useful_pairs(size, share_useful):
     history, pairs = History(3, dim, size), [[], [], []]
     for n_added in range(12):
         if n_added == 6:
-            history.keep(slice(1, None))
+            history.keep(np.array([False, True, True]))
             diagonals, pairs = diagonals[1:], pairs[1:]
         gradients = random.normal(size=diagonals.shape)
         steps = history.solve(gradients, diagonals.__mul__)

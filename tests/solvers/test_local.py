@@ -1,65 +1,115 @@
+"""The local solver, and the rules that spare it work."""
+
+import dask.array as da
 import numpy as np
 import pytest
+from geomstats.geometry.hyperboloid import Hyperboloid
+from geomstats.geometry.hypersphere import Hypersphere
+from numpy.testing import assert_allclose
+from sklearn.preprocessing import normalize
 
+from geomstats_ccm import ConstantCurvaturePGA
 from geomstats_ccm._geometry.curvature import SPHERICAL
-from geomstats_ccm._geometry.matrices import normalized
-from geomstats_ccm._solvers import local, tuning
-from geomstats_ccm._solvers.objectives import Objective
-from geomstats_ccm._solvers.spectrum import Scatter, logs_of
-from tests.helpers import small_rows
+from geomstats_ccm._solvers.exact import local, tuning
+from geomstats_ccm._solvers.exact.objectives import Objective
+from geomstats_ccm._solvers.exact.problem import Problem
+from geomstats_ccm._solvers.shared.spectrum import Scatter, logs_of
+from tests.helpers import CURVED, cloud, exp_at_pole, small_rows
 
 
-def problem_of(vectors, **options):
-    rows = small_rows(SPHERICAL, vectors)
-    spectrum = Scatter(rows, logs_of(SPHERICAL), rows.dim).spectrum(0)
-    return local.Problem(rows, Objective(SPHERICAL), spectrum, np.empty((0, rows.dim)), **options)
+@pytest.fixture
+def passes(monkeypatch):
+    """For each pass of nested axes: the rows' type and width, and the number of axes."""
+    seen, evaluate = [], local.evaluate
+
+    def spy(rows, objective, axes, earlier):
+        if earlier is not None:
+            seen.append((rows.dtype, rows.dim, len(axes)))
+        return evaluate(rows, objective, axes, earlier)
+
+    monkeypatch.setattr(local, "evaluate", spy)
+    return seen
 
 
 def test_short_moves_off_a_saddle_reach_the_optimum(monkeypatch):
     """Each meets negative curvature, which must not blow up the planned steps."""
-    random = np.random.default_rng(1)
-    problem = problem_of(0.3 * random.normal(size=(200, 8)) / np.arange(1, 9))
-    expected = local.descend_nested(problem, problem.spectrum.vectors[:1], 1e-9, 200)
-    start = normalized(problem.spectrum.vectors[2:3] + 0.03 * random.normal(size=8))
+    random, none = np.random.default_rng(1), np.empty((0, 8))
+    rows = small_rows(SPHERICAL, 0.3 * random.normal(size=(200, 8)) / np.arange(1, 9))
+    spectrum = Scatter(rows, logs_of(SPHERICAL), 8).spectrum(0)
+    problem, stop = Problem(rows, Objective(SPHERICAL), spectrum, none), local.Stop(400, 1e-9)
+    expected = local.descend(problem, spectrum.vectors[:1], stop, none)
+    start = normalize(spectrum.vectors[2:3] + 0.03 * random.normal(size=8))
     monkeypatch.setattr(tuning, "WIDEST_STEP", 0.01)
     with np.errstate(over="raise"):
-        found = local.descend_nested(problem, start, 1e-9, 400)
+        found = local.descend(problem, start, stop, none)
     assert found.converged
     assert abs(found.axes[0] @ expected.axes[0]) == pytest.approx(1, abs=1e-14)
 
 
-def test_a_slow_descent_shows_a_tie_that_the_model_has_missed(monkeypatch):
-    """A model that sees no small gap stands for that of sparse text."""
-    vectors = np.random.default_rng(0).normal(size=(2000, 60))
-    problem = problem_of(1.4 * normalized(vectors), n_cheap=1)
-    remodel = local._Walkers._remodel
-
-    def blind(walkers):
-        remodel(walkers)
-        walkers.gaps = np.ones_like(walkers.gaps)
-
-    monkeypatch.setattr(local._Walkers, "_remodel", blind)
-    early = local.descend_nested(problem, problem.spectrum.vectors[:1], 1e-9, 500)
-    monkeypatch.setattr(tuning, "QUICK_PASSES", np.inf)
-    full = local.descend_nested(problem, problem.spectrum.vectors[:1], 1e-9, 500)
-    assert early.n_iter < 0.75 * full.n_iter
-    assert early.costs == pytest.approx(full.costs, rel=1e-7)
+@pytest.mark.parametrize("kind", CURVED)
+def test_tol_is_the_accuracy_of_separated_axes(kind, passes):
+    space, X = cloud(kind, 6, 80, spread=0.9)
+    exact, counts = ConstantCurvaturePGA(space, 3, search="local", tol=1e-14).fit(X), []
+    for tol in (1e-3, 1e-6, 1e-9):
+        passes.clear()
+        pga = ConstantCurvaturePGA(space, 3, search="local", tol=tol).fit(X)
+        assert np.abs(pga.components_ - exact.components_).max() < 3 * tol
+        counts.append(len(passes))
+    assert counts[0] < counts[1] < counts[2]
 
 
-def test_axes_that_begin_in_float32_end_with_float64_s_precision(monkeypatch):
-    vectors = np.random.default_rng(0).laplace(size=(5000, 130)) * 0.4 / np.arange(1, 131) ** 0.5
-    plain, flat = problem_of(vectors), problem_of(vectors, flat=True)
-    starts, kinds, evaluate = plain.spectrum.vectors[:3], [], local.evaluate
-    expected = local.descend_nested(plain, starts, 1e-13, 200)
+def level_spectrum():
+    """With one outstanding direction."""
+    X = np.random.default_rng(0).normal(size=(6000, 61)) * np.r_[1, 2, np.ones(59)]
+    return Hypersphere(60), normalize(X + 12 * np.eye(61)[0])
 
-    def spy(rows, *arguments):
-        kinds.append(rows.block.u.dtype)
-        return evaluate(rows, *arguments)
 
-    monkeypatch.setattr(local, "evaluate", spy)
-    for tol in (1e-10, 1e-3):
-        kinds.clear()
-        found = local.descend_nested(flat, starts, tol, 200)
-        assert (kinds[0], kinds[-1]) == (np.float32, np.float64)
-        assert np.abs(found.axes - expected.axes).max() < tol
-        assert found.costs == pytest.approx(expected.costs, rel=1e-7)
+def test_nearly_tied_axes_stop_when_the_error_cannot_fall(monkeypatch):
+    space, X = level_spectrum()
+    monkeypatch.setattr(tuning, "CHEAP_WORK", np.inf)
+    full = ConstantCurvaturePGA(space, 30).fit(X)
+    monkeypatch.setattr(tuning, "CHEAP_WORK", 0)
+    early = ConstantCurvaturePGA(space, 30).fit(X)
+    assert np.abs(early.components_ - full.components_).max() > 1e-7
+    assert_allclose(early.components_[0], full.components_[0], atol=1e-8)
+    assert_allclose(early.projection_errors_, full.projection_errors_, rtol=1e-6)
+    assert_allclose(early.components_ @ early.components_.T, np.eye(30), atol=1e-13)
+
+
+def test_only_tied_axes_of_rows_in_memory_are_found_in_float32(passes, monkeypatch):
+    monkeypatch.setattr(tuning, "CHEAP_WORK", 0)
+    space, X = level_spectrum()
+    pga = ConstantCurvaturePGA(space, 5, search="local")
+    pga.fit(X)
+    assert passes[0] == (np.float64, 60, 1) and passes[-1][0] == np.float32
+    passes.clear()
+    pga.fit(da.from_array(X))
+    assert passes[0] == (np.float64, 60, 5)
+
+
+def test_rows_shed_the_columns_of_the_axes_found_if_most_are_wanted(passes):
+    ConstantCurvaturePGA(Hypersphere(60), search="local").fit(level_spectrum()[1][:1000])
+    assert sorted({width for _, width, _ in passes}) == [36, 60]
+
+
+def test_an_axis_that_needs_half_of_max_iter_counts_as_tied():
+    X, pole = normalize(np.random.default_rng(0).normal(size=(1000, 100))), np.eye(100)[0]
+    pga = ConstantCurvaturePGA(Hypersphere(99), 1, search="local", max_iter=1000)
+    needed, error = pga.fit(X, base_point=pole).n_iter_, pga.projection_errors_
+    pga.set_params(max_iter=needed - 5).fit(X, base_point=pole)  # without a warning
+    assert_allclose(pga.projection_errors_, error, rtol=1e-6)
+
+
+def test_the_preconditioner_knows_a_narrow_minimum(passes, monkeypatch):
+    """There a level spectrum does not mean a flat cost."""
+    X = exp_at_pole(-1, 2.2 * np.random.default_rng(0).normal(size=(300, 10)))
+    pga, preconditioner = ConstantCurvaturePGA(Hyperboloid(10), 5), local._preconditioner
+    pga.fit(X)
+    n_passes = len(passes)
+
+    def blind(spectrum, state, done):
+        return preconditioner(spectrum, state._replace(across=state.across + np.inf), done)
+
+    monkeypatch.setattr(local, "_preconditioner", blind)
+    pga.fit(X)
+    assert len(passes) - n_passes > 1.2 * n_passes

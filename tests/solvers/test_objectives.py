@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from geomstats_ccm._geometry.curvature import HYPERBOLIC, SPHERICAL
-from geomstats_ccm._solvers.costs import costs_of, evaluate
-from geomstats_ccm._solvers.objectives import Objective
-from geomstats_ccm._solvers.rows import Block, SmallRows
+from geomstats_ccm._geometry.rows import Block, SmallRows
+from geomstats_ccm._solvers.exact.costs import costs_of, evaluate
+from geomstats_ccm._solvers.exact.objectives import Objective
 from tests.helpers import OPTIONS, small_rows
 
 
@@ -40,7 +40,7 @@ def test_a_nested_pass_equals_descending_axis_by_axis(curvature, options):
 
 @pytest.mark.parametrize("rough, rtol", [(False, 1e-12), (True, 2e-6)])
 @pytest.mark.parametrize("curvature, spread", [(SPHERICAL, 0.15), (HYPERBOLIC, 1.2)])
-def test_the_kernels_give_the_plain_formula(curvature, spread, rough, rtol):
+def test_the_passes_give_the_plain_formula(curvature, spread, rough, rtol):
     """The rows are enough for the products to go in pieces, and some axes pass through a row."""
     rows, frame = rows_and_frame(curvature, spread, n=3001, dim=80)
     u, objective = rows.block.u, Objective(curvature, rough=rough)

@@ -11,8 +11,6 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.preprocessing import normalize
 
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA, project_on_geodesic
-from geomstats_ccm._solvers import tuning
-from geomstats_ccm._solvers.race import Race
 from geomstats_ccm.datasets import make_scattered
 from tests.helpers import CURVED, cloud, clusters, exp_at_pole, sign_of, subspace_error, up_to_sign
 
@@ -158,21 +156,6 @@ def test_the_three_searches():
     assert auto == pytest.approx(thorough, rel=1e-9)
 
 
-def test_nearly_tied_axes_stop_when_the_error_cannot_fall(monkeypatch):
-    """On a flat spectrum with one outstanding direction, against a fit that runs to the end."""
-    random, space = np.random.default_rng(0), Hypersphere(60)
-    X = random.normal(size=(6000, 61)) * np.r_[1, 2, np.ones(59)] + 12 * np.eye(61)[0]
-    X /= np.linalg.norm(X, axis=1, keepdims=True)
-    monkeypatch.setattr(tuning, "CHEAP_WORK", np.inf)
-    full = ConstantCurvaturePGA(space, 30).fit(X)
-    monkeypatch.setattr(tuning, "CHEAP_WORK", 0)
-    early = ConstantCurvaturePGA(space, 30).fit(X)
-    assert np.abs(early.components_ - full.components_).max() > 1e-7
-    assert_allclose(early.components_[0], full.components_[0], atol=1e-8)
-    assert_allclose(early.projection_errors_, full.projection_errors_, rtol=1e-6)
-    assert_allclose(early.components_ @ early.components_.T, np.eye(30), atol=1e-13)
-
-
 def mixture(seed, n=6000, dim=30, n_clusters=6):
     random = np.random.default_rng(seed)
     centres = normalize(random.normal(size=(n_clusters, dim)))
@@ -205,7 +188,7 @@ def test_later_axes_of_clusters_are_the_best_given_the_earlier_ones(seed):
 
 
 @pytest.mark.parametrize("seed", [26, 1340])
-def test_a_race_runs_on_what_exact_axes_leave_though_they_needed_no_race(seed):
+def test_a_search_runs_on_what_exact_axes_leave_though_they_needed_none(seed):
     X = exp_at_pole(1, np.random.default_rng(seed).normal(size=(15, 30)) * 0.6 / 30**0.5)
     pga = ConstantCurvaturePGA(Hypersphere(30), 3).fit(X)
     for k in (1, 2):
@@ -224,38 +207,8 @@ def test_the_local_solver_keeps_a_later_winner_in_its_basin(seed):
     assert pga.projection_errors_[2] < least * (1 + 1e-5)
 
 
-@pytest.mark.parametrize("seed", [2, 6])
-def test_few_rows_draw_an_axis_away_from_the_top_eigenvectors(seed):
-    X = exp_at_pole(1, 1.5 * normalize(np.random.default_rng(seed).normal(size=(200, 150))))
-    pga = ConstantCurvaturePGA(Hypersphere(150), 1).fit(X, base_point=np.eye(151)[0])
-    assert pga.projection_errors_[0] < least_next_error(X, pga.mean_[None], X[:40]) * (1 + 2e-5)
-
-
-@pytest.fixture
-def races(monkeypatch):
-    """For each race, the number of rows that it ran on."""
-    sizes, on_samples = [], Race.on_samples
-
-    def spy(race, guess):
-        axes = on_samples(race, guess)
-        sizes.append(race.n_rows)
-        return axes
-
-    monkeypatch.setattr(Race, "on_samples", spy)
-    return sizes
-
-
-def test_a_bound_at_the_optimum_spares_races_and_loses_nothing(races):
-    X = np.sqrt(np.random.default_rng(1).dirichlet(0.6 ** np.arange(30) + 0.02, 300))
-    pga = ConstantCurvaturePGA(Hypersphere(29), 6).fit(X)
-    assert not races
-    for k in range(6):
-        least = least_next_error(X, np.vstack([pga.mean_, pga.components_[:k]]), X[:15])
-        assert pga.projection_errors_[k] < least * (1 + 1e-6)
-
-
 @pytest.mark.parametrize("seed", [133, 409])
-def test_an_optimum_that_the_bound_nearly_proves_gets_its_race(seed):
+def test_an_optimum_that_the_bound_nearly_proves_gets_its_search(seed):
     """Two outliers make a better basin, which a tolerance like that of the guess would hide."""
     vectors = 0.09 * np.random.default_rng(seed).normal(size=(40, 60))
     vectors[:2] *= 6
@@ -274,17 +227,6 @@ def test_a_gap_in_the_logs_spectrum_does_not_hide_a_distant_rival(seed):
     assert pga.projection_errors_[1] < least * (1 + 1e-5)
 
 
-@pytest.mark.parametrize("rows_per_axis, n_races", [(1, 1), (1e9, 4)])
-def test_races_in_vain_for_little_spend_the_budget_by_their_rows(
-    races, monkeypatch, rows_per_axis, n_races
-):
-    monkeypatch.setattr(tuning, "ROWS_PER_AXIS", rows_per_axis)
-    random = np.random.default_rng(0)
-    X = exp_at_pole(1, 1.5 * normalize(random.normal(size=(5000, 90)) * np.arange(1, 91) ** -0.1))
-    ConstantCurvaturePGA(Hypersphere(90), 4).fit(X, base_point=np.eye(91)[0])
-    assert len(races) == n_races
-
-
 def least_hyperbolic_error(u, axes):
     """With one more axis through the origin, by scipy from the best directions of rows."""
     rest = u - u @ axes.T @ axes
@@ -298,7 +240,7 @@ def least_hyperbolic_error(u, axes):
     return min(minimize(lambda x: error(free @ x), start).fun for start in starts)
 
 
-def test_a_late_axis_among_wells_is_searched_though_earlier_races_were_in_vain():
+def test_a_late_axis_among_narrow_minima_is_searched_though_earlier_searches_were_in_vain():
     X = exp_at_pole(-1, 0.72 * np.random.default_rng(30).normal(size=(300, 12)))
     pga = ConstantCurvaturePGA(Hyperboloid(12), 11).fit(X, base_point=np.eye(13)[0])
     least = least_hyperbolic_error(X[:, 1:], pga.components_[:10, 1:])
@@ -306,7 +248,7 @@ def test_a_late_axis_among_wells_is_searched_though_earlier_races_were_in_vain()
 
 
 @pytest.mark.parametrize("seed, k", [(16, 5), (45, 6)])
-def test_a_race_among_narrow_wells_waits_for_exact_earlier_axes(seed, k):
+def test_a_search_among_narrow_minima_waits_for_exact_earlier_axes(seed, k):
     random = np.random.default_rng(seed)
     vectors = 0.3 * random.normal(size=(800, 8))
     X = exp_at_pole(-1, 3 * (random.choice(random.normal(size=(20, 8)), 800) + vectors))

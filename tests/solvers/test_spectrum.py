@@ -1,4 +1,4 @@
-"""A first scatter in float32, against numpy's SVD of the logs."""
+"""Nearly flat data, against numpy's SVD of the logs."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ from geomstats.geometry.hypersphere import Hypersphere
 from numpy.testing import assert_allclose
 
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA
-from geomstats_ccm._solvers import tuning
+from geomstats_ccm._solvers.exact import tuning
 from tests.helpers import exp_at_pole, up_to_sign
 
 N, DIM, POLE = 5000, 320, np.eye(321)[0]

@@ -1,0 +1,1 @@
+"""Exact PGA by closed forms: Algorithm 1, with its search and its local solver."""

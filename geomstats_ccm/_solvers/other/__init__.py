@@ -1,0 +1,1 @@
+"""The other methods, one in each file."""

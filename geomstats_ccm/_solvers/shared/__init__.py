@@ -1,0 +1,1 @@
+"""What all methods share: their task, spectra, samples, starts and general descents."""
