@@ -15,7 +15,7 @@ from .curvature import TINY, Curvature
 from .matrices import Array, Matrix, along, is_sparse, minus_product, squared_norms
 
 SMALL = 4096  # up to so many rows are worth neither blocks nor a sample
-CACHE_ENTRIES = 2**16  # of an array of axes by rows that stays in cache with its temporaries
+CACHE_ENTRIES = 2**15  # of an array of axes by rows that stays in cache with its temporaries
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -106,6 +106,11 @@ class SmallRows:
 
     def descended(self, axes: Array, basis: Array | None = None) -> "SmallRows":
         return SmallRows(self.curvature, self.block.descended(axes, basis))
+
+    def by_distance(self) -> "SmallRows":
+        """In an order that no shuffle or isometry changes, nor then any random choice of rows."""
+        order = np.argsort(self.block.errors(self.curvature), kind="stable")
+        return SmallRows(self.curvature, self.block.subset(order, 1.0))
 
     def in_float32(self) -> "SmallRows":
         return SmallRows(self.curvature, self.block.in_float32())

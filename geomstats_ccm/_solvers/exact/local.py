@@ -85,7 +85,8 @@ def descend(problem: Problem, starts: Array, stop: Stop, after: Array | None = N
         return _State(place, axes, at.cost, slopes, scales, at.across, radii)
 
     state = evaluated(np.arange(count), starts, np.full(count, tuning.WIDEST_STEP))
-    history = History(count, dim, min(stop.max_iter, tuning.HISTORY))
+    n_pairs = max(tuning.HISTORY_ENTRIES // starts.size, tuning.HISTORY // 2)
+    history = History(count, dim, min(n_pairs, tuning.HISTORY, stop.max_iter))
     model = _preconditioner(problem.spectrum, state, done)
     n_passes = age = n_iter = 1
     while True:

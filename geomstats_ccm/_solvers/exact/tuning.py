@@ -9,6 +9,7 @@ GROUP = 24
 # The local solver
 
 HISTORY = 8  # pairs that L-BFGS remembers
+HISTORY_ENTRIES = 2**21  # for very long axes it remembers fewer, down to half, to keep within this
 WIDEST_STEP = 0.5  # radians
 DAMPING = 0.2  # Powell's: a step that meets no curvature makes the next 1 / DAMPING times as long
 LEAST_STIFFNESS = 0.03  # of the modelled Hessian, relative to that of a power iteration

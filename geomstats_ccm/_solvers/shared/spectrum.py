@@ -25,11 +25,12 @@ FINAL_RESIDUAL, START_RESIDUAL = 1e-11, 1e-2
 # A scatter matrix squares the condition number. Its eigenvectors are trusted down to this fraction
 # of the top eigenvalue; those below come from a new scatter of what is left.
 _TRUSTED = 1e-6
-_PARTIAL_SHARE = 1 / 8  # up to this share of the eigenvectors it pays to find only those
+# Up to these shares of the eigenvectors it pays to find only those: by LAPACK, and by Krylov.
+_PARTIAL_SHARE, _KRYLOV_SHARE = 1 / 3, 1 / 8
 _LARGEST_SPARSE_SCATTER = 1500  # sparse rows with more columns get a Krylov iteration instead
 # Its vectors beyond those wanted, so that a tie at the last does not stall it; its blocks before
 # a restart; and its passes for each of max_iter.
-_KRYLOV_SPARE, _KRYLOV_DEPTH, _KRYLOV_PASSES = 8, 4, 5
+_KRYLOV_SPARE, _KRYLOV_DEPTH, _KRYLOV_PASSES = 6, 4, 5
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ def logs_of(curvature: Curvature, without: Array | None = None) -> Callable[[Blo
 
 def needs_matrix(sparse: bool, dim: int, count: int) -> bool:
     """Whether ``count`` eigenvectors of rows come from a matrix of columns by columns."""
-    return not sparse or dim <= _LARGEST_SPARSE_SCATTER or count > _PARTIAL_SHARE * dim
+    return not sparse or dim <= _LARGEST_SPARSE_SCATTER or count > _KRYLOV_SHARE * dim
 
 
 class Scatter:
@@ -142,26 +143,32 @@ class Scatter:
     def _by_krylov(self, total: float, residual: float, n_passes: int) -> Spectrum:
         """Block Lanczos with thick restarts: each pass over the rows serves all vectors."""
         size = self.count + _KRYLOV_SPARE
-        basis = images = np.empty((0, self.rows.dim))
+        # Starts converge in a few passes, so they do with less memory.
+        depth = _KRYLOV_DEPTH - (residual == START_RESIDUAL)
+        room, n = np.empty((2, depth * size, self.rows.dim)), 0
         new = self._times(np.random.default_rng(0).normal(size=(size, self.rows.dim)))
         for _ in range(n_passes):
-            new = orthonormalized(new, basis)
-            if np.abs(new @ basis.T).max(initial=0) > 100 * EPS:  # they were nearly dependent
-                new = orthonormalized(new, basis)
-            basis, images = np.vstack([basis, new]), np.vstack([images, self._times(new)])
-            inner = spectrum_of(basis @ images.T, len(basis))
+            new = orthonormalized(new, room[0, :n])
+            if np.abs(new @ room[0, :n].T).max(initial=0) > 100 * EPS:  # they were nearly dependent
+                new = orthonormalized(new, room[0, :n])
+            basis, images = room[:, : n + len(new)]
+            basis[n:], images[n:], n = new, self._times(new), len(basis)
+            inner = spectrum_of(basis @ images.T, n)
             turn, values = inner.vectors[:size], inner.values[:size]
-            new = turn @ images - (values[:, None] * turn) @ basis
+            new = turn @ images
+            new -= (values[:, None] * turn) @ basis
             allowed = np.maximum(residual * values, 1000 * EPS * values[0])
             unsettled = np.sqrt(squared_norms(new)) > allowed
             if not unsettled[: self.count].any():
                 break
             new = new[unsettled]
-            if len(basis) + len(new) > _KRYLOV_DEPTH * size:
-                basis, images = (inner.vectors[: 2 * size] @ each for each in (basis, images))
-                turn = np.eye(size, 2 * size)
+            if n + len(new) > room.shape[1]:
+                n = room.shape[1] // 2
+                for each in (basis, images):
+                    each[:n] = inner.vectors[:n] @ each
+                turn = np.eye(size, n)
         converged = not unsettled[: self.count].any()
-        return Spectrum(values, turn @ basis, total, converged, _KRYLOV_SPARE)
+        return Spectrum(values, turn @ room[0, :n], total, converged, _KRYLOV_SPARE)
 
 
 def spectrum_of(matrix: Array, count: int) -> Spectrum:
