@@ -1,7 +1,7 @@
 """Checked points that the solvers can centre on any base point."""
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -54,10 +54,16 @@ class SmallCloud(_Cloud):
         c, u, squares = centred(self.chart, self.points, base, 0)
         return SmallRows(self.curvature, Block(c, u, squares, np.zeros(len(c)), self.weights))
 
-    sample_at = at
+    def sample_at(self, base: Array) -> SmallRows:
+        return self.sample().at(base)
 
     def sample(self) -> "SmallCloud":
-        return self
+        return self if len(self.weights) <= SMALL else self._sample
+
+    @cached_property
+    def _sample(self) -> "SmallCloud":
+        chosen, factors = draw(0, SMALL / 2 * self.weights, 0.0)
+        return SmallCloud(self.chart, as_float(self.points[chosen]), self.weights[chosen] * factors)
 
     def anchor(self) -> Array:
         return self.chart.snapped(dense(self.points[[self.weights.argmax()]])[0])

@@ -10,6 +10,7 @@ from .._geometry.matrices import Array, running_sums
 from .._solvers.other.ideal_points import ideal_points
 from .._solvers.shared.task import Axes, Task
 from .methods import Measures, Method
+from .reporting import warn
 
 
 class Horospherical(Method):
@@ -23,6 +24,14 @@ class Horospherical(Method):
     )
 
     def axes(self, task: Task) -> Iterator[Axes]:
+        rank = task.spectrum.n_trusted(task.floor)
+        if task.n_axes > 1 and 0 < rank <= task.n_axes:
+            warn(
+                f"The data span no more directions than n_components={task.n_axes}, and there "
+                "horospheres fold the space: two points share each set of coordinates, and project "
+                "and inverse_transform give the same one for both. To lose nothing, use "
+                "ConstantCurvaturePGA."
+            )
         return ideal_points(task)
 
     def scores(self, points: Points, axes: Array) -> Array:

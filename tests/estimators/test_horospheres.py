@@ -8,14 +8,16 @@ from geomstats.geometry.poincare_half_space import PoincareHalfSpace
 from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
 
+from benchmarks.data import tree
 from geomstats_ccm import HorosphericalPCA
 from geomstats_ccm._geometry.rows import Block
-from geomstats_ccm._solvers.other.ideal_points import _Spread
+from geomstats_ccm._solvers.other.spread import Spread
 from tests.helpers import cloud, clusters, example, isometry, pairwise
 
 HYPERBOLIC = ["line", "hyperboloid", "ball", "half-space", "scaled ball", "normal"]
 
 
+@pytest.mark.filterwarnings("ignore:.*fold the space")
 @pytest.mark.parametrize("name, k", [(name, k) for name in HYPERBOLIC for k in (1, 2, 3)])
 def test_coordinates_are_kept_no_distance_grows_and_the_inverse_is_the_projection(name, k):
     space, X = example(name, n=20, shrink=2)
@@ -53,13 +55,15 @@ def test_ideal_points_are_in_each_models_own_coordinates():
 
 
 @pytest.mark.parametrize("k", [1, 2, 4])
-def test_the_gradient(k):
+@pytest.mark.parametrize("n_pairs", [100, 1000])
+def test_the_gradient(k, n_pairs):
     random, (_, X) = np.random.default_rng(0), clusters(23, radius=3)
     block = Block(X[:, 0], X[:, 1:], X[:, 0] ** 2 - 1, np.zeros(23), random.dirichlet(np.ones(23)))
     spread, frame = (
-        _Spread(block, k, 150 * k, random),
+        Spread(block, n_pairs, random),
         np.linalg.qr(random.normal(size=(5, 5)))[0][:k],
     )
+    spread.rough = False
     numeric = approx_fprime(frame.ravel(), lambda v: spread(v.reshape(k, 5), None)[0], 1e-7)
     assert_allclose(spread(frame, None)[1].ravel(), numeric, atol=1e-4)
 
@@ -107,3 +111,30 @@ def test_what_it_refuses():
         HorosphericalPCA(space).fit(X).inverse_transform([[0, 0], [-3, -3]])
     with pytest.warns(UserWarning, match="identical"):
         assert_allclose(HorosphericalPCA(space).fit_transform(X[[0, 0]]), 0, atol=1e-14)
+
+
+@pytest.mark.parametrize("n", [30, 131, 200])
+def test_few_rows_count_all_their_pairs(n):
+    space, X = clusters(n, dim=3, radius=3)
+    horo = HorosphericalPCA(space).fit(X)
+    block = Block(*horo._centred(X), np.zeros(n), np.full(n, 1 / n))
+    cost = Spread(block, 1e6, np.random.default_rng(0)).of(horo._model["axes"]).cost
+    assert -cost == pytest.approx((pairwise(PoincareBall(2), horo.embed(X)) ** 2).mean())
+
+
+@pytest.mark.parametrize("dim", [2, 5])
+def test_as_many_ideal_points_as_the_data_span_warn_of_the_fold(dim):
+    X = np.pad(cloud(Hyperboloid, 2, 200, spread=2.0)[1], ((0, 0), (0, dim - 2)))
+    with pytest.warns(UserWarning, match="fold the space"):
+        horo = HorosphericalPCA(Hyperboloid(dim), 2).fit(X)
+    assert np.abs(horo.inverse_transform(horo.transform(X)) - X).max() > 1
+
+
+def test_seeds_agree_on_branches_in_many_dimensions():
+    X, spreads = tree(50, 1000), []
+    for seed in range(3):
+        ball = HorosphericalPCA("hyperboloid", random_state=seed).fit(X).embed(X)
+        rooms = np.outer(*[1 - (ball**2).sum(axis=1)] * 2)
+        gaps = ((ball[:, None] - ball) ** 2).sum(axis=2)
+        spreads.append((np.arccosh(1 + 2 * gaps / rooms) ** 2).mean())
+    assert min(spreads) > 0.999 * max(spreads)

@@ -168,7 +168,7 @@ def best_geodesic(rows: SmallRows, axis: Array, settings: Settings) -> Geodesic:
     geodesics = np.array([[np.eye(1, rows.dim + 1)[0], np.r_[0, axis]]])
     if settings.search != "local":
         variance = float(block.weights @ block.errors(curvature))
-        sample = sample_of(rows, SMALL / 2, variance, settings.phase)
+        sample = sample_of(rows.by_distance(), SMALL / 2, variance, settings.phase)
         n_runs = 8 if settings.search == "thorough" else 1
         leaders = np.vstack([_searched(sample, geodesics[0], random) for _ in range(n_runs)])
         geodesics = np.vstack([geodesics, leaders])

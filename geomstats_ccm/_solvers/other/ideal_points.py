@@ -1,7 +1,8 @@
 """HoroPCA's fit: the ideal points whose projection keeps the rows farthest apart.
 
-The mean over all pairs of rows is estimated on the pairs within groups of shuffled rows, so that
-the work grows with the rows and not with their square. Few rows make one group.
+Each cluster of far rows, and within it each far row, makes a local maximum of the spread. So the
+search begins with frames of directions that are good alone and nearly orthogonal. Then it exchanges
+one ideal point of the best frames at a time, for another such direction or a row's close by.
 """
 
 from collections.abc import Iterator
@@ -9,7 +10,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._geometry import horospheres
-from ..._geometry.closed_forms import Points
 from ..._geometry.curvature import TINY
 from ..._geometry.matrices import Array, normalized
 from ..._geometry.rows import SMALL, Block, SmallRows
@@ -17,59 +17,21 @@ from ..shared import frames
 from ..shared.frames import Optimum
 from ..shared.sample import sample_of
 from ..shared.spectrum import completed, orthonormalized
+from ..shared.starts import best_distinct, data_directions
+from ..shared.strides import descend_by_strides
 from ..shared.task import Axes, Task
+from .spread import Spread
 
-# Pairs times axes in one evaluation: for screening, in the search's descents, and at the end.
-_SCREENING, _SEARCH, _FINAL = 16_000, 24_000, 250_000
-_LEAST_GROUP = 4
-_N_STARTS, _N_DESCENTS, _N_FINALISTS = 160, 5, 3  # in each generation, but for the finalists
-_SEARCH_ITERATIONS, _TRIAL_ITERATIONS = 20, 5
+# Pairs in one evaluation: to screen and descend, to rank the ends, and at last.
+_SEARCH, _RANKING, _FINAL = 32_000, 400_000, 1_200_000
+_RANKED_ROWS = 12_000
+_N_SINGLES, _N_KEPT, _N_STEPS = 192, 48, 3  # single directions: tried, kept, and their steps
+_BLUR = 0.03  # the angle by which rows count as off a single direction, so that clusters peak
+_N_STARTS, _N_DESCENTS, _N_ITERATIONS = 96, 8, 10  # in each generation
+_N_LEADERS = 3
 _APART, _NEAR, _SAME = 0.98, 0.995, 0.9999  # cosines between ideal points
-# The shares of starts that take a linearized axis, and that turn all rows to make them orthonormal.
-_LINEAR_SHARE, _POLAR_SHARE = 0.1, 0.3
-# Relative gains that end the last descent. With several groups, later digits are their own.
-_EXACT_GAIN, _GROUPED_GAIN = 1e-10, 1e-7
-_NO_NUMBERS = np.empty(0)
-
-
-class _Spread:
-    """The mean squared distance between projections, as a cost."""
-
-    def __init__(self, block: Block, k: int, work: int, random: np.random.Generator) -> None:
-        n = len(block.c)
-        n_groups = -(-n // min(max(work // (n * k), _LEAST_GROUP), n))
-        size = -(-n // n_groups)
-        rows = np.resize(random.permutation(n), n_groups * size)
-        self.points = Points(block.c[rows], block.u[rows], block.squares[rows])
-        weights = np.where(np.arange(len(rows)) < n, block.weights[rows], 0).reshape(n_groups, size)
-        self.weights = weights[:, :, None] * weights[:, None]
-        self.weights /= self.weights.sum()
-
-    def __call__(self, frame: Array, _: Array, gradient: bool = True) -> tuple[float, Array, Array]:
-        split = self.points.split(frame)
-        shift, root = horospheres.shifts(split)
-        u = split.along + shift
-        c = np.sqrt(1 + (u * u).sum(axis=0))
-        # In the Poincaré ball, sinh²(d / 2) = |a - b|² (1 + c_a) (1 + c_b) / 4.
-        groups = self.weights.shape[:2]
-        ball, halves = (u / (1 + c)).reshape(-1, *groups), ((1 + c) / 2).reshape(groups)
-        offsets, factors = ball[..., None] - ball[..., None, :], halves[..., None] * halves[:, None]
-        squares = np.einsum("kgij,kgij->gij", offsets, offsets) * factors
-        sinh, cosh = np.sqrt(squares + TINY), np.sqrt(1 + squares)
-        half = np.log1p(sinh + squares / (1 + cosh))
-        weighted = self.weights * half
-        spread = 4 * float(np.vdot(weighted, half))
-        if not gradient:
-            return -spread, frame, _NO_NUMBERS
-        rates = 8 * weighted / (sinh * cosh)  # by sinh², with each pair counted from both ends
-        by_ball = 2 * np.einsum("gij,kgij->kgi", rates * factors, offsets).reshape(u.shape)
-        by_c = (np.vecdot(rates, squares).ravel() - (by_ball * u).sum(axis=0) / (1 + c)) / (1 + c)
-        by_u = by_ball / (1 + c) + by_c * u / c
-        by_along = by_u + u * by_u.sum(axis=0) / root  # the shift grows by u / root
-        return -spread, -by_along @ self.points.u, _NO_NUMBERS
-
-    def of(self, frame: Array) -> Optimum:
-        return Optimum(self(frame, _NO_NUMBERS, gradient=False)[0], frame, _NO_NUMBERS)
+# Relative gains that end the last descent. Without all pairs, later digits are the sample's own.
+_EXACT_GAIN, _SAMPLED_GAIN = 1e-10, 5e-5
 
 
 def _best(optima: list[Optimum], count: int, cos: float) -> list[Optimum]:
@@ -83,74 +45,107 @@ def _best(optima: list[Optimum], count: int, cos: float) -> list[Optimum]:
     return kept
 
 
+def _singles(block: Block, phase: float) -> Array:
+    """Distinct directions of a locally largest variance of their Busemann coordinate."""
+    blurred = block.c + _BLUR**2 * np.sqrt(block.squares)
+
+    def evaluate(points: Array) -> tuple[Array, Array]:
+        logs = np.log(gaps := blurred - points @ block.u.T)
+        offsets = (logs @ block.weights)[:, None] - logs
+        pulls = (np.maximum(offsets, 0) * block.weights / gaps) @ block.u + TINY**0.5 * points
+        return -(offsets**2 @ block.weights), normalized(pulls)
+
+    def move(points: Array, targets: Array, strides: Array) -> Array:
+        return normalized(points + strides * (targets - points) + TINY**0.5 * points)
+
+    starts = data_directions(block.u, np.log(block.c) + TINY, block.weights, _N_SINGLES, phase)
+    points, costs = descend_by_strides(evaluate, move, starts, _N_STEPS, 1.0)
+    return points[best_distinct(points, costs, _N_KEPT, np.arccos(_APART), signed=True)]
+
+
 class _Search:
-    """Descents on a sample, from frames of rows' directions. ``found`` holds their ends."""
+    """Descents on a sample. ``found`` holds their ends, with their costs on more pairs."""
 
-    def __init__(self, sample: Block, linear: Array, random: np.random.Generator) -> None:
-        self.linear, self.random, self.k = linear, random, len(linear)
-        promise = sample.weights * np.arcsinh(np.sqrt(sample.squares)) ** 2
-        self.directions = normalized(sample.u[promise > 0])
-        self.chances = promise[promise > 0] / promise.sum()
-        self.screen, self.spread = (
-            _Spread(sample, self.k, w, random) for w in (_SCREENING, _SEARCH)
+    def __init__(self, task: Task, rows: SmallRows, random: np.random.Generator) -> None:
+        self.random, self.k, phase = random, task.n_axes, task.settings.phase
+        singles = _singles(sample_of(rows, SMALL / 2, task.spectrum.total, phase).block, phase)
+        # A draw takes rows evenly along their order, so in this one each cluster gets its share.
+        parts = rows.block.u @ singles.T
+        order = np.lexsort([rows.block.c - parts.max(axis=1), parts.argmax(axis=1)])
+        rows = SmallRows(rows.curvature, rows.block.subset(order, 1.0))
+        few, more = (
+            sample_of(rows, size, task.spectrum.total, phase).block
+            for size in (SMALL / 2, _RANKED_ROWS)
         )
+        self.spread = Spread(few, _SEARCH, random, rough=True)
+        self.ranking = Spread(more, _RANKING, random, rough=True)
+        self.rows = normalized(more.u[more.squares > 0])
+        linear = completed(task.spectrum.vectors[: self.k], self.k)
+        linear = linear * np.copysign(1, linear @ self.rows[-1])[:, None]  # as any isometry has it
+        self.singles = np.vstack([singles, linear, -linear])
         self.found: list[Optimum] = []
+        self._descend([linear, -linear], 2, _APART, 0.1)
 
-    def _frame_with(self, kept: Array) -> Array:
-        """Rows' directions, or at times the linearized axes, join those that are kept."""
-        random, k = self.random, self.k
-        new = self.directions[random.choice(len(self.chances), k, p=self.chances)]
-        linear = self.linear * random.choice([-1, 1], (k, 1))
-        new = np.where(random.random((k, 1)) < _LINEAR_SHARE, linear, new)
-        frame = np.vstack([kept, new + 1e-9 * random.normal(size=new.shape)])[:k]
-        if random.random() > _POLAR_SHARE:
-            return orthonormalized(frame, frame[:0])
-        left, _, right = np.linalg.svd(frame, full_matrices=False)
-        return left @ right
+    def _filled(self, kept: Array) -> Array:
+        """A frame of those and of single directions, which are the likelier the more orthogonal."""
+        while len(kept) < self.k:
+            overlaps = np.abs(self.singles @ kept.T).max(axis=1, initial=0)
+            rank = self.random.geometric(0.2 if len(kept) else 1 / len(overlaps)) - 1
+            kept = np.vstack([kept, self.singles[overlaps.argsort()[rank % len(overlaps)]]])
+        return self._frame(kept)
+
+    def _frame(self, vectors: Array) -> Array:
+        """Orthonormal rows near them: all turn equally, or each as it must, from either end."""
+        if (way := self.random.integers(3)) == 0:
+            left, _, right = np.linalg.svd(vectors, full_matrices=False)
+            return left @ right
+        return orthonormalized(vectors if way == 1 else vectors[::-1], vectors[:0])
+
+    def _nudged(self, frame: Array) -> Iterator[Array]:
+        """With the direction of a nearby row in the place of one ideal point."""
+        for index in self.random.permutation(self.k)[:_N_LEADERS]:
+            nearest = np.argsort(-self.rows @ frame[index])
+            ranks = len(nearest) ** self.random.uniform(0, 0.8, _N_STARTS // 3)  # on every scale
+            for row in nearest[ranks.astype(int) - 1]:
+                yield self._frame(np.vstack([self.rows[row], np.delete(frame, index, axis=0)]))
 
     def _descend(self, starts: list[Array], count: int, cos: float, step: float) -> None:
-        for each in _best([self.screen.of(frame) for frame in starts], count, cos):
-            self.found.append(
-                frames.minimise(self.spread, each, _SEARCH_ITERATIONS, frames.ROUGH, step)
-            )
+        for each in _best([self.spread.of(frame) for frame in starts], count, cos):
+            end = frames.minimise(self.spread, each, _N_ITERATIONS, frames.ROUGH, step)
+            self.found.append(self.ranking.of(end.frame))
 
     def finalists(self) -> list[Optimum]:
-        starts = [self._frame_with(self.linear[:0]) for _ in range(_N_STARTS)]
-        self._descend([self.linear, -self.linear, *starts], _N_DESCENTS, _APART, 0.1)
-        # The next generation keeps all but one of a leader's ideal points.
-        leaders = [each.frame for each in _best(self.found, _N_FINALISTS, _APART)]
+        none = self.singles[:0]
+        self._descend(
+            [self._filled(none) for _ in range(2 * _N_STARTS)], 2 * _N_DESCENTS, _APART, 0.1
+        )
+        leaders = [each.frame for each in _best(self.found, _N_LEADERS, _APART)]
         kept = (self.random.permutation(leaders[i % len(leaders)])[1:] for i in range(_N_STARTS))
-        self._descend([self._frame_with(each) for each in kept], _N_DESCENTS, _APART, 0.1)
-        # Each far row near an ideal point makes a peak of its own, which no descent leaves.
-        leader = min(self.found, key=lambda each: each.cost).frame
-        for index in range(min(self.k, _N_FINALISTS)):
-            near = self.directions[
-                np.argsort(-self.directions @ leader[index])[: _N_STARTS // 2 : 2]
-            ]
-            others = np.delete(leader, index, axis=0)
-            orders = (np.vstack(order) for v in near for order in ((v, others), (others, v)))
-            self._descend([orthonormalized(each, others[:0]) for each in orders], 2, _NEAR, 0.01)
-        return _best(self.found, 2 * _N_FINALISTS, _SAME)
+        self._descend([self._filled(each) for each in kept], _N_DESCENTS, _APART, 0.1)
+        for count, cos in ((_N_LEADERS, _NEAR), (1, _SAME)):
+            for leader in _best(self.found, count, _APART):
+                self._descend(list(self._nudged(leader.frame)), _N_DESCENTS // 2, cos, 0.01)
+        return [
+            frames.minimise(self.ranking, each, _N_ITERATIONS // 2, frames.ROUGH, 0.01)
+            for each in _best(self.found, _N_LEADERS + 1, _SAME)
+        ]
 
 
 def ideal_points(task: Task) -> Iterator[Axes]:
     """All at once, in falling order of the variance of their Busemann coordinates."""
-    rows, k, settings, random = task.rows, task.n_axes, task.settings, task.settings.random()
-    assert isinstance(rows, SmallRows)
+    assert isinstance(task.rows, SmallRows)
     if not task.spectrum.n_trusted(task.floor):
         return
-    block, sample = rows.block, sample_of(rows, SMALL / 2, task.spectrum.total, settings.phase)
-    finalists = _Search(sample.block, completed(task.spectrum.vectors[:k], k), random).finalists()
-    whole = _Spread(block, k, _FINAL, random)
-    finalists = _best([whole.of(each.frame) for each in finalists], _N_FINALISTS, _SAME)
-    if rows.n_rows <= SMALL:
-        finalists = [
-            frames.minimise(whole, each, _TRIAL_ITERATIONS, frames.ROUGH, 0.01)
-            for each in finalists
-        ]
-    gain = _EXACT_GAIN if len(whole.weights) == 1 else _GROUPED_GAIN
-    best = frames.minimise(whole, _best(finalists, 1, _SAME)[0], settings.max_iter, gain, 0.01)
+    rows, random = task.rows.by_distance(), task.settings.random()
+    finalists = _Search(task, rows, random).finalists()
+    whole = Spread(rows.block, _FINAL, random)
+    start = min((whole.of(each.frame) for each in finalists), key=lambda each: each.cost)
+    gain = _EXACT_GAIN if whole.exact else _SAMPLED_GAIN
+    best = frames.minimise(whole, start, task.settings.max_iter, gain, 0.01)
 
-    scores = np.log(horospheres.gaps(block.points().split(best.frame)))
-    variances = (scores - (scores @ block.weights)[:, None]) ** 2 @ block.weights
+    scores, weights = (
+        np.log(horospheres.gaps(rows.block.points().split(best.frame))),
+        rows.block.weights,
+    )
+    variances = (scores - (scores @ weights)[:, None]) ** 2 @ weights
     yield Axes(best.frame[np.argsort(-variances)], best.n_iter, best.converged)

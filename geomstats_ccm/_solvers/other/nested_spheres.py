@@ -138,13 +138,25 @@ def _some(x: Array, weights: Array, random: np.random.Generator) -> tuple[Array,
 
 
 def _chosen(x: Array, weights: Array, k: int, kind: str, settings: Settings) -> Optimum:
-    """For "auto", a small sphere must win by Schwarz's criterion, and on rows it has not seen."""
+    """For "auto", a small sphere must be hollow, and win by Schwarz's criterion and on new rows."""
     sphere = _fitted(x, weights, k, kind == "small", settings)
     if kind != "auto" or len(x) < 2 * (k + 3):  # half of so few rows would be fitted exactly
         return sphere
     small, n = _fitted(x, weights, k, True, settings), 1 / (weights @ weights)
     significant = sphere.cost > n ** (1 / n) * small.cost + (100 * EPS) ** 2
-    return small if significant and _holds_up(x, weights, k, settings) else sphere
+    wins = significant and _is_hollow(x, weights, small) and _holds_up(x, weights, k, settings)
+    return small if wins else sphere
+
+
+def _is_hollow(x: Array, weights: Array, sphere: Optimum) -> bool:
+    """Whether the rows keep closer to the sphere than those of an evenly filled ball do.
+
+    A ring inside a round blob has a lower error than any line, on new rows too. In a ball of ``m``
+    dimensions, the squared distance from the centre has the relative variance 4 / (m (m + 4)).
+    """
+    squares, m = _distances(x, sphere)[2] ** 2, len(sphere.frame) - 1
+    mean = weights @ squares
+    return bool(weights @ (squares - mean) ** 2 < 4 / (m * (m + 4)) * mean**2)
 
 
 def _holds_up(x: Array, weights: Array, k: int, settings: Settings) -> bool:
@@ -163,16 +175,29 @@ def _holds_up(x: Array, weights: Array, k: int, settings: Settings) -> bool:
     return bool(gain > np.sqrt(weights**2 @ (gains - gain) ** 2))
 
 
+def _in_standard_order(x: Array, weights: Array) -> tuple[Array, Array]:
+    """Equal rows merged, and sorted by their mean of ``cos + cos²`` to all rows.
+
+    So no order, repeat or isometry of the rows changes a random choice among them.
+    """
+    rows = np.ascontiguousarray(x).view(f"V{x[0].nbytes}")[:, 0]
+    _, first, places = np.unique(rows, return_index=True, return_inverse=True)
+    x, weights = x[first], np.bincount(places, weights)
+    wide = len(x) < x.shape[1]
+    squares = (x @ x.T) ** 2 @ weights if wide else np.vecdot(x @ ((x.T * weights) @ x), x)
+    order = np.argsort(x @ (weights @ x) + squares, kind="stable")
+    return x[order], weights[order]
+
+
 def nested_spheres(
     x: Array, weights: Array, count: int | None, kind: str, settings: Settings
 ) -> Nest:
     """``count`` spheres, or as many as the rows span."""
-    # Sorted, with equal rows merged, so that neither the order nor repeats change any choice.
-    _, rows, places = np.unique(x @ np.cos(np.arange(x.shape[1])), True, True)
-    x, weights = x[rows], np.bincount(places, weights)
+    x, weights = _in_standard_order(x, weights)
     _, values, basis = np.linalg.svd(x, full_matrices=False)
     rank = int(np.count_nonzero(values > 64 * EPS * values[0]))
-    basis = basis[:rank] * np.sign(basis[:rank] @ np.cos(np.arange(x.shape[1])) + TINY)[:, None]
+    # With signs that follow the rows, their coordinates are the same after any isometry.
+    basis = basis[:rank] * np.sign(basis[:rank] @ (np.cos(np.arange(len(x))) @ x) + TINY)[:, None]
     basis = completed(basis, max(rank, 2))
     count = count or len(basis) - 1
     x, poles, latitudes, spheres = normalized(x @ basis.T), [], [], []

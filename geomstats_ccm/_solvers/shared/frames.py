@@ -28,10 +28,11 @@ def descend(
     cost: Callable[[Array], tuple[float, Array]], start: Array, max_iter: int, gain: float
 ) -> tuple[float, Array, int, bool]:
     """The least cost, where it is, the iterations and whether they were enough."""
-    unit = abs(cost(start)[0]) or 1.0
+    first = cost(start)
+    unit = abs(first[0]) or 1.0
 
     def relative(vector: Array) -> tuple[float, Array]:
-        value, gradient = cost(vector)
+        value, gradient = first if np.array_equal(vector, start) else cost(vector)
         return value / unit, gradient / unit
 
     options = {"maxiter": max_iter, "ftol": gain, "gtol": 1e-12, "maxcor": _MEMORY, "maxls": 40}

@@ -19,8 +19,8 @@ def data_directions(
         n_top = count // 4
         totals = np.cumsum((weights * promise)[order])
         marks = (np.arange(count - n_top) + (phase + 0.382) % 1) / (count - n_top)
-        picks = order[np.searchsorted(totals, marks * totals[-1])]
-        order = np.unique(np.concatenate([picks, order[len(order) - n_top :]]))
+        picks = np.searchsorted(totals, marks * totals[-1])
+        order = order[np.union1d(picks, np.arange(len(order) - n_top, len(order)))]
     return normalized(vectors[order])
 
 
