@@ -2,6 +2,7 @@
 
 import argparse
 import cProfile
+import sys
 import tracemalloc
 import warnings
 from collections.abc import Iterator
@@ -15,8 +16,8 @@ from sklearn.decomposition import PCA, TruncatedSVD
 
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA
 
+from . import data
 from .common import announce, cloud, duration, median_times, name_of, table
-from .suite import at_hand
 
 # The space, its dimension, points, axes and the root-mean-square radius.
 CASES = [
@@ -38,9 +39,13 @@ def _data(cases: list[Any]) -> Iterator[tuple[Any, Any, int, Row]]:
 
 
 def sparse_rows(rounds: int) -> Iterator[Row]:
-    for _, space, X, k in at_hand([("terms", 20)], None):
+    try:
+        X, k = data.reviews(20_000), 20
+    except data.Missing as reason:
+        print(f"Skipping terms: {reason}", file=sys.stderr)
+    else:
         for kind in (ConstantCurvaturePGA, LinearizedPGA):
-            fit, svd = partial(kind(space, k).fit, X), TruncatedSVD(k, algorithm="arpack")
+            fit, svd = partial(kind("sphere", k).fit, X), TruncatedSVD(k, algorithm="arpack")
             ours, theirs = median_times({"ours": fit, "svd": partial(svd.fit, X)}, rounds).values()
             tracemalloc.start()
             fit()
@@ -52,7 +57,7 @@ def sparse_rows(rounds: int) -> Iterator[Row]:
                 f"{ours / theirs:.2g}",
                 f"{peak / 1e6:.0f} MB",
             ]
-            yield [name_of(space), f"{X.shape[0]:,}", k, f"`{kind.__name__}`", *times]
+            yield [f"S^{X.shape[1] - 1}", f"{X.shape[0]:,}", k, f"`{kind.__name__}`", *times]
 
 
 def fits(rounds: int) -> Iterator[Row]:

@@ -30,7 +30,6 @@ SUITE = [
 _ON_SPHERES: dict[str, Callable[[Path | None], Any]] = {
     "words": lambda _: data.words(),
     "tfidf": lambda _: data.tfidf(),
-    "terms": lambda _: data.reviews(20_000),
     "noise": lambda _: data.noise(),
     "digits": lambda _: normalize(load_digits().data),
     "ravel": lambda folder: data.compositions(data.found(folder, "ravel_taxatable.tsv")),

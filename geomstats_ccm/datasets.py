@@ -3,6 +3,8 @@
 Each synthetic set is the exp of tangent vectors at ``base_point``, by default the space's
 standard point: ``(1, 0, ..., 0)`` on a sphere or hyperboloid, the centre of the ball,
 ``(0, ..., 0, 1)`` in the half-space. Lengths and variances are in the units of the space's metric.
+If points go past the farthest place from the base point, or a face of the simplex, and so lose over
+1% of the variance, there is a warning.
 """
 
 from typing import Any
@@ -10,10 +12,13 @@ from typing import Any
 import numpy as np
 
 from ._data.arrays import in_memory, to_backend
-from ._data.validation import POINT_TOL, checked_point
+from ._data.validation import POINT_TOL, centred, checked_point
 from ._estimator.options import check_count, check_number, generator_of
+from ._estimator.reporting import warn
+from ._geometry.curvature import EPS
 from ._geometry.matrices import Array, normalized, squared_norms
 from ._geometry.trees import drawn_tree
+from ._solvers.shared.spectrum import complement
 from ._spaces.chart import Chart
 from ._spaces.registry import chart_for, describe
 
@@ -46,10 +51,10 @@ def make_near_geodesic(
     """
     chart, random = _prepare(space, n_samples, random_state, variance=variance)
     check_number("noise", noise, below=variance**0.5)
-    noise = noise / chart.scale if chart.dim > 1 else 0.0
+    noise = noise / chart.scale if chart.rank > 1 else 0.0
     along = variance / chart.scale**2 - noise**2
-    direction = normalized(random.normal(size=(1, chart.dim)))
-    across = np.zeros((n_samples, chart.dim))
+    direction = normalized(random.normal(size=(1, chart.rank)))
+    across = np.zeros((n_samples, chart.rank))
     if noise:
         across = random.normal(size=across.shape)
         across = _with_variance(across - (across @ direction.T) * direction, noise**2)
@@ -86,8 +91,8 @@ def make_scattered(
     (20, 5)
     """
     chart, random = _prepare(space, n_samples, random_state, variance=variance)
-    radii = random.random((n_samples, 1)) ** (1 / chart.dim)
-    vectors = radii * normalized(random.normal(size=(n_samples, chart.dim)))
+    radii = random.random((n_samples, 1)) ** (1 / chart.rank)
+    vectors = radii * normalized(random.normal(size=(n_samples, chart.rank)))
     return _exp(chart, _with_variance(vectors, variance / chart.scale**2), base_point)
 
 
@@ -111,11 +116,11 @@ def make_wrapped_normal(
     (200, 11)
     """
     chart, random = _prepare(space, n_samples, random_state, variance=variance)
-    shares = 1 / np.arange(1, chart.dim + 1)
-    vectors = random.normal(size=(n_samples, chart.dim))
+    shares = 1 / np.arange(1, chart.rank + 1)
+    vectors = random.normal(size=(n_samples, chart.rank))
     vectors *= np.sqrt(variance * shares / shares.sum()) / chart.scale
     if rotate:
-        vectors = vectors @ np.linalg.qr(random.normal(size=(chart.dim, chart.dim)))[0].T
+        vectors = vectors @ np.linalg.qr(random.normal(size=(chart.rank, chart.rank)))[0].T
     return _exp(chart, vectors, base_point)
 
 
@@ -194,10 +199,20 @@ def _with_variance(vectors: Array, variance: float) -> Array:
 
 def _exp(chart: Chart, vectors: Array, base_point: Any) -> Any:
     base = chart.origin() if base_point is None else checked_point(chart, base_point, POINT_TOL)
+    if chart.rank < chart.dim:  # the other directions would only turn a shape
+        vectors = vectors @ complement(chart.barred(base))[: chart.rank]
     with np.errstate(all="ignore"):
         points = chart.place(*chart.curvature.exp(vectors), base)
         if chart.faults(points, POINT_TOL)[0].any():
             raise ValueError(
                 f"Points this far out overflow float64 on {chart.name}: lower variance."
+            )
+    if chart.curvature.sign > 0:
+        c, _, squares = centred(chart, points, base, 0)
+        kept = (np.arctan2(np.sqrt(squares), c) ** 2).sum() / squared_norms(vectors).sum()
+        if kept < 0.99 and squares.max() > EPS:
+            warn(
+                f"Some points wrap around {chart.name}, so their variance about the base point is "
+                f"only {kept:.0%} of that asked for. Lower variance."
             )
     return to_backend(points)

@@ -10,6 +10,7 @@ from sklearn.base import (
     clone,
 )
 from sklearn.utils import get_tags
+from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import check_is_fitted
 
 from ._estimator.base import Reducer, as_output
@@ -31,7 +32,7 @@ class GeodesicEmbedding(
     ----------
     estimator : an estimator of this package
     kind : {"radial", "closest", "tangent"}
-        As in ``embed``.
+        As in ``embed``. Nested spheres have no radial map, and give their closest points for it.
 
     Attributes
     ----------
@@ -52,14 +53,23 @@ class GeodesicEmbedding(
         self.estimator = estimator
         self.kind = kind
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None, **arguments: Any) -> Self:
-        """Further arguments, such as ``base_point``, go to the estimator's ``fit``."""
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        base_point: Any = None,
+        **arguments: Any,
+    ) -> Self:
+        """The arguments go to the estimator's ``fit``."""
         if not isinstance(self.estimator, Reducer):
             raise TypeError(
                 "estimator must be an estimator of this package, such as ConstantCurvaturePGA(space"
                 f", 2), not {self.estimator!r:.80}."
             )
-        self.estimator._check_kind(self.kind)
+        self._kind_for(self.estimator)
+        arguments |= {} if base_point is None else {"base_point": base_point}
         fitted = clone(self.estimator).fit(X, sample_weight=sample_weight, **arguments)
         self.estimator_ = fitted
         return self
@@ -67,7 +77,19 @@ class GeodesicEmbedding(
     def transform(self, X: Any) -> Any:
         """The points of the map."""
         check_is_fitted(self)
-        return as_output(self, self.estimator_.embed(X, kind=self.kind))
+        return as_output(self, self.estimator_.embed(X, kind=self._kind_for(self.estimator_)))
+
+    def _kind_for(self, estimator: Reducer) -> str:
+        missing = self.kind == "radial" and "radial" not in estimator._kinds()
+        return estimator._check_kind("closest" if missing else self.kind)
+
+    def get_metadata_routing(self) -> Any:
+        """What this transformer asks for, and otherwise what its estimator's ``fit`` does."""
+        request = super().get_metadata_routing()
+        for name, alias in get_routing_for_object(self.estimator).fit.requests.items():
+            if request.fit.requests.get(name) is None:
+                request.fit.add_request(param=name, alias=alias)
+        return request
 
     @property
     def n_features_in_(self) -> int:

@@ -21,7 +21,9 @@ class ConstantCurvaturePGA(BasePGA):
 
     Parameters
     ----------
-    space : geomstats space of constant curvature
+    space : geomstats space of constant curvature, or its name
+        "sphere", "hyperboloid", "poincare_ball" or "simplex" takes its dimension from the data, and
+        builds no geomstats space, which for wide data would not fit in memory.
     n_components : int, float, "mle" or None
         The number of axes; or the fraction of the variance to explain; or Minka's choice on the
         logs; or None for every direction that the data span.

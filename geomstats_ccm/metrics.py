@@ -91,7 +91,7 @@ def _distances(
     estimator: Any, X: Any, n_components: int | None, kind: str | None, most: int, seed: Any
 ) -> Iterator[tuple[Array, Array]]:
     """From batches of rows to up to ``most`` rows, in the space and on the map; to itself, inf."""
-    (fitted, X, own_kind), random = unwrapped(estimator, X), generator_of(seed)
+    (fitted, X, own_kind, _), random = unwrapped(estimator, X), generator_of(seed)
     kind, model = fitted._check_kind(kind or own_kind or "closest"), fitted._fitted()
     points, k = fitted._centred(X, most, random), fitted._n_axes(n_components, least=1)
     view, n = model.method.mapped(points, model.axes[:k], kind), len(points.c)

@@ -1,5 +1,6 @@
 """Real projective space, for geomstats."""
 
+from functools import cached_property
 from typing import Any
 
 import geomstats.backend as gs
@@ -33,8 +34,12 @@ class ProjectiveSpace(Manifold):
     """
 
     def __init__(self, dim: int, equip: bool = True) -> None:
-        self._sphere = Hypersphere(dim)
         super().__init__(dim=dim, shape=(dim + 1,), intrinsic=False, equip=equip)
+
+    @cached_property
+    def _sphere(self) -> Hypersphere:
+        """Built when geomstats first needs it, since it holds a matrix of columns by columns."""
+        return Hypersphere(self.dim)
 
     @staticmethod
     def default_metric() -> type:

@@ -26,9 +26,10 @@ class HorosphericalPCA(Reducer):
 
     Parameters
     ----------
-    space : geomstats hyperbolic space
+    space : geomstats hyperbolic space, "hyperboloid" or "poincare_ball"
     n_components : int
         The number of ideal points. Fewer, in ``project`` or ``embed``, are not a best set.
+        As many as the data have dimensions fold the space, with a warning.
     whiten : bool
         Give the training coordinates mean 0 and the identity as covariance.
     max_iter, point_tol, random_state
@@ -106,12 +107,12 @@ class PrincipalNestedSpheres(Reducer):
 
     Parameters
     ----------
-    space : geomstats space of positive curvature without a sign symmetry
+    space : geomstats space of positive curvature without a sign symmetry, "sphere" or "simplex"
     n_components : int or None
         The dimension of the largest sphere; None for every direction that the data span.
     spheres : {"auto", "small", "great"}
-        For each sphere, "auto" takes the great one unless the small one is better by Schwarz's
-        criterion (BIC) and, when fitted to half of the rows, by a standard error on the others.
+        For each sphere, "auto" takes the great one unless the rows leave the small one's middle
+        empty, and it is better by Schwarz's criterion (BIC) and on rows that it was not fitted to.
     max_iter, point_tol, random_state
         As in ``ConstantCurvaturePGA``.
 

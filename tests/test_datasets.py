@@ -8,14 +8,14 @@ from scipy.cluster.hierarchy import linkage
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
-from geomstats_ccm import ConstantCurvaturePGA
+from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA
 from geomstats_ccm.datasets import (
     embed_hierarchy,
     make_near_geodesic,
     make_scattered,
     make_wrapped_normal,
 )
-from tests.helpers import CURVED, example, pairwise, scaled
+from tests.helpers import CURVED, example, kendall, pairwise, scaled
 
 
 @pytest.mark.parametrize("make", [make_near_geodesic, make_scattered])
@@ -72,3 +72,18 @@ def test_a_linkage_gives_its_leaves_then_its_clusters():
 def test_bad_hierarchies(space, tree, message):
     with pytest.raises(ValueError, match=message):
         embed_hierarchy(space, tree)
+
+
+@pytest.mark.parametrize("shape", [(3, 2), (4, 3), (3, 3), (6, 2)])
+@pytest.mark.parametrize("make", [make_near_geodesic, make_scattered, make_wrapped_normal])
+def test_kendall_shapes_have_the_variance_asked_for(make, shape):
+    space = kendall(*shape)
+    X = make(space, 2000, variance=0.02)
+    variance = LinearizedPGA(space, 1).fit(X).projection_error(X, 0)
+    assert variance == pytest.approx(0.02, rel=0.06 if make is make_wrapped_normal else 1e-3)
+
+
+@pytest.mark.parametrize("name, variance", [("projective", 2.0), ("categorical", 3.0)])
+def test_points_that_wrap_around_the_space_warn(name, variance):
+    with pytest.warns(UserWarning, match="wrap around"):
+        make_scattered(example(name)[0], variance=variance)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from .._geometry.matrices import Array
 from .._geometry.sparse_rows import SparseRows
-from .containers import OnDisk, is_dask, looks_sparse, refuse_masked
+from .containers import OnDisk, entries_listed, is_dask, looks_sparse, refuse_masked
 
 _LARGE, _SPARSE_SHARE = 2**21, 0.08  # entries, and the share of them that may be stored
 _LOADED = 2**16  # entries up to which an array on disk is simply read
@@ -31,8 +31,8 @@ def sparse_rows(data: Any) -> SparseRows:
     """In float64, with no entry stored twice. The caller's arrays are shared, never changed."""
     matrix = sparse.csr_array(data.tocsr(), dtype=float)
     if not matrix.has_canonical_format:
-        matrix = matrix.copy()
-        matrix.sum_duplicates()
+        (merged := matrix.copy()).sum_duplicates()
+        matrix = merged if merged.nnz < matrix.nnz else matrix  # any order of columns will do
     return SparseRows(matrix)
 
 
@@ -95,9 +95,15 @@ def real_array(data: Any, name: str) -> Array:
     """A numpy array of real numbers, without a copy where the data are one."""
     if hasattr(type(data), "set_auto_mask") or hasattr(type(data), "typecode"):
         data = data[...]  # a netCDF variable shows its mask only when it is indexed
+    data = entries_listed(data)
+    if isinstance(data, list | tuple) and len(data) and hasattr(data[0], "as_quat"):
+        cure = _HOLDERS["as_quat"].format(f"Rotation.concatenate(list({name}))")
+        raise TypeError(f"{name} holds Rotations, not numbers: {cure}.")
     refuse_masked(data, name)
     try:
         array = data if isinstance(data, np.memmap) else np.asarray(data)
+        if (entries := entries_listed(array)) is not array:
+            array = np.asarray(entries)
     except ValueError as error:
         raise ValueError(f"The rows of {name} must all have the same shape.") from error
     return _real(structured_to_unstructured(array) if array.dtype.names else array, name)
@@ -113,9 +119,8 @@ def _real(array: Any, name: str) -> Any:
     try:
         return array.astype(float)
     except (TypeError, ValueError) as error:
-        raise type(error)(
-            f"{name} must hold numbers only; drop label columns and missing values ({error})."
-        ) from error
+        cure = "drop label columns and missing values" if array.ndim > 1 else "convert its entries"
+        raise type(error)(f"{name} must hold numbers only; {cure} ({error}).") from error
 
 
 def _checked_chunk(chunk: Any, argument: str, block_info: Any) -> Any:
@@ -157,6 +162,19 @@ def numeric(data: Any, name: str, sparse_allowed: bool = False) -> Any:
     if _is_on_disk(data):
         return OnDisk(data, partial(real_array, name=name))
     return real_array(data, name)
+
+
+def n_columns(data: Any) -> int:
+    """Of a table of points, without reading it where it tells."""
+    shape: Any = getattr(data, "shape", ())
+    if len(shape) != 2 or not isinstance(shape[1], int):
+        shape = numeric(data, "X", sparse_allowed=True).shape
+    if len(shape) != 2:
+        raise ValueError(
+            f"X has shape {shape}, but a space by name needs (n_samples, n_columns). Reshape your "
+            "data to one point per row."
+        )
+    return shape[1]
 
 
 def loaded(rows: Any) -> Array:

@@ -12,6 +12,7 @@ from .._geometry.matrices import Array
 _NESTING = list | tuple
 # Floating types that numpy does not know, by name: the gap between 1 and the next number.
 _GAPS = {"bfloat16": 2.0**-7, "halffloat": 2.0**-10, "float16": 2.0**-10, "float32": 2.0**-23}
+_GAPS["float[pyarrow]"] = _GAPS["float32"]
 
 
 def is_dask(data: Any) -> bool:
@@ -21,6 +22,16 @@ def is_dask(data: Any) -> bool:
 def looks_sparse(data: Any) -> bool:
     """A sparse matrix of scipy's or of another library's, or a Dask array of such chunks."""
     return hasattr(type(data._meta if is_dask(data) else data), "tocsr")
+
+
+def entries_listed(data: Any) -> Any:
+    """A column whose entries are arrays or rotations, as their list; other data as they are."""
+    kind = getattr(data, "dtype", None)
+    if isinstance(kind, np.dtype) and kind.kind == "O" and data.ndim == 1 and not is_dask(data):
+        entries = list(data)
+        if entries and (hasattr(entries[0], "as_quat") or np.ndim(entries[0])):
+            return entries
+    return data
 
 
 def refuse_masked(data: Any, name: str) -> None:
@@ -56,7 +67,7 @@ def _labels(data: Any) -> Any:
     if _has_columns(data):
         return data.columns
     if hasattr(type(data), "iloc"):  # a Series: one point
-        return data.index
+        return data.index if entries_listed(data) is data else ()
     if hasattr(type(data), "variable") and hasattr(data, "dims"):  # xarray
         return data.indexes.get(data.dims[-1], ()) if len(data.dims) in (1, 2) else ()
     return getattr(getattr(data, "dtype", None), "names", None) or ()
@@ -102,6 +113,8 @@ def precision_of(data: Any) -> float:
         kinds = [{"float": "float32"}.get(str(kind), kind) for kind in data.schema.types]
     elif _has_columns(data):
         kinds = list(data.dtypes)
+    elif fields := getattr(getattr(data, "dtype", None), "fields", None):
+        kinds = [field[0] for field in fields.values()]
     else:
         kinds = [getattr(data, "dtype", None)]
     names = " ".join(str(getattr(kind, "name", kind)) for kind in set(kinds)).lower()

@@ -122,10 +122,11 @@ class ArraySource:
         def work(part: slice) -> None:
             out[part] = mapping(self.rows[part], self.offset + part.start)
 
-        slices = self._slices(least=128)
         if self.sparse:  # the results are what takes memory
             size = max(_BLOCK_ENTRIES // math.prod(shape), 1)
             slices = [slice(start, start + size) for start in range(0, self.n_rows, size)]
+        else:
+            slices = self._slices(least=128)
         for_each(work, slices, lambda _: None, self.n_threads)
         return out
 

@@ -1,5 +1,6 @@
 """Sharing the cores between BLAS and passes over blocks."""
 
+import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -42,6 +43,14 @@ def _shared_setter(library: Any) -> Callable[[int], Any]:
     return library.set_num_threads
 
 
+def _n_cores() -> int:
+    """Where no BLAS tells, as with Apple's Accelerate: the process's cores, or the user's limit."""
+    counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()]
+    limits = (os.environ.get(name, "") for name in ("OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"))
+    counts += [int(limit) for limit in limits if limit.isdigit()]
+    return min((count for count in counts if count), default=1)
+
+
 class _SerialBlas:
     """Overlapping fits share one hold on the process's counts, and each holds its thread's own."""
 
@@ -66,7 +75,7 @@ class _SerialBlas:
                     _shared_setter(library)(1)
             self.n_holders += 1
         try:
-            self.local.allowed = min(self.counts + own_counts, default=1)
+            self.local.allowed = min(self.counts + own_counts or [_n_cores()])
             yield self.local.allowed
         finally:
             self.local.allowed = 0

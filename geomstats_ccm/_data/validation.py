@@ -9,8 +9,16 @@ import numpy as np
 from .._geometry.closed_forms import Points
 from .._geometry.matrices import Array, dense, is_sparse, scaled, squared_norms
 from .._spaces.chart import Chart, not_finite
+from .advice import shape_advice
 from .arrays import in_memory, loaded, numeric
-from .containers import column_names, conversion_of, is_dask, looks_sparse, precision_of
+from .containers import (
+    column_names,
+    conversion_of,
+    entries_listed,
+    is_dask,
+    looks_sparse,
+    precision_of,
+)
 from .sources import ArraySource, Source, as_float
 
 POINT_TOL = 5e-4
@@ -42,6 +50,7 @@ class Faults(NamedTuple):
     indices: Array  # the first few
     amounts: Array
     points: Array
+    sound: Array  # a row that is not, if there is one
 
 
 @dataclass(frozen=True)
@@ -73,7 +82,8 @@ class Checker:
         if not bad.any():
             return []
         shown = np.flatnonzero(bad)[:_N_SHOWN]
-        return [Faults(int(bad.sum()), start + shown, amounts[shown], dense(points[shown]))]
+        some = dense(points[shown]), dense(points[np.flatnonzero(~bad)[:1]])
+        return [Faults(int(bad.sum()), start + shown, amounts[shown], *some)]
 
     def report(self, faults: list[Faults]) -> None:
         """Raise the error that describes the faults, if there are any."""
@@ -88,10 +98,7 @@ class Checker:
                     f"{self.name} contains NaN or infinity, first in "
                     f"{listed(indices[broken], broken.sum())}. Drop or fill such rows."
                 )
-            if np.abs(points).max() > 1e150:
-                advice = "Coordinates this large overflow float64 when squared."
-            else:
-                advice = chart.sparse_advice(points) if self.sparse else chart.advice(points)
+            advice = self._advice(points, np.concatenate([each.sound for each in faults])[:1])
         if re.search(r"\bX\b", advice):
             advice += self.first_step(advice)
             if self.name not in ("X", "point"):
@@ -103,6 +110,23 @@ class Checker:
             f"{listed(indices, sum(each.n_rows for each in faults))}. For row {indices[0]}, "
             f"{chart.measure} {amounts[0]:.6g}. {advice}"
         )
+
+    def _advice(self, points: Array, sound: Array) -> str:
+        """The chart also sees a sound row, which rules out a cause that all rows would share."""
+        if np.abs(points).max() > 1e150:
+            return "Coordinates this large overflow float64 when squared."
+        empty, advice = ~points.reshape(len(points), -1).any(axis=1), []
+        if empty.any():
+            axes = 1 if points.ndim == 2 else tuple(range(1, points.ndim))
+            kept = "np.ravel(abs(X).sum(axis=1)) > 0" if self.sparse else f"np.any(X, axis={axes})"
+            advice.append(
+                "A row of zeros is no point, but a missing value or an empty document. Drop such "
+                f"rows, with any texts and labels that go with them: X[{kept}]."
+            )
+        if not empty.all():
+            rows = np.concatenate([points[~empty], sound])
+            advice.append((self.chart.sparse_advice if self.sparse else self.chart.advice)(rows))
+        return " ".join(advice)
 
     def checked(self, block: Array, start: int = 0) -> Array:
         """The block in float64, if all its rows are points."""
@@ -133,7 +157,7 @@ def points_of(
     sparse_allowed: bool = False,
     user: str = "",
 ) -> Input:
-    data = chart.unwrapped(data)
+    data = chart.unwrapped(entries_listed(data))
     names, checker = column_names(data), Checker.of(data, chart, tol, name)
     rows = numeric(data, name, sparse_allowed and chart.takes_sparse)
     if rows.ndim and rows.shape[0] == 0:
@@ -142,8 +166,8 @@ def points_of(
         return Input((rows if is_dask(rows) else loaded(rows))[None], True, names, checker)
     if rows.shape[1:] == chart.shape:
         return Input(rows, False, names, checker)
-    advice = _shape_advice(rows, chart)
-    advice += checker.first_step(advice) if "X" in advice else ""
+    advice = shape_advice(rows, chart, lambda some: source_of(some).load()[0])
+    advice += checker.first_step(advice) if re.search(r"\bX\b", advice) else ""
     if user and rows.ndim == 2 and len(chart.shape) == 1:  # scikit-learn's wording
         raise ValueError(
             f"{name} has {rows.shape[1]} features, but {user} is expecting {chart.shape[0]} "
@@ -151,21 +175,6 @@ def points_of(
         )
     wanted = ", ".join(map(str, ("n_samples", *chart.shape)))
     raise ValueError(f"{name} has shape {rows.shape}, but {chart.name} needs ({wanted}). {advice}")
-
-
-def _shape_advice(rows: Any, chart: Chart) -> str:
-    if rows.shape == chart.shape:
-        return "Reshape your data: np.asarray(X)[None] is a data set of this one point."
-    if rows.ndim < 2:
-        column = ": np.asarray(X)[:, None]" if chart.shape == (1,) else ""
-        return f"Reshape your data to one point per row{column}."
-    if rows.size == 0:
-        return f"It has 0 feature(s) (shape={rows.shape}) while a minimum of 1 is required."
-    with np.errstate(all="ignore"):
-        advice = chart.shape_advice(dense(as_float(source_of(rows[:16]).load()[0])))
-    if rows.shape[::-1][1:] == chart.shape:
-        advice += " If the points are the columns, pass X.T."
-    return advice
 
 
 def one_vector(data: Any, name: str) -> Array:

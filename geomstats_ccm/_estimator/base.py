@@ -1,6 +1,6 @@
 """The interface that all estimators share."""
 
-from contextlib import closing, nullcontext
+from contextlib import closing, nullcontext, suppress
 from functools import partial
 from typing import Any, Self
 
@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils._set_output import _get_output_config
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.arrays import numeric, sparse_if_mostly_zeros, to_backend
+from .._data.arrays import n_columns, numeric, sparse_if_mostly_zeros, to_backend
 from .._data.cloud import cloud_of
 from .._data.containers import column_labels, is_dask
 from .._data.names import check_names, check_same_names, in_own_columns, output_columns
@@ -21,7 +21,7 @@ from .._geometry.closed_forms import Points
 from .._geometry.matrices import Array, is_sparse, stacked
 from .._solvers.exact.tuning import GROUP
 from .._spaces.chart import Chart
-from .._spaces.registry import chart_for, describe
+from .._spaces.registry import Description, chart_for, describe, describe_named
 from .fitting import Fit, Job, fit_cloud
 from .methods import Method
 from .model import METHODS, Model, whitener
@@ -79,8 +79,17 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = METHODS[self._method].in_blocks
+        in_blocks = METHODS[self._method].in_blocks and self._setting("center", "") != "free"
+        tags.input_tags.sparse = in_blocks and "mean_estimator" not in vars(self)
+        with suppress(ValueError):  # fit reports a wrong space
+            tags.input_tags.sparse &= chart_for(self._described([[0, 0]])).takes_sparse
         return tags
+
+    def _described(self, X: Any) -> Description:
+        """The space; if it is a name, with the dimension of these points."""
+        if isinstance(self.space, str):
+            return describe_named(self.space, n_columns(X))
+        return describe(self.space)
 
     def fit(self, X: Any, y: Any = None, base_point: Any = None, sample_weight: Any = None) -> Self:
         """Find the principal axes. If this fails or is interrupted, an earlier fit stays.
@@ -95,7 +104,7 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         sample_weight : array-like of shape (n_samples,), optional
             Integer weights act as repeated rows.
         """
-        chart = chart_for(space := describe(self.space))
+        chart = chart_for(space := self._described(X))
         method = self._method_for(chart, options := self._options(chart))
         tol, search = self._setting("tol", 1e-9), self._setting("search", "auto")
         settings = settings_of(tol, self.max_iter, self.random_state, search)
@@ -207,8 +216,11 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         mapping = partial(model.embed, k=k, kind=self._check_kind(kind))
         return self._apply(model, X, mapping, (model.embed_width(k, kind),))
 
+    def _kinds(self) -> tuple[str, ...]:
+        return METHODS[self._method].kinds
+
     def _check_kind(self, kind: str) -> str:
-        check_choice("kind", kind, METHODS[self._method].kinds)
+        check_choice("kind", kind, self._kinds())
         return kind
 
     def projection_error(self, X: Any, n_components: int | None = None) -> float:

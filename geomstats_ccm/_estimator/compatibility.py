@@ -1,5 +1,6 @@
 """Members that TangentPCA has, in versions that are right on a curved space."""
 
+import math
 from copy import deepcopy
 from typing import Any
 
@@ -9,8 +10,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data.arrays import in_memory, loaded, to_backend
 from .._data.containers import looks_sparse
+from .._data.limits import check_memory
 from .._geometry.matrices import Array, is_sparse
-from .._spaces.registry import chart_for
+from .._solvers.shared.spectrum import complement
+from .fitting import noise_floor
 from .persistence import restored_mean, stored_mean
 
 
@@ -63,14 +66,22 @@ class TangentPCAMembers:
     def _transform(self, X: Any, *args: Any, **kwargs: Any) -> Any:
         raise NotImplementedError("This is scikit-learn's Euclidean projection: use transform.")
 
-    def _tangent_model(self) -> tuple[Array, Array, Array]:
-        """An orthonormal frame of the tangent space, the axes in it, and their variances."""
+    def _tangent_model(self) -> tuple[Array, Array]:
+        """Flattened tangent vectors, orthonormal for the metric, and the variances along them.
+
+        Directions in which the data have only rounding are left out.
+        """
         check_is_fitted(self)
-        chart = chart_for(self._model["space"])
-        barred = chart.barred(base := self._model["base"])
-        frame = chart.push(np.eye(chart.dim) - barred.T @ barred, base).reshape(chart.dim, -1)
+        model = self._fitted()  # type: ignore[attr-defined]
+        chart, size = model.chart, math.prod(model.chart.shape)
+        check_memory(4 * size**2, f"A matrix of side {size:,}", "Use components_ instead.")
+        others = complement(np.vstack([chart.barred(model.base), model.axes]))
+        frame = chart.push(np.vstack([model.axes, others]), model.base).reshape(-1, size)
         variances = in_memory(self.explained_variance_, "explained_variance_")
-        return frame / chart.scale, self._model["axes"], variances
+        variances = np.r_[variances, np.full(len(others), self.noise_variance_)]
+        resolution = chart.scale * chart.resolution(model.base)
+        real = variances > noise_floor(self._model["variance"] ** 0.5, resolution, 1) ** 2
+        return frame[real] / chart.scale, variances[real]
 
     def get_covariance(self) -> Any:
         """The covariance of a tangent vector at the base point, in flattened coordinates.
@@ -78,11 +89,11 @@ class TangentPCAMembers:
         As in probabilistic PCA, the model has ``explained_variance_`` along ``components_`` and
         ``noise_variance_`` along every other unit direction.
         """
-        frame, axes, variances = self._tangent_model()
-        inner = (axes.T * (variances - self.noise_variance_)) @ axes
-        return to_backend(frame.T @ (inner + self.noise_variance_ * np.eye(len(frame))) @ frame)
+        frame, variances = self._tangent_model()
+        return to_backend((frame.T * variances) @ frame)
 
     def get_precision(self) -> Any:
         """The pseudo-inverse of ``get_covariance``, which is singular off the tangent space."""
-        covariance = in_memory(self.get_covariance(), "covariance")
-        return to_backend(np.linalg.pinv(covariance, rcond=1e-13, hermitian=True))
+        frame, variances = self._tangent_model()
+        duals = np.linalg.pinv(frame, rcond=0)
+        return to_backend((duals / variances) @ duals.T)

@@ -12,7 +12,7 @@ from .._data.cloud import LargeCloud, SmallCloud
 from .._data.sources import add
 from .._geometry.curvature import EPS, SINGULAR
 from .._geometry.matrices import Array, scatter, with_first_column
-from .._geometry.rows import Block, Rows, SmallRows
+from .._geometry.rows import CACHE_ENTRIES, Block, Rows, SmallRows
 from .._solvers.exact.tuning import GROUP
 from .._solvers.mean.frechet import NEARLY, frechet_mean
 from .._solvers.other.free_geodesic import best_geodesic
@@ -33,6 +33,7 @@ from .methods import ClosedForm, Method, n_opposite
 from .nested_spheres import NestedSpheres
 from .options import is_integer
 from .reporting import Progress, warn
+from .symmetry import warn_of_symmetry
 from .wide import subsphere_of
 
 
@@ -76,6 +77,7 @@ def fit_cloud(job: Job) -> Fit:
         if mean.proved and mean.converged:  # the proof holds for the whole sphere
             fit = _fit_axes(replace(job, cloud=subsphere.cloud), mean.point, mean.n_iter)
             base, axes = subsphere.lifted(fit.base, fit.axes)
+            warn_of_symmetry(cloud.sample(), base)
             return fit._replace(base=base, axes=axes)
     return _fit_axes(job, *_mean(job))
 
@@ -86,9 +88,10 @@ def _fit_freely(job: Job) -> Fit:
     The Fréchet mean is only a start here, so it need not be unique.
     """
     mean = frechet_mean(job.cloud, job.settings).point
+    warn_of_symmetry(job.cloud.sample(), mean)
     rows = job.cloud.at(mean)
     assert isinstance(rows, SmallRows)
-    if np.sqrt(rows.block.squares.max()) <= _noise_floor(0, job.cloud.resolution(mean), 1):
+    if np.sqrt(rows.block.squares.max()) <= noise_floor(0, job.cloud.resolution(mean), 1):
         return _fit_axes(job, mean, 0)
     quiet = Progress(False, "", None)
     method = ClosedForm(rows.curvature)
@@ -104,6 +107,7 @@ def _fit_freely(job: Job) -> Fit:
 
 def fit_nested_spheres(job: Job, spheres: str) -> Fit:
     """These need no base point; the frame is that of the space's standard point."""
+    warn_of_symmetry(job.cloud.sample(), frechet_mean(job.cloud, job.settings).point)
     rows = job.cloud.at(base := job.cloud.chart.origin())
     assert isinstance(rows, SmallRows)
     points = with_first_column(rows.block.c, rows.block.u)
@@ -114,7 +118,7 @@ def fit_nested_spheres(job: Job, spheres: str) -> Fit:
         _warn_of_rank(nest.rank, len(nest.latitudes))
     shape = {name: getattr(nest, name) for name in ("frame", "latitudes", "centre", "radius")}
     measures = _measure(rows, NestedSpheres(rows.curvature, **shape), nest.frame[1:])
-    return Fit(base, nest.frame[1:], *measures, _noise_floor(0, EPS, 1), nest.n_iter, shape)
+    return Fit(base, nest.frame[1:], *measures, noise_floor(0, EPS, 1), nest.n_iter, shape)
 
 
 def _warn_of_rank(rank: int, n_wanted: int) -> None:
@@ -141,7 +145,7 @@ def _fit_axes(job: Job, base: Array, n_iter: int, first: Array | None = None) ->
     logs = Scatter(rows, logs_of(rows.curvature), min(n_top, rows.dim))
     spectrum, n_beyond, n_opposite, reach = _survey(logs, residual, job.settings)
     method.warn_of(n_beyond, n_opposite)
-    floor = _noise_floor(np.sqrt(abs(spectrum.total)), job.cloud.resolution(base), reach)
+    floor = noise_floor(np.sqrt(abs(spectrum.total)), job.cloud.resolution(base), reach)
 
     fraction = None
     if is_integer(n_components):
@@ -200,6 +204,7 @@ def _mean(job: Job) -> tuple[Array, int]:
             f"within {NEARLY:.1%} of its own, so other data would move it far. Pass base_point to "
             "choose."
         )
+    warn_of_symmetry(job.cloud.sample(), mean.point)
     return mean.point, mean.n_iter
 
 
@@ -226,7 +231,7 @@ def _survey(logs: Scatter, residual: float, settings: Settings) -> tuple[Spectru
     )
 
 
-def _noise_floor(spread: float, resolution: float, reach: float) -> float:
+def noise_floor(spread: float, resolution: float, reach: float) -> float:
     """The spread that rounding alone can give the data along a direction.
 
     In hyperbolic space it grows with the rows' distance. That bound is loose, so it is capped.
@@ -245,7 +250,7 @@ def _measure(rows: Rows, method: Method, axes: Array) -> tuple[Array, Array, Arr
 
     def kernel(block: Block) -> tuple[Array, ...]:
         """Blocks have room for the temporaries of one group of axes, so more take it in parts."""
-        size = -(-len(block.c) * GROUP // len(axes))
+        size = max(len(block.c) * GROUP, 4 * CACHE_ENTRIES) // len(axes) + 1
         parts = (block.subset(slice(i, i + size), 1.0) for i in range(0, len(block.c), size))
         return reduce(add, map(of_part, parts))
 

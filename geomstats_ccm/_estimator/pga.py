@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas
 from geomstats.learning.pca import TangentPCA
+from sklearn.utils.validation import check_is_fitted
 
 from .._data.arrays import to_backend
 from .._data.validation import POINT_TOL
 from .._spaces.chart import Chart
 from .base import Reducer
 from .compatibility import TangentPCAMembers
-from .fitting import Fit, Job
-from .symmetry import warn_of_symmetry
+from .fitting import Fit
 
 
 class BasePGA(TangentPCAMembers, Reducer, TangentPCA):
@@ -44,21 +44,19 @@ class BasePGA(TangentPCAMembers, Reducer, TangentPCA):
         self.iterated_power = iterated_power
 
     def get_loadings(self) -> pandas.DataFrame:
-        """How much each column of the data takes part in each axis, as a table of unit columns.
+        """The rate at which each column of the data changes along each axis, as a table.
 
-        These are the components in an orthonormal frame, so their sizes compare between rows. For
-        compositions that frame is the one of the square roots. The hyperboloid's time has no row.
+        Each axis's rates are scaled to a unit vector. For compositions they are those of the square
+        roots. The hyperboloid's time has no row.
         """
+        check_is_fitted(self)
+        return self._loadings(self._labels())
+
+    def _loadings(self, names: list[str] | None) -> pandas.DataFrame:
         model = self._fitted()
         values, shape = model.chart.loadings(model.axes, model.base).T, model.chart.shape
-        names = self._labels() or ["x" + "_".join(map(str, at)) for at in np.ndindex(shape)]
+        names = names or ["x" + "_".join(map(str, at)) for at in np.ndindex(shape)]
         return pandas.DataFrame(values, names[-len(values) :], self.get_feature_names_out())
-
-    def _solve(self, job: Job) -> Fit:
-        fit = super()._solve(job)
-        if job.base is None:
-            warn_of_symmetry(job.cloud.sample(), fit.base)
-        return fit
 
     def _signed(self, fit: Fit, chart: Chart) -> Fit:
         signs = chart.signs(chart.push(fit.axes, fit.base), fit.base)

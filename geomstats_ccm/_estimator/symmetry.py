@@ -25,17 +25,19 @@ _ALIGNMENTS = 3
 
 
 def warn_of_symmetry(sample: SmallCloud, base: Array) -> None:
+    """``base`` is the Fréchet mean."""
     chart = sample.chart
     if type(chart) is SphereChart and (share := _share_of_signs(sample, base)):
         warn(
             f"{share:.0%} of the variance of these data lies in the signs of the rows. If x and -x "
-            f"are the same, as for axes and quaternions, use geomstats_ccm.ProjectiveSpace"
-            f"({chart.dim})."
+            f"are the same, as for axes and quaternions, use PGA on "
+            f"geomstats_ccm.ProjectiveSpace({chart.dim})."
         )
     if type(chart) is PreShapeChart and (share := _share_of_rotations(sample, base)) > _MOST:
         warn(
             f"{share:.0%} of the variance of these pre-shapes lies in their rotations. For shapes "
-            f"up to rotation, use Kendall's space, the .quotient of PreShapeSpace{chart.shape}: "
+            f"up to rotation, use PGA on Kendall's space, the .quotient of "
+            f"PreShapeSpace{chart.shape}: "
             "equip_with_group_action('rotations').equip_with_quotient() returns it."
         )
 

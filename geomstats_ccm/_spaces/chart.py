@@ -40,7 +40,7 @@ class Chart(ABC):
 
     @abstractmethod
     def advice(self, points: Array) -> str:
-        """The likely cause and cure, given some finite points that are off the manifold."""
+        """The likely cause and cure, given finite rows of which all but the last are faulty."""
 
     def sparse_advice(self, points: Array) -> str:
         """``advice``, with a cure that works on a sparse matrix."""
@@ -50,11 +50,13 @@ class Chart(ABC):
         """The coordinates of points that another library holds as objects; else the data."""
         return data
 
-    def shape_advice(self, rows: Array) -> str:
-        """The likely cause and cure, given some rows of the wrong shape."""
-        if len(self.shape) > 1 and rows[0].size == np.prod(self.shape):
-            return f"Reshape the rows: np.reshape(np.asarray(X), (-1, {str(self.shape)[1:-1]}))."
-        return "Pass one point per row."
+    def resized(self, shape: tuple[int, ...]) -> "Chart | None":
+        """The same kind of space whose points have this shape, if there is one."""
+        return None
+
+    def conversions(self, rows: Array) -> list[str]:
+        """Advice for each other kind of coordinates that rows of the wrong shape may be."""
+        return []
 
     @abstractmethod
     def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
@@ -101,7 +103,7 @@ class Chart(ABC):
         return np.empty((0, self.dim))
 
     def loadings(self, axes: Array, base: Array) -> Array:
-        """Unit vectors in an orthonormal frame that follows the space's own coordinates."""
+        """The rates of the data's columns along each axis, scaled to a unit vector."""
         return normalized(self.push(axes, base).reshape(len(axes), -1))
 
     def public(self, base: Array) -> Array:

@@ -1,7 +1,7 @@
 """Vector spaces with a constant inner product."""
 
 import numpy as np
-from scipy.linalg import solve_triangular, sqrtm
+from scipy.linalg import solve_triangular
 
 from .._geometry.curvature import EPS, FLAT
 from .._geometry.matrices import Array, is_sparse, minus_outer, squared_norms
@@ -29,10 +29,8 @@ class FlatChart(Chart):
     def advice(self, points: Array) -> str:
         return "Every finite row is a point."
 
-    def shape_advice(self, rows: Array) -> str:
-        if len(self.shape) > 1:
-            return super().shape_advice(rows)
-        return f"Rows of {rows[0].size} numbers fit Euclidean(dim={rows[0].size})."
+    def resized(self, shape: tuple[int, ...]) -> Chart | None:
+        return FlatChart(*shape) if len(shape) == len(self.shape) else None
 
     def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
         ones = np.ones(len(points))
@@ -63,9 +61,6 @@ class SlantedChart(FlatChart):
     def _coordinates(self, vectors: Array) -> Array:
         return vectors @ self.factor
 
-    def loadings(self, axes: Array, base: Array) -> Array:
-        return axes @ np.linalg.solve(self.factor, sqrtm(self.factor @ self.factor.T))
-
     def push(self, vectors: Array, base: Array) -> Array:
         return solve_triangular(self.factor, vectors.T, lower=True, trans="T").T
 
@@ -81,7 +76,7 @@ class TriangleChart(FlatChart):
     }
 
     def __init__(self, kind: str, n: int) -> None:
-        self.mirror, self.cure = self.KINDS[kind]
+        self.kind, (self.mirror, self.cure) = kind, self.KINDS[kind]
         self.rows, self.columns = np.tril_indices(n, -1 if self.mirror < 0 else 0)
         self.lengths = np.where(self.rows == self.columns, 1, np.hypot(1, self.mirror))
         Chart.__init__(self, f"{kind}({n})", len(self.rows), (n, n))
@@ -95,7 +90,12 @@ class TriangleChart(FlatChart):
         off, size = (squared_norms(each.reshape(len(points), -1)) for each in (offsets, points))
         return beyond(np.sqrt(off / np.where(size == 0, 1, size)), tol)
 
+    def resized(self, shape: tuple[int, ...]) -> Chart | None:
+        return TriangleChart(self.kind, shape[0]) if shape == shape[:1] * 2 and shape else None
+
     def advice(self, points: Array) -> str:
+        if self.mirror == 0 and not np.tril(points, -1).any():
+            return "These are upper triangular: pass np.swapaxes(X, 1, 2)."
         return f"The nearest matrices of this kind are {self.cure}."
 
     def push(self, vectors: Array, base: Array) -> Array:

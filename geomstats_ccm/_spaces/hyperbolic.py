@@ -32,7 +32,14 @@ def _use_hyperboloid(rows: Array) -> str:
 
 
 def _use_ball(rows: Array) -> str:
-    return f"These look like Poincaré ball points: use PoincareBall(dim={rows.shape[1]})."
+    return f"If these are points of the Poincaré ball, use PoincareBall(dim={rows.shape[1]})."
+
+
+def _without_time(rows: Array) -> str:
+    return (
+        f"If they are the space columns of Hyperboloid(dim={rows.shape[1]}), prepend the time "
+        "sqrt(1 + ‖x‖²): np.column_stack([np.hypot(1, np.linalg.norm(X, axis=1)), X])."
+    )
 
 
 def _common_radius(points: Array, rtol: float) -> float | None:
@@ -63,8 +70,8 @@ def _boost(space: Array, towards: Array) -> tuple[Array, Array]:
 class HyperbolicChart(Chart):
     curvature = HYPERBOLIC
 
-    def loadings(self, axes: Array, base: Array) -> Array:
-        return axes
+    def conversions(self, rows: Array) -> list[str]:
+        return [_use_hyperboloid(rows)] if _on_hyperboloid(rows) else []
 
     @abstractmethod
     def ideal(self, directions: Array, base: Array) -> Array:
@@ -97,6 +104,8 @@ class HyperboloidChart(HyperbolicChart):
     def advice(self, points: Array) -> str:
         if _on_hyperboloid(points * np.r_[-1, np.ones(self.dim)]):
             return "These lie on the lower sheet: pass -X, so that the first column is positive."
+        if points[:, 0].min() < 0 and _on_hyperboloid(points * np.sign(points[:, :1])):
+            return "Some lie on the lower sheet: pass X * np.sign(np.asarray(X)[:, :1])."
         if _on_hyperboloid(np.roll(points, 1, axis=1)):
             return "The time coordinate is last, and must be first: pass np.roll(X, 1, axis=1)."
         radius = _common_radius(points, 2e-2) if len(points) > 1 else None
@@ -106,19 +115,22 @@ class HyperboloidChart(HyperbolicChart):
                 f"keep their distances with ScalarProductMetric(space, {radius**2:.6g})."
             )
         if _in_ball(points):
-            return _use_ball(points)
+            return f"{_use_ball(points)} {_without_time(points)}"
+        other = "" if (points[:, 0] >= 1).all() else f" {_without_time(points)}"
         return (
             "The first column must be sqrt(1 + the squared norm of the others). Divide points of "
-            "another radius by that radius, or recompute the first column."
+            f"another radius by that radius, or recompute the first column.{other}"
         )
 
-    def shape_advice(self, rows: Array) -> str:
-        if _on_hyperboloid(rows):
-            return _use_hyperboloid(rows)
-        if _in_ball(rows):
-            return _use_ball(rows)
-        width = rows[0].size
-        return f"Rows of {width} columns, time first, lie on Hyperboloid(dim={width - 1})."
+    def resized(self, shape: tuple[int, ...]) -> Chart | None:
+        return HyperboloidChart(shape[0] - 1) if len(shape) == 1 else None
+
+    def conversions(self, rows: Array) -> list[str]:
+        if rows.ndim != 2:
+            return []
+        return [_use_ball(rows)] * _in_ball(rows) + [_without_time(rows)] * (
+            rows.shape[1] == self.dim
+        )
 
     def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
         return _boost(points[:, 1:], base[1:])
@@ -130,6 +142,10 @@ class HyperboloidChart(HyperbolicChart):
     def push(self, vectors: Array, base: Array) -> Array:
         along = vectors @ base[1:]
         return with_first_column(along, minus_outer(vectors, -along / (1 + base[0]), base[1:]))
+
+    def loadings(self, axes: Array, base: Array) -> Array:
+        """Without the time, which follows from the other columns."""
+        return normalized(self.push(axes, base)[:, 1:])
 
     def resolution(self, base: Array) -> float:
         return EPS * float(base[0])
@@ -154,16 +170,17 @@ class BallChart(HyperbolicChart):
     def advice(self, points: Array) -> str:
         if _on_hyperboloid(points) and points[:, 0].max() > 1.01:
             return _use_hyperboloid(points)
-        return (
-            "Points on or beyond the rim are infinitely far away: norms must be below 1. Divide a "
-            "ball of another radius by that radius, or pull rounded rows back inside: "
-            "X / np.maximum(1, 1.0001 * np.linalg.norm(X, axis=1, keepdims=True))."
-        )
+        if squared_norms(points).max() > 1.05:
+            cure = f"Divide a ball of another radius by that radius. {_without_time(points)}"
+        else:
+            cure = (
+                "Divide a ball of another radius by that radius, or pull rounded rows back inside: "
+                "X / np.maximum(1, 1.0001 * np.linalg.norm(X, axis=1, keepdims=True))."
+            )
+        return f"Points on or beyond the rim are infinitely far away: norms must be below 1. {cure}"
 
-    def shape_advice(self, rows: Array) -> str:
-        if _on_hyperboloid(rows):
-            return _use_hyperboloid(rows)
-        return f"Rows of {rows[0].size} columns lie in PoincareBall(dim={rows[0].size})."
+    def resized(self, shape: tuple[int, ...]) -> Chart | None:
+        return BallChart(*shape) if len(shape) == 1 else None
 
     def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
         offsets, room = points - base, _room(base[None])[0]
@@ -215,10 +232,8 @@ class HalfSpaceChart(HyperbolicChart):
         other = other or (_use_ball(points) if _in_ball(points) else "")
         return f"The last coordinate is the height, and must be positive. {other}".strip()
 
-    def shape_advice(self, rows: Array) -> str:
-        if _on_hyperboloid(rows):
-            return _use_hyperboloid(rows)
-        return f"Rows of {rows[0].size} columns lie in PoincareHalfSpace(dim={rows[0].size})."
+    def resized(self, shape: tuple[int, ...]) -> Chart | None:
+        return HalfSpaceChart(*shape) if len(shape) == 1 else None
 
     def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
         u = (points - base) / (base[-1] * self.stretch)
@@ -260,8 +275,9 @@ class NormalChart(HalfSpaceChart):
     def advice(self, points: Array) -> str:
         return "Rows are (mean, standard deviation), and the deviation must be positive."
 
-    def shape_advice(self, rows: Array) -> str:
-        return (
-            "Rows are (mean, standard deviation). For several variables, see "
-            "geomstats_ccm.features.NormalEmbedding."
-        )
+    def resized(self, shape: tuple[int, ...]) -> Chart | None:
+        return None
+
+    def conversions(self, rows: Array) -> list[str]:
+        several = rows.ndim > 1 and rows[0].size > 2 and rows[0].size % 2 == 0
+        return ["For several variables, see geomstats_ccm.features.NormalEmbedding."] * several

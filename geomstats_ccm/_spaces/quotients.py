@@ -6,7 +6,7 @@ import numpy as np
 
 from .._geometry.closed_forms import Points
 from .._geometry.curvature import PROJECTIVE
-from .._geometry.matrices import Array
+from .._geometry.matrices import Array, normalized
 from .chart import Chart
 from .spheres import PreShapeChart, SphereChart
 
@@ -20,8 +20,8 @@ class ProjectiveChart(SphereChart):
     def __init__(self, dim: int) -> None:
         Chart.__init__(self, f"ProjectiveSpace(dim={dim})", dim, (dim + 1,))
 
-    def shape_advice(self, rows: Array) -> str:
-        return super().shape_advice(rows).replace("Hypersphere", "ProjectiveSpace")
+    def resized(self, shape: tuple[int, ...]) -> Chart | None:
+        return ProjectiveChart(shape[0] - 1) if len(shape) == 1 else None
 
     def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
         c, u = super().centre(points, base)
@@ -71,6 +71,12 @@ class KendallChart(PreShapeChart):
         k, m = self.shape
         unused = max(m - k + 1, 0)  # rotations of dimensions that k landmarks cannot fill
         return self.dim - (m * (m - 1) - unused * (unused - 1)) // 2
+
+    def origin(self) -> Array:
+        """Of full rank: at a flatter shape the space is singular."""
+        return self._from_vectors(
+            normalized(np.eye(self.shape[0] - 1, self.shape[1]).reshape(1, -1))
+        )[0]
 
     def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
         return super().centre(aligned(points, base), base)

@@ -107,10 +107,34 @@ _CHARTS: dict[tuple[str, type], Callable[..., Chart]] = {
 }
 _METRICS = {metric.__name__: metric for _, metric in _CHARTS}
 
+# Spaces that go by a name: their key, their metric, and their columns beyond the dimension.
+NAMED = {
+    "sphere": ("Hypersphere", HypersphereMetric, 1),
+    "hyperboloid": ("Hyperboloid", HyperboloidMetric, 1),
+    "poincare_ball": ("PoincareBall", PoincareBallMetric, 0),
+    "simplex": ("CategoricalDistributions", CategoricalMetric, 1),
+}
+
 _ALTERNATIVES = {
     "SPD": "Use geomstats_ccm.features.IwasawaPGA for the paper's scheme, or use",
     "Product": "Fit each factor by itself, or use",
 }
+
+
+def describe_named(name: str, n_columns: int) -> Description:
+    """Without a geomstats space, some of which hold a matrix of columns by columns."""
+    if name not in NAMED:
+        raise ValueError(
+            f"Unsupported space: {name!r} is none of the names {', '.join(map(repr, NAMED))}. Pass "
+            "one of these, or an instance of a geomstats space."
+        )
+    key, metric, n_extra = NAMED[name]
+    arguments = {"dim": n_columns - n_extra} | ({"intrinsic": False} if name == "sphere" else {})
+    if arguments["dim"] < 1:
+        raise ValueError(
+            f"X has {n_columns} feature(s), but points of a {name!r} need at least {n_extra + 1}."
+        )
+    return {"space": key, "arguments": arguments, "metric": metric.__name__, "scale": None}
 
 
 def describe(space: Any) -> Description:

@@ -23,8 +23,11 @@ def _matrix_faults(points: Array, tol: float) -> tuple[Array, Array]:
 
 
 def _matrix_advice(points: Array) -> str:
-    if (np.linalg.det(points) < 0).any():
-        return "A matrix with determinant -1 is a reflection: negate one of its columns."
+    values, determinants = np.linalg.svdvals(points), np.linalg.det(points)
+    if (values[:, -1] <= 1e-8 * values[:, 0]).any():
+        return "A singular matrix has no nearest rotation: drop it."
+    if (determinants < 0).any():
+        return "A matrix with a negative determinant holds a reflection: negate one of its columns."
     return (
         "Rows must be orthogonal matrices. With U, _, V = np.linalg.svd(X), the nearest are U @ V."
     )
@@ -59,16 +62,13 @@ class RotationChart(Chart):
             return data.as_matrix() if self.matrices else data.as_rotvec()
         return data
 
-    def shape_advice(self, rows: Array) -> str:
+    def conversions(self, rows: Array) -> list[str]:
         known: dict[tuple[int, ...], str] = {
             (3,): "For rotation vectors, use point_type='vector'.",
             (3, 3): "For rotation matrices, use point_type='matrix'.",
             (4,): _FROM_QUATERNIONS,
         }
-        return known.get(rows.shape[1:]) or super().shape_advice(rows)
-
-    def loadings(self, axes: Array, base: Array) -> Array:
-        return super().loadings(axes, base) if self.matrices else axes
+        return [advice for shape, advice in known.items() if shape == rows.shape[1:]]
 
     def _quaternions(self, points: Array) -> Array:
         """Scalar last, as in scipy."""
@@ -106,8 +106,8 @@ class PlaneAngleChart(AngleChart):
     def __init__(self) -> None:
         Chart.__init__(self, "SpecialOrthogonal(2, point_type='vector')", 1, (1,))
 
-    def shape_advice(self, rows: Array) -> str:
-        return "Rows hold one angle. For rotation matrices, use point_type='matrix'."
+    def conversions(self, rows: Array) -> list[str]:
+        return ["For rotation matrices, use point_type='matrix'."] * (rows.shape[1:] == (2, 2))
 
 
 class PlaneRotationChart(SphereChart):
@@ -125,9 +125,10 @@ class PlaneRotationChart(SphereChart):
     def advice(self, points: Array) -> str:
         return _matrix_advice(points)
 
-    def shape_advice(self, rows: Array) -> str:
-        angles = rows.shape[1:] == (1,)
-        return "For angles, use point_type='vector'." if angles else Chart.shape_advice(self, rows)
+    resized = Chart.resized
+
+    def conversions(self, rows: Array) -> list[str]:
+        return ["For angles, use point_type='vector'."] * (rows[0].size == 1)
 
     def to_vectors(self, points: Array) -> Array:
         return (points[:, :, 0] + points[:, ::-1, 1] * [1, -1]) / 2

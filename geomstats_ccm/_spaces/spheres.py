@@ -17,7 +17,7 @@ from .._geometry.sparse_rows import SparseRows
 from .chart import Chart, beyond, not_finite
 
 _FROM_DEGREES = (
-    "with lat, lon = np.radians(np.asarray(X)).T, the points of Hypersphere(dim=2) are "
+    "with lat, lon = np.radians(np.asarray(X)).T, the unit vectors of dim=2 are "
     "np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])."
 )
 
@@ -69,26 +69,28 @@ class SphereChart(Chart):
 
     def advice(self, points: Array) -> str:
         cure = "Normalise the rows: X / np.linalg.norm(X, axis=1, keepdims=True)."
-        if not points.any(axis=1).all():
-            return f"A row of zeros has no direction: drop such rows. {cure}"
         if _looks_like_degrees(points):
             return f"{cure} If they are latitudes and longitudes, convert them: {_FROM_DEGREES}"
         return cure
 
     def sparse_advice(self, points: Array) -> str:
-        empty = (
-            "" if points.any(axis=1).all() else "A row of zeros has no direction: drop such rows. "
-        )
-        return f"{empty}Normalise the rows: sklearn.preprocessing.normalize(X, {self.norm!r})."
+        return f"Normalise the rows: sklearn.preprocessing.normalize(X, {self.norm!r})."
 
-    def shape_advice(self, rows: Array) -> str:
-        if rows.ndim != 2 or rows.shape[1] < 2:
-            return "Pass one unit vector per row, or angles with intrinsic=True."
-        width = rows.shape[1]
-        fits = f"Unit vectors of {width} columns lie on Hypersphere(dim={width - 1})."
-        if width == 2 and (self.dim == 2 or _looks_like_degrees(rows)):
-            return f"{fits} If these are latitudes and longitudes, convert them: {_FROM_DEGREES}"
-        return fits
+    def resized(self, shape: tuple[int, ...]) -> Chart | None:
+        return SphereChart(shape[0] - 1) if len(shape) == 1 else None
+
+    def conversions(self, rows: Array) -> list[str]:
+        advice = []
+        if rows[0].size == 1 == self.dim:
+            advice.append(
+                "If these are angles in radians, pass their cosines and sines: "
+                "np.column_stack([np.cos(X), np.sin(X)])."
+            )
+        if rows.shape[1:] == (2,) and (self.dim == 2 or _looks_like_degrees(rows)):
+            advice.append(f"If these are latitudes and longitudes, convert them: {_FROM_DEGREES}")
+        if type(self) is SphereChart and rows[0].size == self.dim <= 2:
+            advice.append(f"Hypersphere({self.dim}, intrinsic=True) takes angles in radians.")
+        return advice
 
     def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
         return self._to_frame(self.to_vectors(points), base)
@@ -153,8 +155,11 @@ class AngleChart(SphereChart):
             "degrees, use np.radians(np.column_stack([90 - lat, lon]))."
         )
 
-    def shape_advice(self, rows: Array) -> str:
-        return f"Rows hold {self.dim} angles. For unit vectors, leave out intrinsic=True."
+    resized = Chart.resized
+
+    def conversions(self, rows: Array) -> list[str]:
+        vectors = rows.shape[1:] == (self.dim + 1,)
+        return ["For unit vectors, leave out intrinsic=True."] * vectors
 
     def to_vectors(self, points: Array) -> Array:
         cos, sin = np.cos(points).T, np.sin(points).T
@@ -169,9 +174,6 @@ class AngleChart(SphereChart):
         return np.column_stack([np.arctan2(np.hypot(x, y), z[0]), np.arctan2(y, x) % (2 * np.pi)])
 
     pull = Chart.pull
-
-    def loadings(self, axes: Array, base: Array) -> Array:
-        return self.push(axes, base) * [1, max(np.sin(base[0]), 1e-16)][: self.dim]
 
     def push(self, vectors: Array, base: Array) -> Array:
         tangents = super().push(vectors, base)
@@ -199,9 +201,13 @@ class SimplexChart(SphereChart):
         name = f"MultinomialDistributions(dim={dim}, n_draws={n_draws})"
         name = f"CategoricalDistributions(dim={dim})" if n_draws == 1 else name
         Chart.__init__(self, name, dim, (dim + 1,), scale=2 * n_draws**0.5)
+        self.n_draws = n_draws
 
     def faults(self, points: Matrix, tol: float) -> tuple[Array, Array]:
-        least = points.matrix.min(axis=1).toarray() if is_sparse(points) else points.min(axis=1)
+        # scipy sorts the entries in place, and they are the caller's.
+        least = (
+            points.matrix.copy().min(axis=1).toarray() if is_sparse(points) else points.min(axis=1)
+        )
         excess, deficit = np.abs(points @ np.ones(self.dim + 1) - 1), -least.ravel()
         # Roundings add up in the sum: its tolerance grows with the root of the number of parts.
         allowed = tol * max(2.0, self.dim**0.5 / 2)
@@ -210,15 +216,19 @@ class SimplexChart(SphereChart):
     def advice(self, points: Array) -> str:
         if (points < 0).any():
             return "Probabilities cannot be negative: pass proportions, not their logs or offsets."
-        empty = "" if points.any(axis=1).all() else "Drop the rows of zeros. "
         cure = "X / np.linalg.norm(X, ord=1, axis=1, keepdims=True)"
-        return f"{empty}Rows must sum to 1. For counts, pass {cure}."
+        return f"Rows must sum to 1. For counts, pass {cure}."
 
     def sparse_advice(self, points: Array) -> str:
         return self.advice(points) if (points < 0).any() else super().sparse_advice(points)
 
-    def shape_advice(self, rows: Array) -> str:
-        return f"Rows of {rows[0].size} probabilities need dim={rows[0].size - 1}."
+    def resized(self, shape: tuple[int, ...]) -> Chart | None:
+        return SimplexChart(shape[0] - 1, self.n_draws) if len(shape) == 1 else None
+
+    def conversions(self, rows: Array) -> list[str]:
+        short = rows.shape[1:] == (self.dim,) and rows.min() >= 0 and rows.sum(axis=1).max() <= 1
+        cure = "If the last part is left out, pass np.column_stack([X, 1 - np.sum(X, axis=1)])."
+        return [cure] if short and rows.sum(axis=1).min() < 0.99 else []
 
     def origin(self) -> Array:
         return np.full(self.dim + 1, 1 / (self.dim + 1))
@@ -277,15 +287,16 @@ class PreShapeChart(SphereChart):
         return beyond(np.maximum(np.abs(norms - 1), np.abs(points.mean(axis=1)).max(axis=1)), tol)
 
     def advice(self, points: Array) -> str:
-        return (
+        shapeless = not np.ptp(points, axis=1).any(axis=1).all()
+        return "Landmarks that all coincide have no shape: drop such rows. " * shapeless + (
             "Centre each configuration and scale it to unit norm, under the plain metric: with "
             f"space = PreShapeSpace{self.shape}, pass space.projection(X)."
         )
 
-    def shape_advice(self, rows: Array) -> str:
-        if rows.ndim == 3:
-            return f"These rows fit PreShapeSpace{rows.shape[1:]}."
-        return Chart.shape_advice(self, rows)
+    def resized(self, shape: tuple[int, ...]) -> Chart | None:
+        return type(self)(*shape) if len(shape) == 2 else None
+
+    conversions = Chart.conversions
 
     def to_vectors(self, points: Array) -> Array:
         root = self.shape[0] ** 0.5

@@ -4,9 +4,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas
+from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
+from mpl_toolkits.mplot3d.proj3d import proj_transform
 
 from .._estimator.base import Reducer
 from .._estimator.methods import Map
@@ -57,7 +60,7 @@ def plot_embedding(
     **style
         For matplotlib's ``scatter``, such as ``s`` or ``cmap``.
     """
-    fitted, X, own_kind = unwrapped(estimator, X)
+    fitted, X, own_kind, _ = unwrapped(estimator, X)
     check_choice("radius", radius, ("auto", "poincare", "distance"))
     model = fitted._fitted()
     if kind == "auto":
@@ -100,13 +103,13 @@ def plot_biplot(
     The arrows are the rows of ``get_loadings``, all enlarged by one factor. ``labels`` and
     ``style`` are as in ``plot_embedding``.
     """
-    fitted = unwrapped(estimator).estimator
+    fitted = (found := unwrapped(estimator)).estimator
     if not isinstance(fitted, BasePGA):
         raise TypeError(f"{type(fitted).__name__} has no loadings. Use ConstantCurvaturePGA.")
     check_count("n_largest", n_largest, 1)
     style.setdefault("alpha", 0.5)
     ax = plot_embedding(estimator, X, ax, labels=labels, kind="tangent", **style)
-    loadings = fitted.get_loadings().iloc[:, :2]
+    loadings = fitted._loadings(found.columns()).iloc[:, :2]
     lengths = np.hypot(*loadings.to_numpy().T)
     largest = loadings.iloc[np.argsort(-lengths, kind="stable")[:n_largest]]
     tips = largest.to_numpy() * np.abs(ax.dataLim.get_points()).max() / lengths.max()
@@ -157,19 +160,20 @@ def _words(at: Array) -> dict[str, Any]:
 
 def _write_names(ax: Any, shown: Array, names: Mapping[int, Any]) -> None:
     """A name that would overlap an earlier one is left out."""
-    ax.figure.draw_without_rendering()  # settles the layout that the overlaps depend on
+    ax.figure.figure.draw_without_rendering()  # settles the layout that the overlaps depend on
     boxes = [text.get_window_extent() for text in ax.texts]
     for row, name in names.items():
-        if name is None or name == "":
+        if name is None or (np.ndim(name) == 0 and pandas.isna(name)) or name == "":
             continue
-        text = ax.text(*shown[row], f" {name} ", **_words(shown[row]))
-        if ax.name == "3d":
-            text.draw(ax.figure.canvas.get_renderer())
-        box = text.get_window_extent().padded(1)
-        if box.count_overlaps(boxes):
-            text.remove()
-        else:
+        words, style = f" {name} ", _words(shown[row])
+        # Text in three dimensions has no place on the page until it is drawn, so try a flat one.
+        x, y = proj_transform(*shown[row], ax.get_proj())[:2] if ax.name == "3d" else shown[row]
+        trial = Axes.text(ax, x, y, words, **style)
+        box = trial.get_window_extent().padded(1)
+        trial.remove()
+        if not box.count_overlaps(boxes):
             boxes.append(box)
+            ax.text(*shown[row], words, **style)
             ax.plot(*shown[row, :, None], "ko", markersize=2.5, zorder=5)
         if len(boxes) >= _MAX_NAMES:
             break
@@ -177,7 +181,7 @@ def _write_names(ax: Any, shown: Array, names: Mapping[int, Any]) -> None:
 
 def _name_arrows(ax: Any, tips: Array, names: Any) -> None:
     """Each name moves up or down from its tip until it is clear of the earlier ones."""
-    ax.figure.draw_without_rendering()
+    ax.figure.figure.draw_without_rendering()
     boxes: list[Any] = []
     to_pixels, to_data = ax.transData.transform, ax.transData.inverted().transform
     for tip, name in zip(tips, names, strict=True):

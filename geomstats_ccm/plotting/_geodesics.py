@@ -9,10 +9,10 @@ from .._estimator.options import check_choice
 from .._estimator.unwrapping import unwrapped
 from .._geometry.closed_forms import Points
 from .._geometry.curvature import TINY
-from .._geometry.matrices import Array, dense, with_first_column
+from .._geometry.matrices import Array, dense, normalized, with_first_column
 from .._spaces.chart import Chart
 from .._spaces.hyperbolic import HalfSpaceChart, NormalChart
-from .._spaces.quotients import ProjectiveChart
+from .._spaces.quotients import KendallChart, ProjectiveChart
 from ._common import STYLES, draw_disk, draw_sphere, named, new_axes
 from ._legends import Entry, Layer, layers_of, legend, scatter
 
@@ -33,7 +33,8 @@ def plot_geodesics(
     """Draw data of dimension 2 with their mean, principal geodesics and projections.
 
     The coordinates are those of geomstats' own plots of the sphere, disk and half-plane. Nested
-    spheres appear as their circle, and axes up to sign on the side of their mean.
+    spheres appear as their circle, axes up to sign on the side of their mean, and triangles on
+    Kendall's sphere, with the equilateral ones at its poles.
 
     Parameters
     ----------
@@ -54,11 +55,11 @@ def plot_geodesics(
     """
     pairs = named(estimators)
     fits = [(name, unwrapped(each)[0]) for name, each in pairs]
-    first, points, _ = unwrapped(pairs[0][1], X)
+    first, points, *_ = unwrapped(pairs[0][1], X)
     model = first._fitted()
     chart = model.chart
-    if chart.dim != 2:
-        raise ValueError(f"{chart.name} has dimension {chart.dim}, not 2: use plot_embedding.")
+    if chart.rank != 2:
+        raise ValueError(f"{chart.name} has dimension {chart.rank}, not 2: use plot_embedding.")
     view = _view_of(chart, view)
     centred = first._centred(points)
     centred = centred._replace(u=dense(centred.u))
@@ -81,7 +82,7 @@ def plot_geodesics(
         reach = 2 * np.sqrt(centred.squares.max())
     for index, (name, pga) in enumerate(fits):
         other = pga._fitted()
-        if (other.chart.curvature, other.chart.dim) != (chart.curvature, 2):
+        if (other.chart.curvature, other.chart.rank) != (chart.curvature, 2):
             raise ValueError(f"{name} was fitted on {other.chart.name}, not on {chart.name}.")
         color = f"C{index}" if labels is None else str(0.3 * (index % 3))
         line = {"color": color, "linestyle": STYLES[index % 4], "zorder": 3}
@@ -127,12 +128,26 @@ def _seen(chart: Chart, view: str, points: Array) -> Array:
         return chart.centre(points, chart.origin())[1]
     if view == "plane" or (view == "half-plane" and isinstance(chart, HalfSpaceChart)):
         return points
+    if chart.rank < chart.dim:
+        return _on_kendalls_sphere(chart, points)
     if isinstance(chart, ProjectiveChart):  # its own frame would cut curves at the equator
         return points
     c, u = chart.centre(points, chart.origin())
     if view == "half-plane":
         return HalfSpaceChart(2).place(c, u, np.array([0.0, 1.0]))
     return with_first_column(c, u) if view == "sphere" else u / (1 + c)[:, None]
+
+
+def _on_kendalls_sphere(chart: Chart, triangles: Array) -> Array:
+    """The Hopf map, which doubles distances. The collinear triangles are the equator.
+
+    In space a triangle can be turned into its mirror image, so those fill one hemisphere.
+    """
+    assert isinstance(chart, KendallChart)
+    sides = normalized(chart.to_vectors(triangles)).reshape(len(triangles), 2, -1)
+    gram = sides @ sides.mT
+    area = np.linalg.det(sides) if chart.shape[1] == 2 else np.sqrt(np.abs(np.linalg.det(gram)))
+    return np.column_stack([gram[:, 0, 0] - gram[:, 1, 1], 2 * gram[:, 0, 1], 2 * area])
 
 
 def _arcs(model: Model, view: str, points: Points) -> Array:
@@ -143,7 +158,7 @@ def _arcs(model: Model, view: str, points: Points) -> Array:
     shares = curvature.sin(np.linspace(0, 1, 25) * lengths) / curvature.sin(lengths)
     starts, feet = with_first_column(points.c, points.u), with_first_column(*foot)
     paths = (shares[:, ::-1, None] * starts[:, None] + shares[:, :, None] * feet[:, None]).reshape(
-        -1, 3
+        -1, starts.shape[1]
     )
     placed = model.chart.place(paths[:, 0], paths[:, 1:], model.base)
     return _seen(model.chart, view, placed).reshape(len(lengths), 25, -1)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas
 from matplotlib.cbook import normalize_kwargs
 from matplotlib.collections import PathCollection
+from matplotlib.colors import is_color_like
 
 from .._geometry.matrices import Array
 
@@ -36,6 +37,19 @@ def shortened(name: Any) -> str:
     return "…" + last[-_LONGEST_NAME:]
 
 
+def _known(labels: Any, n_rows: int) -> tuple[Array, Array]:
+    """Which labels are missing, and the others as numbers or strings."""
+    if np.ma.isMaskedArray(labels) or isinstance(labels, list | tuple):
+        # numpy would drop a mask, and spell out a NaN among strings.
+        labels = np.array(labels if isinstance(labels, list | tuple) else labels.tolist(), object)
+    column = pandas.Series(one_each(np.asarray(labels), n_rows, "labels"))
+    missing = (column.isna() | column.isin([np.inf, -np.inf])).to_numpy()
+    known = column[~missing].infer_objects()
+    return missing, known.to_numpy() if known.dtype.kind in "fiu" else known.astype(str).to_numpy(
+        str
+    )
+
+
 def layers_of(labels: Any, n_rows: int, style: dict[str, Any], color: str) -> list[Layer]:
     """How to scatter the rows: marks that shrink as they grow many, under the user's style."""
     size = float(np.clip(8000 / n_rows, 4 * min(1, (5000 / n_rows) ** 0.6), 26))
@@ -46,10 +60,8 @@ def layers_of(labels: Any, n_rows: int, style: dict[str, Any], color: str) -> li
         return [
             (rows, style if {"c", "color", "facecolor"} & set(style) else style | {"color": color})
         ]
-    labels = pandas.Series(one_each(np.asarray(labels), n_rows, "labels")).infer_objects()
-    numbers = labels.dtype.kind in "fiu"
-    missing = ~np.isfinite(labels.to_numpy()) if numbers else labels.isna().to_numpy()
-    values = labels.to_numpy()[~missing] if numbers else labels[~missing].astype(str).to_numpy(str)
+    missing, values = _known(labels, n_rows)
+    numbers = values.dtype.kind in "fiu"
     classes, known = np.unique(values), rows[~missing]
     scale = {key: style.pop(key) for key in ("cmap", "norm", "vmin", "vmax") if key in style}
     layers = [(rows[missing], style | {"color": _MISSING, "label": "missing"})] * int(missing.any())
@@ -64,12 +76,19 @@ def layers_of(labels: Any, n_rows: int, style: dict[str, Any], color: str) -> li
     return layers
 
 
+def _of_rows(key: str, value: Any, rows: Array, n_rows: int) -> Any:
+    """A style's value for some rows, if it has one for each."""
+    each = hasattr(value, "__len__") and not isinstance(value, str) and len(value) == n_rows
+    if not each or len(rows) == n_rows or ("color" in key and is_color_like(value)):
+        return value
+    return np.asarray(value)[rows]
+
+
 def scatter(ax: Any, points: Array, layers: list[Layer], bar: bool = True) -> list[Entry]:
     """Draw the layers, with a colour bar for numbers."""
     entries = []
     for rows, style in layers:
-        if np.shape(style["s"]) == (len(points),):
-            style = style | {"s": np.asarray(style["s"])[rows]}
+        style = {key: _of_rows(key, value, rows, len(points)) for key, value in style.items()}
         flat = {"depthshade": False} if ax.name == "3d" else {}
         marks = ax.scatter(*points[rows].T, **(flat | style))
         if bar and marks.get_array() is not None:
@@ -94,7 +113,7 @@ def legend(ax: Any, entries: list[Entry], beside: bool = False) -> None:
             text.set(text=name, **PLAIN)
         for handle in box.legend_handles:
             if isinstance(handle, PathCollection):
-                handle.set(sizes=[max(30, min(handle.get_sizes().max(initial=0), 90))], alpha=1)
+                handle.set(sizes=[max(30, min(handle.get_sizes().max(initial=0), 90))], alpha=[1])
         box.set_loc("upper left")
         width, height = box.get_window_extent().size + size * ax.figure.dpi / 72
         right, below = min(room.height, room.width - width), min(room.width, room.height - height)

@@ -11,7 +11,6 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from scipy.spatial.transform import Rotation
 from scipy.stats import norm
-from sklearn.pipeline import Pipeline
 
 from .._estimator.model import Model
 from .._estimator.options import check_count, is_integer
@@ -68,7 +67,7 @@ def plot_modes(
     **style
         For matplotlib's ``plot``.
     """
-    pga = unwrapped(estimator).estimator
+    pga = (found := unwrapped(estimator)).estimator
     model = pga._fitted()
     if not is_integer(component) or not 0 <= component < pga.n_components_:
         raise ValueError(
@@ -79,7 +78,7 @@ def plot_modes(
     check_count("n_parts", n_parts, 1)
     arcs = unit * np.asarray(steps, float)
     points = model.along_axis(arcs, component)
-    before = estimator[-2] if isinstance(estimator, Pipeline) and len(estimator) > 1 else None
+    before = found.steps[-1] if found.steps else None
     fields = before if isinstance(before, SchrodingerDistanceTransform) and not grid_shape else None
     grid_shape = fields.grid_shape if fields else grid_shape
     if grid_shape is not None and np.prod(grid_shape) != points[0].size:
@@ -116,7 +115,7 @@ def plot_modes(
     elif isinstance(chart, NormalChart):
         _densities(ax, points, titles, styles)
     elif isinstance(chart, SimplexChart):
-        names = np.array([shortened(each) for each in pga._labels() or range(chart.shape[0])])
+        names = np.array([shortened(each) for each in found.columns() or range(chart.shape[0])])
         reflected = _reflected(chart, model, arcs, component)
         _parts(ax, points, reflected, names, n_parts, titles, styles)
     else:

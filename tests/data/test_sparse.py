@@ -113,3 +113,10 @@ def test_sparse_dask_chunks(n):
 def test_nothing_is_made_dense(estimator):
     space, X = documents(Hypersphere, 20_000, 10_000)
     assert peak_bytes(lambda: estimator(space, 2).fit_transform(X)) < 8 * 20_000 * 10_000 / 25
+
+
+def test_an_empty_sparse_chunk():
+    space, X = documents(Hypersphere, 40, 10)
+    lazy = da.from_array(X.toarray(), ((20, 0, 20), 10)).map_blocks(sparse.csr_array)
+    pga = LinearizedPGA(space, 2).fit(lazy)
+    assert_allclose(pga.transform(lazy).compute(), pga.transform(X), atol=1e-12)

@@ -8,6 +8,7 @@ import time
 
 import pytest
 
+from geomstats_ccm._data import threads
 from geomstats_ccm._data.threads import for_each, kept_threads
 
 START = """
@@ -110,9 +111,9 @@ def test_the_first_item_s_error_is_raised_and_no_thread_is_left():
 
 def helpers_of_a_pass():
     both = threading.Barrier(2, timeout=30)
-    threads = []
-    for_each(lambda _: (both.wait(), threading.current_thread())[1], range(2), threads.append, 2)
-    return set(threads) - {threading.current_thread()}
+    seen = []
+    for_each(lambda _: (both.wait(), threading.current_thread())[1], range(2), seen.append, 2)
+    return set(seen) - {threading.current_thread()}
 
 
 def test_passes_share_their_threads_until_the_outermost_block_ends():
@@ -139,3 +140,11 @@ def test_an_interrupted_pass_waits_for_the_item_in_another_thread_s_hand():
         with pytest.raises(KeyboardInterrupt):
             for_each(work, range(20), print, 2)
         assert len(ended) == 1
+
+
+@pytest.mark.parametrize("limit, count", [("", 6), ("3", 3)])
+def test_without_a_known_blas_passes_use_the_cores(limit, count, monkeypatch):
+    monkeypatch.setattr(threads, "_libraries", lambda: ([], []))
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(6), raising=False)
+    monkeypatch.setenv("OMP_NUM_THREADS", limit)
+    assert threads.thread_count() == count

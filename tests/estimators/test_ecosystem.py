@@ -95,7 +95,9 @@ import pickle, sys
 import geomstats.backend as gs
 import numpy as np
 from tests.helpers import ESTIMATORS, example
-from geomstats_ccm import descend
+from geomstats_ccm import GeodesicEmbedding, HorosphericalPCA, PrincipalNestedSpheres, descend
+from geomstats_ccm.metrics import distortion
+from geomstats_ccm.plotting import plot_biplot, plot_embedding, plot_errors, plot_modes
 
 errors = []
 for name in ["sphere", "scaled ball", "normal", "rotation matrices"]:
@@ -109,6 +111,17 @@ for name in ["sphere", "scaled ball", "normal", "rotation matrices"]:
         assert abs(space.metric.norm(pga.components_[0], pga.mean_) - 1) < 1e-6
         assert pga.set_output(transform="pandas").transform(X).to_numpy().dtype == float
         errors.append(pga.projection_error(X))
+for name, estimator in [("sphere", PrincipalNestedSpheres), ("ball", HorosphericalPCA)]:
+    space, X = example(name, n=10)
+    fitted = pickle.loads(pickle.dumps(estimator(space, 2).fit(X)))
+    results = [fitted.inverse_transform(fitted.transform(X)), fitted.embed(X), fitted.base_point_]
+    assert all(type(result) is type(gs.ones(1)) for result in results)
+    assert 0 < distortion(GeodesicEmbedding(fitted).fit(X), X) < 1
+    plot_embedding(fitted, X, labels=gs.ones(10)), plot_errors(fitted), plot_modes(fitted)
+space, X = example("sphere", n=10)
+pga = ESTIMATORS[0]("sphere", 2, center="free").fit(X)
+assert type(pga.get_precision()) is type(gs.ones(1))
+plot_biplot(pga, X)
 np.save(sys.argv[1], errors)
 """
 

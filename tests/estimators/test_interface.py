@@ -194,3 +194,11 @@ def test_spread_clusters_of_low_rank_show_that_rank(n, rank, monkeypatch):
     X = (X + random.normal(size=X.shape)) @ np.linalg.qr(random.normal(size=(90, rank + 1)))[0].T
     pga = ConstantCurvaturePGA(Hypersphere(89)).fit(X / np.linalg.norm(X, axis=1, keepdims=True))
     assert pga.n_components_ == rank and pga.projection_errors_[-1] < 1e-20
+
+
+@pytest.mark.parametrize("n_components", [1, 2])
+def test_the_precision_inverts_a_covariance_of_very_unequal_variances(n_components):
+    X = np.random.default_rng(0).normal(size=(100, 2)) * [1, 1e-7]
+    pga = ConstantCurvaturePGA(Euclidean(2), n_components).fit(X)
+    assert pga.get_precision()[1, 1] == pytest.approx(np.linalg.inv(np.cov(X.T, bias=True))[1, 1])
+    assert_allclose(np.diag(pga.get_precision() @ pga.get_covariance()), 1, rtol=1e-6)

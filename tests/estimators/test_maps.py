@@ -9,15 +9,24 @@ import pytest
 from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.geometry.poincare_ball import PoincareBall
+from geomstats.geometry.special_orthogonal import SpecialOrthogonal
 from geomstats.information_geometry.categorical import CategoricalDistributions
 from numpy.testing import assert_allclose
 from scipy import sparse
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import normalize
 
-from geomstats_ccm import ConstantCurvaturePGA, GeodesicEmbedding, LinearizedPGA, metrics
+from geomstats_ccm import (
+    ConstantCurvaturePGA,
+    GeodesicEmbedding,
+    LinearizedPGA,
+    PrincipalNestedSpheres,
+    metrics,
+)
 from geomstats_ccm.metrics import distortion, neighbor_recall
 from tests.helpers import ALL_SPACES, ESTIMATORS, SPACES, cloud, clusters, example, pairwise
 
@@ -111,11 +120,45 @@ def test_samples_estimate_the_metrics_of_all_rows(monkeypatch):
         assert_allclose(estimates, exact, atol=0.02)
 
 
-@pytest.mark.parametrize("name", ALL_SPACES)
-def test_loadings_are_orthonormal(name):
+@pytest.mark.parametrize("name", [n for n in ALL_SPACES if n not in ("categorical", "multinomial")])
+def test_loadings_are_the_rates_of_the_columns(name):
     space, X = example(name)
-    loadings = LinearizedPGA(space).fit(X).get_loadings().to_numpy()
-    assert_allclose(loadings.T @ loadings, np.eye(space.dim), atol=1e-12)
+    pga = LinearizedPGA(space).fit(X)
+    steps, loadings = 1e-5 * np.eye(space.dim), pga.get_loadings().to_numpy().T
+    rates = (pga.inverse_transform(steps) - pga.inverse_transform(-steps)).reshape(space.dim, -1)
+    assert_allclose(loadings, normalize(rates[:, -loadings.shape[1] :]), atol=1e-7)
+
+
+def test_loadings_name_the_column_that_varies_far_from_the_origin():
+    noise = np.random.default_rng(0).normal(size=(200, 3))
+    turns = LinearizedPGA(SpecialOrthogonal(3, "vector"), 1).fit(
+        [0, 0, 3] + noise * [0.2, 5e-3, 5e-3]
+    )
+    assert abs(turns.get_loadings().iloc[0, 0]) > 0.99
+    space = [5, 5, 0] + noise * [0.1, 0, 0]
+    far = LinearizedPGA("hyperboloid", 1).fit(
+        np.c_[np.hypot(1, np.linalg.norm(space, axis=1)), space]
+    )
+    assert_allclose(np.abs(far.get_loadings().iloc[:, 0]), [1, 0, 0], atol=0.02)
+
+
+def test_nested_spheres_give_their_closest_points_for_the_default_kind():
+    space, X = cloud(Hypersphere)
+    pns = PrincipalNestedSpheres(space, 2)
+    embedding = GeodesicEmbedding(pns).fit(X)
+    assert_allclose(embedding.transform(X), pns.fit(X).embed(X))
+    assert distortion(embedding, X) == distortion(pns, X)
+
+
+@pytest.mark.parametrize("asking", ["inner", "outer"])
+def test_routed_metadata_reach_the_inner_estimator(asking):
+    space, X = cloud(Hypersphere)
+    with config_context(enable_metadata_routing=True):
+        embedding = GeodesicEmbedding(pga := LinearizedPGA(space, 2))
+        (pga if asking == "inner" else embedding).set_fit_request(base_point=True)
+        pipeline = make_pipeline(embedding, KNeighborsClassifier())
+        clone(pipeline).fit(X, X[:, 1] > 0), pipeline.fit(X, X[:, 1] > 0, base_point=X[3])
+    assert_allclose(embedding.estimator_.base_point_, X[3])
 
 
 def test_loadings_of_a_composition_are_the_rates_of_its_roots():
