@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from geomstats.datasets.utils import load_cells
+from geomstats.datasets.utils import load_cells, load_emg
 from PIL import Image
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.preprocessing import normalize
@@ -88,6 +88,15 @@ def tfidf() -> Any:
 
 def noise() -> Any:
     return normalize(np.random.default_rng(0).normal(size=(10_000, 256)))
+
+
+def emg_covariances(window: int = 100) -> tuple[Any, Any]:
+    """Of geomstats' eight electrodes in windows of time, and the gesture at each window's start."""
+    table = load_emg()
+    signals, n = table.filter(regex=r"^c\d").to_numpy(float), len(table) // window
+    windows = signals[: n * window].reshape(n, window, -1)
+    windows = windows - windows.mean(axis=1, keepdims=True)
+    return windows.mT @ windows / window, table["label"].to_numpy()[: n * window : window]
 
 
 def tree(dim: int, n: int = 100_000, seed: int = 0) -> Any:

@@ -3,6 +3,7 @@
 import argparse
 import logging
 import multiprocessing
+import pickle
 import tempfile
 import time
 import warnings
@@ -12,27 +13,37 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 OURS, THEIRS = "geomstats_ccm:ConstantCurvaturePGA", "geomstats.learning.pca:TangentPCA"
 
 
-def _fit_twice(estimator: str, space: Any, path: str, k: int | None) -> list[float]:
+def _times(estimator: str, k: int | None, folder: Path, n_fits: int) -> list[float]:
     module, name = estimator.split(":")
-    kind, X, times = getattr(import_module(module), name), np.load(path), []
+    kind, times = getattr(import_module(module), name), []
+    space, X = pickle.loads((folder / "space").read_bytes()), np.load(folder / "X.npy")
     logging.disable()  # geomstats logs each mean that it cuts short
     warnings.simplefilter("ignore")
-    for _ in range(2):
+    for _ in range(n_fits):
         start = time.perf_counter()
         kind(space, k).fit(X)
         times.append(time.perf_counter() - start)
     return times
 
 
-def in_fresh_process(*arguments: Any) -> list[float]:
-    """Seconds of its first and second fit. It has only imported the estimator and read the data."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_fit_twice, *arguments).result()
+def in_fresh_processes(
+    jobs: list[tuple[str, int | None]], space: Any, X: Any, rounds: int, n_fits: int = 2
+) -> Any:
+    """For each estimator and its axes, the least seconds of a process's first and later fits."""
+    times, context = [], multiprocessing.get_context("spawn")
+    with tempfile.TemporaryDirectory() as name:
+        np.save((folder := Path(name)) / "X.npy", X)
+        (folder / "space").write_bytes(cloudpickle.dumps(space))
+        for job in jobs * rounds:
+            with ProcessPoolExecutor(1, context) as pool:
+                times.append(pool.submit(_times, *job, folder, n_fits).result())
+    return np.reshape(times, (rounds, len(jobs), n_fits)).min(axis=0)
 
 
 def measurements(rounds: int, folder: Path | None, names: list[str] | None) -> Iterator[list[Any]]:
@@ -40,13 +51,7 @@ def measurements(rounds: int, folder: Path | None, names: list[str] | None) -> I
     from .suite import SUITE, at_hand
 
     for name, space, X, k in at_hand([c for c in SUITE if not names or c[0] in names], folder):
-        with tempfile.TemporaryDirectory() as temporary:
-            np.save(path := f"{temporary}/X.npy", X)
-            times = [
-                [in_fresh_process(each, space, path, k) for each in (OURS, THEIRS)]
-                for _ in range(rounds)
-            ]
-        ours, theirs = np.min(times, axis=0)
+        ours, theirs = in_fresh_processes([(OURS, k), (THEIRS, k)], space, X, rounds)
         label = [f"`{name}`", f"{len(X):,} on {name_of(space)}", k or "all"]
         ratios = (f"{ratio:.2f}" for ratio in ours / theirs)
         yield [*label, *ratios, duration(ours[0]), duration(theirs[0])]

@@ -1,4 +1,4 @@
-"""Exact principal geodesic analysis on spheres and hyperbolic spaces, for geomstats."""
+"""Exact principal geodesic analysis: spheres, hyperbolic spaces, products and SPD matrices."""
 
 from .embedding import GeodesicEmbedding
 from .estimators import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA

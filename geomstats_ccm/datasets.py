@@ -3,8 +3,8 @@
 Each synthetic set is the exp of tangent vectors at ``base_point``, by default the space's
 standard point: ``(1, 0, ..., 0)`` on a sphere or hyperboloid, the centre of the ball,
 ``(0, ..., 0, 1)`` in the half-space. Lengths and variances are in the units of the space's metric.
-If points go past the farthest place from the base point, or a face of the simplex, and so lose over
-1% of the variance, there is a warning.
+If a symmetry or a face of the simplex folds points back, so that they lose over 1% of the variance,
+there is a warning.
 """
 
 from typing import Any
@@ -20,7 +20,7 @@ from ._geometry.matrices import Array, normalized, squared_norms
 from ._geometry.trees import drawn_tree
 from ._solvers.shared.spectrum import complement
 from ._spaces.chart import Chart
-from ._spaces.registry import chart_for, describe
+from ._spaces.registry import closed_form_chart
 
 __all__ = ["embed_hierarchy", "make_near_geodesic", "make_scattered", "make_wrapped_normal"]
 
@@ -150,7 +150,7 @@ def embed_hierarchy(
     >>> tuple(embed_hierarchy(PoincareBall(3), [-1, 0, 0, 1, 1]).shape)
     (5, 3)
     """
-    chart = chart_for(describe(space))
+    chart = closed_form_chart(space, "this generator")
     if chart.curvature.sign >= 0 or chart.dim < 2:
         raise ValueError(
             f"A tree needs a hyperbolic space of dimension 2 or more, not {chart.name}."
@@ -189,7 +189,7 @@ def _prepare(
 ) -> tuple[Chart, np.random.Generator]:
     check_count("n_samples", n_samples, 2)
     check_number("variance", variance, positive=True)
-    return chart_for(describe(space)), generator_of(random_state)
+    return closed_form_chart(space, "this generator"), generator_of(random_state)
 
 
 def _with_variance(vectors: Array, variance: float) -> Array:
@@ -202,17 +202,18 @@ def _exp(chart: Chart, vectors: Array, base_point: Any) -> Any:
     if chart.rank < chart.dim:  # the other directions would only turn a shape
         vectors = vectors @ complement(chart.barred(base))[: chart.rank]
     with np.errstate(all="ignore"):
-        points = chart.place(*chart.curvature.exp(vectors), base)
+        points = chart.place(*(meant := chart.curvature.exp(vectors)), base)
         if chart.faults(points, POINT_TOL)[0].any():
             raise ValueError(
                 f"Points this far out overflow float64 on {chart.name}: lower variance."
             )
     if chart.curvature.sign > 0:
         c, _, squares = centred(chart, points, base, 0)
-        kept = (np.arctan2(np.sqrt(squares), c) ** 2).sum() / squared_norms(vectors).sum()
+        lengths = np.arctan2(np.sqrt(squared_norms(meant[1])), meant[0])
+        kept = (np.arctan2(np.sqrt(squares), c) ** 2).sum() / (lengths @ lengths)
         if kept < 0.99 and squares.max() > EPS:
             warn(
-                f"Some points wrap around {chart.name}, so their variance about the base point is "
-                f"only {kept:.0%} of that asked for. Lower variance."
+                f"Some points are folded back on {chart.name}, so their variance about the base "
+                f"point is only {kept:.0%} of that asked for. Lower variance."
             )
     return to_backend(points)

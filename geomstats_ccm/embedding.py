@@ -14,7 +14,9 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import check_is_fitted
 
 from ._estimator.base import Reducer, as_output
+from ._estimator.options import check_choice
 from ._estimator.persistence import PlainPickle
+from ._geometry.maps import KINDS
 
 __all__ = ["GeodesicEmbedding"]
 
@@ -32,7 +34,8 @@ class GeodesicEmbedding(
     ----------
     estimator : an estimator of this package
     kind : {"radial", "closest", "tangent"}
-        As in ``embed``. Nested spheres have no radial map, and give their closest points for it.
+        As in ``embed``. Where there is no radial map, as for nested spheres, products and SPD
+        matrices, "radial" gives the closest points.
 
     Attributes
     ----------
@@ -68,9 +71,10 @@ class GeodesicEmbedding(
                 "estimator must be an estimator of this package, such as ConstantCurvaturePGA(space"
                 f", 2), not {self.estimator!r:.80}."
             )
-        self._kind_for(self.estimator)
+        check_choice("kind", self.kind, KINDS)
         arguments |= {} if base_point is None else {"base_point": base_point}
         fitted = clone(self.estimator).fit(X, sample_weight=sample_weight, **arguments)
+        self._kind_for(fitted)
         self.estimator_ = fitted
         return self
 

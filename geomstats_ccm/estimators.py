@@ -159,8 +159,12 @@ class ConstantCurvaturePGA(BasePGA):
 class LinearizedPGA(BasePGA):
     """Fletcher's PGA: a PCA of the logs, in a frame that is orthonormal for the metric.
 
-    Scores and their inverse go through log and exp. ``project`` and the errors use the true
-    closest point, so they compare with the exact methods'. Parameters and attributes are those of
+    It takes any space whose metric has ``log``, ``exp`` and ``inner_product``. Scores and their
+    inverse go through log and exp. At constant curvature, ``project`` and the errors use the true
+    closest point, so they compare with the exact methods'. Elsewhere ``project`` is the exp of the
+    scores, and the errors are true squared distances to that point.
+
+    Parameters and attributes are those of
     ``ConstantCurvaturePGA``, without ``objective``, ``descent``, ``search`` and ``center``;
     ``tol`` has no effect.
 
@@ -177,12 +181,18 @@ class LinearizedPGA(BasePGA):
 
 
 class OptimizedPGA(BasePGA):
-    """Sommer's exact PGA, with each projection found by minimising a distance with autograd.
+    """Sommer's exact PGA, with each projection found by minimising a distance.
 
-    It solves the problem of ``ConstantCurvaturePGA`` with ``descent="transport"``, far more slowly
-    and from fewer starts, and serves as a baseline and a check. Parameters and attributes are
-    the same, without ``descent``, ``search`` and ``center``; ``tol`` bounds the gradient of the
-    relative cost.
+    It is the exact method for products of constant-curvature spaces and for SPD matrices under the
+    affine-invariant metric. There a projection descends from the log's coordinates and an axis from
+    the linearized one, so both are local optima. Scores are the projection's coordinates in the
+    tangent space, ``inverse_transform`` is exp, and ``objective`` must be "error".
+
+    At constant curvature it solves the problem of ``ConstantCurvaturePGA`` by autograd, far more
+    slowly and from fewer starts, and serves as a check.
+
+    Parameters and attributes are that class's, without ``descent``, ``search`` and ``center``.
+    ``tol`` bounds the gradient of the relative cost, or without closed forms an iteration's gain.
 
     Examples
     --------

@@ -14,7 +14,7 @@ from ._geometry import closed_forms
 from ._geometry.closed_forms import Points
 from ._geometry.curvature import Curvature
 from ._geometry.matrices import Array
-from ._spaces.registry import chart_for, describe
+from ._spaces.registry import closed_form_chart
 
 __all__ = ["descend", "project_on_geodesic"]
 
@@ -74,7 +74,7 @@ def descend(
 
 
 def _apply(step: Callable[..., Any], space: Any, point: Any, base_point: Any, vector: Any) -> Any:
-    chart = chart_for(describe(space))
+    chart = closed_form_chart(space, "this function")
     base = checked_point(chart, base_point, POINT_TOL)
     check_same_names(point=point, base_point=base_point, tangent_vec=vector)
     tol = max(Checker.of(each, chart, POINT_TOL, "").tol for each in (base_point, vector))

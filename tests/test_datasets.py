@@ -50,7 +50,7 @@ def test_a_hierarchy_has_edges_of_one_length_and_nearly_the_trees_distances(dim)
     distances = pairwise(space, embed_hierarchy(space, parents, edge_length=6.0))
     assert_allclose(distances[range(1, 13), parents[1:]], 6, rtol=1e-6)
     edges = coo_array((np.full(12, 6.0), (range(1, 13), parents[1:])), (13, 13))
-    assert_allclose(distances, shortest_path(edges.tocsr(), directed=False), rtol=0.2, atol=1e-2)
+    assert_allclose(distances, shortest_path(edges.toarray(), directed=False), rtol=0.2, atol=1e-2)
 
 
 def test_a_linkage_gives_its_leaves_then_its_clusters():
@@ -84,6 +84,6 @@ def test_kendall_shapes_have_the_variance_asked_for(make, shape):
 
 
 @pytest.mark.parametrize("name, variance", [("projective", 2.0), ("categorical", 3.0)])
-def test_points_that_wrap_around_the_space_warn(name, variance):
-    with pytest.warns(UserWarning, match="wrap around"):
+def test_points_that_are_folded_back_warn(name, variance):
+    with pytest.warns(UserWarning, match="folded back"):
         make_scattered(example(name)[0], variance=variance)

@@ -1,6 +1,7 @@
 """Checked points that the solvers can centre on any base point."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from .._geometry.matrices import Array, dense, squared_norms, stacked
 from .._geometry.rows import SMALL, Block, Kernel, Rows, SmallRows, draw
 from .._spaces.chart import Chart
-from .sources import NARROW, Source, as_float
+from .sources import NARROW, Selection, Source, as_float
 from .validation import Checker, centred
 
 Descents = tuple[tuple[Array, Array | None], ...]  # the arguments of each ``Block.descended``
@@ -33,7 +34,7 @@ class _Cloud:
     def __init__(self, chart: Chart) -> None:
         self.chart, self.curvature = chart, chart.curvature
         self.move, self.resolution = chart.move, chart.resolution
-        self.aligns = chart.aligns
+        self.aligns, self.recentres = chart.aligns, chart.recentres
 
     def separation(self, base: Array, other: Array) -> float:
         c, _, squares = centred(self.chart, other[None], base, 0)
@@ -49,16 +50,24 @@ class SmallCloud(_Cloud):
             kept = np.flatnonzero(weights)
             points, weights = as_float(points[kept]), weights[kept]
         self.points, self.weights = points, weights / weights.sum()
+        self._last: tuple[Array, Block] | None = None  # the mean's last frame can serve the axes
 
     def at(self, base: Array) -> SmallRows:
-        c, u, squares = centred(self.chart, self.points, base, 0)
-        return SmallRows(self.curvature, Block(c, u, squares, np.zeros(len(c)), self.weights))
+        if self._last is None or self._last[0] is not base:
+            self._last = None
+            c, u, squares = centred(self.chart, self.points, base, 0)
+            self._last = base, Block(c, u, squares, np.zeros(len(c)), self.weights)
+        return SmallRows(self.curvature, self._last[1])
 
     def sample_at(self, base: Array) -> SmallRows:
         return self.sample().at(base)
 
     def sample(self) -> "SmallCloud":
         return self if len(self.weights) <= SMALL else self._sample
+
+    def part(self, chart: Chart, select: Callable[[Array], Array]) -> "SmallCloud":
+        """One factor of a product."""
+        return SmallCloud(chart, as_float(select(self.points)), self.weights)
 
     @cached_property
     def _sample(self) -> "SmallCloud":
@@ -81,7 +90,8 @@ class LargeCloud(_Cloud):
         on_pass: Callable[[], None],
     ) -> None:
         super().__init__(chart := checker.chart)
-        self.source, self.total, self.on_pass = source, total, on_pass
+        self.source: Any = source
+        self.total, self.on_pass = total, on_pass
         self.store = _Store(chart.dim, source)
 
         def survey(block: Array, weights: Array | None, start: int) -> tuple[list[Any], ...]:
@@ -107,6 +117,12 @@ class LargeCloud(_Cloud):
     def anchor(self) -> Array:
         return self._sample.anchor()
 
+    def part(self, chart: Chart, select: Callable[[Array], Array]) -> "LargeCloud":
+        _Cloud.__init__(part := copy(self), chart)
+        part.source, part._sample = Selection(self.source, select), self._sample.part(chart, select)
+        part.store = _Store(chart.dim, part.source)
+        return part
+
 
 class _Store:
     """Centred blocks kept between passes, for as many leading rows as the memory budget holds.
@@ -115,7 +131,7 @@ class _Store:
     redo. Dense rows go into one array, which the system maps far faster than many small ones.
     """
 
-    def __init__(self, dim: int, source: Source) -> None:
+    def __init__(self, dim: int, source: Source | Selection) -> None:
         self.order = "F" if dim <= NARROW else "C"
         crowded = 8 * (dim + 3) * source.n_rows > source.spare_bytes
         self.narrow = dim <= NARROW and crowded and not source.sparse

@@ -132,3 +132,16 @@ class ArraySource:
 
     def load(self) -> tuple[Array, Array | None]:
         return self.rows if self.sparse else loaded(self.rows), self.weights
+
+
+class Selection:
+    """Some entries of each row of a source, which are read anew on each pass."""
+
+    sparse, spare_bytes = False, 0
+
+    def __init__(self, source: Any, select: Callable[[Array], Array]) -> None:
+        self.source, self.select, self.n_rows = source, select, source.n_rows
+
+    def sum(self, kernel: Kernel) -> tuple[Any, ...]:
+        select = self.select
+        return self.source.sum(lambda rows, weights, start: kernel(select(rows), weights, start))

@@ -103,7 +103,7 @@ class Checker:
             advice += self.first_step(advice)
             if self.name not in ("X", "point"):
                 advice += f" Here X is {self.name} as one row: np.asarray({self.name})[None]."
-        if 0 < amounts.min() <= amounts.max() < 0.02:
+        if chart.may_be_rounding(points, amounts):
             advice += " If this is only rounding, raise point_tol."
         raise ValueError(
             f"{self.name} is off the manifold {chart.name} in "
@@ -200,10 +200,7 @@ def centred(chart: Chart, points: Array, base: Array, start: int) -> Points:
         squares = squared_norms(u)
     if chart.curvature.sign <= 0 and not squares.max() < _LARGEST_SQUARE:
         far = start + np.flatnonzero(~(squares < _LARGEST_SQUARE))
-        raise ValueError(
-            f"The points are too far apart for float64, which would overflow: see "
-            f"{listed(far, len(far))}. Drop the outliers or rescale the data."
-        )
+        raise ValueError(chart.no_log.format(listed(far, len(far))))
     if chart.curvature.sign < 0:
         # Far from the origin c and u round separately; the solvers need them to agree.
         c = np.sqrt(1 + squares)

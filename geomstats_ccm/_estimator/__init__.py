@@ -1,1 +1,1 @@
-"""What the three public estimators share."""
+"""What the public estimators share."""

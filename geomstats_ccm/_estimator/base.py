@@ -18,17 +18,18 @@ from .._data.threads import kept_threads, serial_blas
 from .._data.validation import Input, centred, checked_point, points_of, source_of
 from .._data.weights import Weights, checked_weights, is_shuffled
 from .._geometry.closed_forms import Points
+from .._geometry.maps import KINDS
 from .._geometry.matrices import Array, is_sparse, stacked
 from .._solvers.exact.tuning import GROUP
 from .._spaces.chart import Chart
 from .._spaces.registry import Description, chart_for, describe, describe_named
 from .fitting import Fit, Job, fit_cloud
 from .methods import Method
-from .model import METHODS, Model, whitener
+from .model import METHODS, Model, check_served, method_for, whitener
 from .options import check_choice, check_n_components, check_number, is_integer, settings_of
 from .persistence import PlainPickle
 from .reporting import Progress, warn
-from .sizes import check_size
+from .sizes import check_size, check_time
 
 # Up to this size BLAS's own threads cost more than they give; passes still use every core.
 _SERIAL_BLAS_BELOW = 768
@@ -59,7 +60,7 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         return vars(self).get(name, default)
 
     def _method_for(self, chart: Chart, options: dict[str, Any]) -> Method:
-        return METHODS[self._method](chart.curvature, **options)
+        return method_for(self._method, chart, options)
 
     def _given_base(self, base_point: Any, rows: Any, sample_weight: Any) -> Any:
         return base_point
@@ -105,23 +106,25 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             Integer weights act as repeated rows.
         """
         chart = chart_for(space := self._described(X))
+        check_served(self._method, chart, name := type(self).__name__)
         method = self._method_for(chart, options := self._options(chart))
         tol, search = self._setting("tol", 1e-9), self._setting("search", "auto")
         settings = settings_of(tol, self.max_iter, self.random_state, search)
         check_number("point_tol", self.point_tol, below=1)
         check_choice("whiten", self._setting("whiten", False), (False, True))
-        name, in_memory = type(self).__name__, not method.in_blocks or method.center == "free"
+        in_memory = not method.in_blocks or method.center == "free"
         data = points_of(X, chart, self.point_tol, one_allowed=False, sparse_allowed=not in_memory)
         rows = data.rows
         if is_dask(rows) and in_memory:
-            who = "center='free'" if method.in_blocks else name
+            who = "center='free'" if method.in_blocks else f"On {chart.name}, {name}"
+            other = "ConstantCurvaturePGA at the mean" if chart.closed_forms else "LinearizedPGA"
             raise TypeError(
-                f"{who} fits in memory: pass X.compute(), or a sample of the rows. "
-                "ConstantCurvaturePGA at the mean takes Dask arrays."
+                f"{who} fits in memory: pass X.compute(), or a sample of the rows."
+                + f" {other} takes Dask arrays." * (name != other)
             )
         weights = _weights(sample_weight, X, len(rows))
         check_n_components(self.n_components, chart.rank, max(len(rows), int(weights.n_samples)))
-        check_size(name, method, rows, chart.dim, self.n_components, in_memory)
+        check_size(rows, chart.dim, self.n_components, in_memory)
         check_same_names(X=X, base_point=base_point)
         base = self._given_base(base_point, rows, sample_weight)
         base = None if base is None else checked_point(chart, base, self.point_tol)
@@ -142,6 +145,9 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             cloud = cloud_of(
                 data.checker, source, weights.total, settings.phase, on_pass, in_memory
             )
+            if doubt := chart.examine(cloud):
+                warn(doubt)
+            check_time(name, method, rows, chart.rank, self.n_components, in_memory)
             job = Job(cloud, base, method, self.n_components, weights.n_samples, settings, progress)
             fit = self._signed(self._solve(job), chart)
 
@@ -202,7 +208,8 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
         That is the unit sphere, in k + 1 columns with the base point at ``(1, 0, ...)``, or the
         Poincaré ball or Euclidean space, in k columns with the base point at 0. Its distances times
-        the space's constant scale are in the metric's units.
+        the space's constant scale are in the metric's units. Where the curvature is not constant,
+        the map is flat: the coordinates of the projection, or of the log for "tangent".
 
         Parameters
         ----------
@@ -217,10 +224,15 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         return self._apply(model, X, mapping, (model.embed_width(k, kind),))
 
     def _kinds(self) -> tuple[str, ...]:
-        return METHODS[self._method].kinds
+        return self._fitted().method.kinds
 
     def _check_kind(self, kind: str) -> str:
-        check_choice("kind", kind, self._kinds())
+        check_choice("kind", kind, KINDS)
+        if kind not in (kinds := self._kinds()):
+            raise ValueError(
+                f"kind must be {' or '.join(map(repr, kinds))}: the {kind} map has no meaning for "
+                f"{type(self).__name__} on {self._fitted().chart.name}."
+            )
         return kind
 
     def projection_error(self, X: Any, n_components: int | None = None) -> float:

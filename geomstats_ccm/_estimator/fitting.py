@@ -46,6 +46,7 @@ class Fit(NamedTuple):
     floor: float  # a spread below this is rounding
     n_iter: int
     shape: dict[str, Any] = {}  # what else the method needs, as plain data
+    components: Any = None  # the axes as tangent vectors, once their signs are chosen
 
     def explained(self) -> Array:
         """The share of the variance that each axis takes off the error."""
@@ -130,8 +131,9 @@ def _warn_of_rank(rank: int, n_wanted: int) -> None:
 
 def _fit_axes(job: Job, base: Array, n_iter: int, first: Array | None = None) -> Fit:
     """The axes at a base point that took ``n_iter`` iterations, from any known first axis."""
-    method, n_components, progress = job.method, job.n_components, job.progress
-    progress.enter("axes")
+    job.progress.enter("axes")
+    base = job.cloud.chart.framed(base, job.cloud)
+    method, n_components, progress = job.method.at(base), job.n_components, job.progress
     rows = full_rows = job.cloud.at(base)
     lift: Callable[[Array], Array] = np.asarray
     n_top = _n_eigenvectors(n_components, rows, method)
@@ -154,8 +156,10 @@ def _fit_axes(job: Job, base: Array, n_iter: int, first: Array | None = None) ->
         count = most_likely_count(spectrum.values[: job.cloud.chart.rank], floor, job.n_samples)
     else:
         count, fraction = rows.dim, n_components
-    axes, n_iter = np.empty((0, rows.dim)), max(n_iter, 1)
     task = Task(rows, spectrum, min(count, rows.dim), floor, n_beyond, job.settings, first)
+    if not method.isotropic:  # it answers in the frame's own coordinates
+        task, rows, lift = replace(task, whole=full_rows, lift=lift), full_rows, np.asarray
+    axes, n_iter = np.empty((0, rows.dim)), max(n_iter, 1)
     for found in method.axes(task):
         axes, n_iter = np.vstack([axes, found.vectors]), max(n_iter, found.n_iter)
         progress.advance(len(found.vectors))
@@ -190,7 +194,7 @@ def _not_converged(what: str, settings: Settings) -> str:
 
 
 def _mean(job: Job) -> tuple[Array, int]:
-    mean = frechet_mean(job.cloud, job.settings)
+    mean = job.cloud.chart.mean(job.cloud, job.settings, job.progress.count_pass)
     if not mean.converged:
         warn(_not_converged("The Fréchet mean", job.settings), ConvergenceWarning)
     elif not mean.unique:
@@ -250,7 +254,7 @@ def _measure(rows: Rows, method: Method, axes: Array) -> tuple[Array, Array, Arr
 
     def kernel(block: Block) -> tuple[Array, ...]:
         """Blocks have room for the temporaries of one group of axes, so more take it in parts."""
-        size = max(len(block.c) * GROUP, 4 * CACHE_ENTRIES) // len(axes) + 1
+        size = max(len(block.c) * GROUP, CACHE_ENTRIES) // len(axes) + 1
         parts = (block.subset(slice(i, i + size), 1.0) for i in range(0, len(block.c), size))
         return reduce(add, map(of_part, parts))
 

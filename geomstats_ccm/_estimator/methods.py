@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -37,6 +37,7 @@ class Method(ABC):
     """By default, a method projects on geodesic subspaces, by the closed forms."""
 
     in_blocks = True  # it takes rows from files and Dask, and sparse rows
+    isotropic = True  # it gives the same in any orthonormal coordinates of the rows' span
     kinds: tuple[str, ...] = maps.KINDS
     projections = "closest points"  # what ``closest`` gives
     no_point = (  # what it means if ``reconstruct`` gives NaN
@@ -56,9 +57,13 @@ class Method(ABC):
         self.center = center
         self.curvature, self.objective, self.descent = curvature, objective, descent
 
-    def seconds_per_row(self, dim: int) -> float:
-        """For one axis, roughly, on a laptop."""
-        return 3e-7 + 2e-9 * dim
+    def at(self, base: Array) -> Self:
+        """The method at a base point."""
+        return self
+
+    def seconds(self, n_axes: int, dim: int) -> float:
+        """For each row, roughly, on a laptop."""
+        return n_axes * (3e-7 + 2e-9 * dim)
 
     @property
     def linear(self) -> bool:
@@ -90,6 +95,14 @@ class Method(ABC):
             )
 
     def distances(self, points: Points, axes: Array) -> Array:
+        return closed_forms.distances(self.curvature, points.split(axes))
+
+    def distance(self, points: Points, axes: Array) -> Array:
+        """To the subspace of all these axes."""
+        return self.distances(points, axes)[-1]
+
+    def by_chance(self, points: Points, axes: Array) -> Array:
+        """``distances`` to the geodesic subspaces of random axes."""
         return closed_forms.distances(self.curvature, points.split(axes))
 
     @abstractmethod
@@ -159,8 +172,8 @@ class ClosedForm(Method):
 class Linearized(Method):
     """Fletcher's PGA: scores through log and exp."""
 
-    def seconds_per_row(self, dim: int) -> float:
-        return 3e-8 + 2e-10 * dim
+    def seconds(self, n_axes: int, dim: int) -> float:
+        return n_axes * (3e-8 + 2e-10 * dim)
 
     @property
     def linear(self) -> bool:
@@ -189,8 +202,8 @@ class Iterative(Method):
     in_blocks = False
     faster = "ConstantCurvaturePGA gives the same axes hundreds of times as fast."
 
-    def seconds_per_row(self, dim: int) -> float:
-        return 6e-4 + 1e-4 * dim
+    def seconds(self, n_axes: int, dim: int) -> float:
+        return n_axes * (6e-4 + 1e-4 * dim)
 
     def axes(self, task: Task) -> Iterator[Axes]:
         from .._solvers.other.optimized import optimized_axes

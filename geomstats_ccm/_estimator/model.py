@@ -13,11 +13,14 @@ from .._data.validation import listed
 from .._geometry.closed_forms import Points
 from .._geometry.matrices import Array, with_first_column
 from .._spaces.chart import Chart, not_finite
+from .._spaces.general import GeneralChart
 from .._spaces.hyperbolic import BallChart
 from .._spaces.registry import chart_for
+from .general_methods import GeneralLinearized, Sommer
 from .horospheres import Horospherical
 from .methods import ClosedForm, Iterative, Linearized, Method
 from .nested_spheres import NestedSpheres
+from .reporting import warn
 
 # These names are stored in pickles.
 METHODS: dict[str, type[Method]] = {
@@ -27,6 +30,29 @@ METHODS: dict[str, type[Method]] = {
     "horospherical": Horospherical,
     "nested spheres": NestedSpheres,
 }
+
+# Those that also serve a space without closed forms.
+_GENERAL_METHODS = {"linearized": GeneralLinearized, "iterative": Sommer}
+
+
+def check_served(name: str, chart: Chart, user: str) -> None:
+    """An estimator that cannot serve a space names those that can."""
+    if chart.closed_forms or name == "linearized":
+        return
+    assert isinstance(chart, GeneralChart)
+    if not (name in _GENERAL_METHODS and chart.has_gradient):
+        lack = "" if name not in _GENERAL_METHODS else " or the gradient of its distance"
+        raise ValueError(
+            f"Unsupported space: the curvature of {chart.name} is not constant, or not known to "
+            f"be, and {user} needs that{lack}. "
+            f"Use {'OptimizedPGA or ' * chart.has_gradient}LinearizedPGA."
+        )
+
+
+def method_for(name: str, chart: Chart, options: dict[str, Any]) -> Method:
+    if isinstance(chart, GeneralChart) and not chart.closed_forms:
+        return _GENERAL_METHODS[name](chart, **options)
+    return METHODS[name](chart.curvature, **options)
 
 
 def whitener(mean: Array, moments: Array, floor: float) -> Array:
@@ -48,8 +74,8 @@ def whitener(mean: Array, moments: Array, floor: float) -> Array:
 class Model:
     def __init__(self, state: dict[str, Any], whiten: bool) -> None:
         self.chart = chart_for(state["space"])
-        self.method = METHODS[state["method"]](self.chart.curvature, **state["options"])
         self.base, self.axes = state["base"], state["axes"]
+        self.method = method_for(state["method"], self.chart, state["options"]).at(self.base)
         self.whitening = (state["score_mean"], state["whitener"]) if whiten else None
 
     def transform(self, points: Points, start: int) -> Array:
@@ -94,8 +120,7 @@ class Model:
         return _placed(BallChart(k), view.c, view.u, np.zeros(k), start, _AT_RIM)
 
     def squared_distances(self, points: Points, start: int, k: int) -> Array:
-        distances = self.method.distances(points, self.axes[:k])
-        return (self.chart.scale * distances[-1]) ** 2
+        return (self.chart.scale * self.method.distance(points, self.axes[:k])) ** 2
 
 
 _OVERFLOW = (
@@ -116,6 +141,7 @@ def _refuse(bad: Array, start: int, message: str) -> None:
 def _placed(chart: Chart, c: Array, u: Array, base: Array, start: int, message: str) -> Array:
     with np.errstate(all="ignore"):
         points = chart.place(c, u, base)
-        if chart.curvature.sign < 0:
-            _refuse(chart.faults(points, 1e-6)[0], start, message)
+        _refuse(chart.lost(points), start, chart.no_exp or message)
+    if caveat := chart.caveat(points):
+        warn(caveat)
     return points

@@ -10,8 +10,8 @@ from geomstats.learning.frechet_mean import FrechetMean
 from .._data.arrays import to_backend
 from .._spaces.registry import restored, stored
 
-# Format 2 adds spaces, methods and arguments. It changes nothing that format 1 holds.
-FORMAT_VERSION = 2
+# Formats 2 and 3 add spaces, methods and arguments. They change nothing that an earlier one holds.
+FORMAT_VERSION = 3
 
 
 def _is_fitted_array(name: str, value: Any) -> bool:

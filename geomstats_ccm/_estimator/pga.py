@@ -59,8 +59,9 @@ class BasePGA(TangentPCAMembers, Reducer, TangentPCA):
         return pandas.DataFrame(values, names[-len(values) :], self.get_feature_names_out())
 
     def _signed(self, fit: Fit, chart: Chart) -> Fit:
-        signs = chart.signs(chart.push(fit.axes, fit.base), fit.base)
+        signs = chart.signs(components := chart.push(fit.axes, fit.base), fit.base)
         return fit._replace(
+            components=(components.T * signs).T,
             axes=fit.axes * signs[:, None],
             score_mean=signs * fit.score_mean,
             score_moments=np.outer(signs, signs) * fit.score_moments,
@@ -69,7 +70,7 @@ class BasePGA(TangentPCAMembers, Reducer, TangentPCA):
     def _attributes(self, fit: Fit, chart: Chart, total_weight: float) -> dict[str, Any]:
         n_left = chart.rank - len(fit.axes)
         arrays = {
-            "components_": chart.push(fit.axes, fit.base) / chart.scale,
+            "components_": np.divide(fit.components, chart.scale),
             "explained_variance_ratio_": fit.explained(),
             "singular_values_": chart.scale * np.sqrt(total_weight * fit.score_moments.diagonal()),
         }

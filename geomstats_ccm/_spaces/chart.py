@@ -1,6 +1,7 @@
 """What an adapter provides."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from .._geometry import pairs
 from .._geometry.closed_forms import Points
 from .._geometry.curvature import EPS, Curvature
 from .._geometry.matrices import Array, normalized
+from .._solvers.mean.frechet import Mean, frechet_mean
+from .._solvers.shared.task import Settings
 
 
 class Chart(ABC):
@@ -22,6 +25,14 @@ class Chart(ABC):
     curvature: Curvature
     takes_sparse = False  # ``faults`` and ``centre`` also work on SparseRows
     aligns = False  # ``centre`` first turns each point towards the base point
+    recentres = False  # a frame serves its pole alone, so the mean takes a new one at each step
+    closed_forms = True  # the curvature is constant; else it is a ``GeneralChart``
+    drawn_as = ""  # "covariance", "landmarks", "curve" or "normals", if the points are such things
+    no_log = (
+        "The points are too far apart for float64, which would overflow: see {}. Drop the outliers "
+        "or rescale the data."
+    )
+    no_exp = ""  # the message for ``lost`` points, if their cause is not an overflow
     pair_cost = 1  # of ``distances``, relative to the usual
     measure: str  # what ``faults`` measures, to be followed by a number
 
@@ -41,6 +52,10 @@ class Chart(ABC):
     @abstractmethod
     def advice(self, points: Array) -> str:
         """The likely cause and cure, given finite rows of which all but the last are faulty."""
+
+    def may_be_rounding(self, points: Array, amounts: Array) -> bool:
+        """Whether faulty points are near enough for a wider tolerance to be the cure."""
+        return bool(0 < amounts.min() <= amounts.max() < 0.02)
 
     def sparse_advice(self, points: Array) -> str:
         """``advice``, with a cure that works on a sparse matrix."""
@@ -69,6 +84,42 @@ class Chart(ABC):
     @abstractmethod
     def push(self, vectors: Array, base: Array) -> Array:
         """The derivative of ``place`` at the pole, applied to rows."""
+
+    def centre_copies(self, points: Array, bases: Array) -> tuple[Array, Array]:
+        """``centre`` for a product's ``m`` copies, each at its own base point: ``(n, m, ...)``.
+
+        This default is for flat spaces, whose frames differ by a shift.
+        """
+        c, u = self.centre(points.reshape(-1, *self.shape), origin := self.origin())
+        return c.reshape(points.shape[:2]), u.reshape(*points.shape[:2], -1) - self.centre(
+            bases, origin
+        )[1]
+
+    def place_copies(self, c: Array, u: Array, bases: Array) -> Array:
+        """The inverse of ``centre_copies``, in any shape."""
+        u = u + self.centre(bases, origin := self.origin())[1]
+        return self.place(c.ravel(), u.reshape(c.size, -1), origin)
+
+    def examine(self, cloud: Any) -> str:
+        """Try the space on a fit's checked points, before any work. A warning, or nothing."""
+        return ""
+
+    def mean(self, cloud: Any, settings: Settings, on_pass: Callable[[], None]) -> Mean:
+        return frechet_mean(cloud, settings)
+
+    def framed(self, point: Array, cloud: Any) -> Array:
+        """A fit's base point, with all that ``centre`` needs there."""
+        return point
+
+    def lost(self, points: Array) -> Array:
+        """Which results of ``place`` are no points, since float64 cannot hold them."""
+        return (
+            self.faults(points, 1e-6)[0] if self.curvature.sign < 0 else np.zeros(len(points), bool)
+        )
+
+    def caveat(self, points: Array) -> str:
+        """A warning about results of ``place``, or nothing."""
+        return ""
 
     def origin(self) -> Array:
         """A standard point."""
@@ -102,9 +153,13 @@ class Chart(ABC):
         """Orthonormal directions of the frame in which no point can lie."""
         return np.empty((0, self.dim))
 
+    def rates(self, vectors: Array, base: Array) -> Array:
+        """Those of the data's columns along vectors of the frame."""
+        return self.push(vectors, base)
+
     def loadings(self, axes: Array, base: Array) -> Array:
         """The rates of the data's columns along each axis, scaled to a unit vector."""
-        return normalized(self.push(axes, base).reshape(len(axes), -1))
+        return normalized(self.rates(axes, base).reshape(len(axes), -1))
 
     def public(self, base: Array) -> Array:
         """A base point as a point of the space."""

@@ -19,8 +19,8 @@ class FlatChart(Chart):
         super().__init__(name, int(np.prod(shape)), shape)
         self.takes_sparse = len(shape) == 1
 
-    def _coordinates(self, vectors: Array) -> Array:
-        """In an orthonormal basis."""
+    def pull_all(self, vectors: Array) -> Array:
+        """Tangent vectors in an orthonormal basis."""
         return vectors.reshape(len(vectors), -1)
 
     def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
@@ -36,7 +36,7 @@ class FlatChart(Chart):
         ones = np.ones(len(points))
         if is_sparse(points):
             return ones, minus_outer(points, ones, base)
-        return ones, self._coordinates(points - base)
+        return ones, self.pull_all(points - base)
 
     def place(self, c: Array, u: Array, base: Array) -> Array:
         return base + self.push(u, base)
@@ -45,10 +45,10 @@ class FlatChart(Chart):
         return vectors.reshape(len(vectors), *self.shape)
 
     def pull(self, vector: Array, base: Array) -> Array:
-        return self._coordinates(vector[None])[0]
+        return self.pull_all(vector[None])[0]
 
     def resolution(self, base: Array) -> float:
-        return EPS * float(np.abs(self._coordinates(np.abs(base)[None])).max())
+        return EPS * float(np.abs(self.pull_all(np.abs(base)[None])).max())
 
 
 class SlantedChart(FlatChart):
@@ -58,7 +58,7 @@ class SlantedChart(FlatChart):
         super().__init__(len(matrix))
         self.factor, self.takes_sparse = np.linalg.cholesky(matrix), False
 
-    def _coordinates(self, vectors: Array) -> Array:
+    def pull_all(self, vectors: Array) -> Array:
         return vectors @ self.factor
 
     def push(self, vectors: Array, base: Array) -> Array:
@@ -81,12 +81,12 @@ class TriangleChart(FlatChart):
         self.lengths = np.where(self.rows == self.columns, 1, np.hypot(1, self.mirror))
         Chart.__init__(self, f"{kind}({n})", len(self.rows), (n, n))
 
-    def _coordinates(self, vectors: Array) -> Array:
+    def pull_all(self, vectors: Array) -> Array:
         lower, upper = vectors[:, self.rows, self.columns], vectors[:, self.columns, self.rows]
         return (lower + self.mirror * upper) / (1 + self.mirror**2) * self.lengths
 
     def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
-        offsets = points - self.push(self._coordinates(points), points)
+        offsets = points - self.push(self.pull_all(points), points)
         off, size = (squared_norms(each.reshape(len(points), -1)) for each in (offsets, points))
         return beyond(np.sqrt(off / np.where(size == 0, 1, size)), tol)
 

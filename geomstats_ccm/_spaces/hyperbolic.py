@@ -67,6 +67,18 @@ def _boost(space: Array, towards: Array) -> tuple[Array, Array]:
     return (ahead + behind) / 2, minus_outer(across, (behind - ahead) / 2, direction)
 
 
+def _dot(vectors: Array) -> Array:
+    return np.einsum("...i,...i->...", vectors, vectors)
+
+
+def _translated(
+    points: Array, rooms: Array, bases: Array, base_rooms: Array
+) -> tuple[Array, Array]:
+    """``(c, u)`` of points of the ball, seen from base points. A room is ``1 - |x|²``."""
+    gaps = _dot(offsets := points - bases) / base_rooms
+    return 1 + 2 * gaps / rooms, (offsets - gaps[..., None] * bases) * (2 / rooms)[..., None]
+
+
 class HyperbolicChart(Chart):
     curvature = HYPERBOLIC
 
@@ -143,6 +155,16 @@ class HyperboloidChart(HyperbolicChart):
         along = vectors @ base[1:]
         return with_first_column(along, minus_outer(vectors, -along / (1 + base[0]), base[1:]))
 
+    def centre_copies(self, points: Array, bases: Array) -> tuple[Array, Array]:
+        sums, base_sums = (1 + np.sqrt(1 + _dot(each[..., 1:])) for each in (points, bases))
+        ball, centres = points[..., 1:] / sums[..., None], bases[:, 1:] / base_sums[:, None]
+        return _translated(ball, 2 / sums, centres, 2 / base_sums)
+
+    def place_copies(self, c: Array, u: Array, bases: Array) -> Array:
+        opposite = bases * np.r_[1, -np.ones(self.dim)]
+        space = self.centre_copies(np.concatenate([c[..., None], u], axis=2), opposite)[1]
+        return with_first_column(_time(space := space.reshape(c.size, -1)), space)
+
     def loadings(self, axes: Array, base: Array) -> Array:
         """Without the time, which follows from the other columns."""
         return normalized(self.push(axes, base)[:, 1:])
@@ -196,6 +218,14 @@ class BallChart(HyperbolicChart):
         factor[2 * factor / (1 + c) < EPS / 8] = np.nan
         return base + minus_outer(ball, -squared_norms(ball), base) * factor[:, None]
 
+    def centre_copies(self, points: Array, bases: Array) -> tuple[Array, Array]:
+        rooms = _room(points.reshape(-1, self.dim)).reshape(points.shape[:2])
+        return _translated(points, rooms, bases, _room(bases))
+
+    def place_copies(self, c: Array, u: Array, bases: Array) -> Array:
+        c, u = _translated(u / (1 + c)[..., None], 2 / (1 + c), -bases, _room(bases))
+        return u / (1 + c)[..., None]
+
     def push(self, vectors: Array, base: Array) -> Array:
         return vectors * (_room(base[None])[0] / 2)
 
@@ -236,18 +266,24 @@ class HalfSpaceChart(HyperbolicChart):
         return HalfSpaceChart(*shape) if len(shape) == 1 else None
 
     def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
-        u = (points - base) / (base[-1] * self.stretch)
-        height, half_gap = points[:, -1] / base[-1], squared_norms(u) / 2
-        u[:, -1] += half_gap
-        u /= height[:, None]
+        u = (points - base) / (base[..., -1:] * self.stretch)
+        height, half_gap = points[..., -1] / base[..., -1], _dot(u) / 2
+        u[..., -1] += half_gap
+        u /= height[..., None]
         return 1 + half_gap / height, u
 
     def place(self, c: Array, u: Array, base: Array) -> Array:
-        larger = c + np.abs(u[:, -1])
-        height = np.where(u[:, -1] > 0, larger / (1 + squared_norms(u[:, :-1])), 1 / larger)
-        points = base + u * (height * base[-1])[:, None] * self.stretch
-        points[:, -1] = height * base[-1]
+        larger = c + np.abs(u[..., -1])
+        height = np.where(u[..., -1] > 0, larger / (1 + _dot(u[..., :-1])), 1 / larger)
+        points = base + u * (height * base[..., -1])[..., None] * self.stretch
+        points[..., -1] = height * base[..., -1]
         return points
+
+    def centre_copies(self, points: Array, bases: Array) -> tuple[Array, Array]:
+        return self.centre(points, bases)
+
+    def place_copies(self, c: Array, u: Array, bases: Array) -> Array:
+        return self.place(c, u, bases)
 
     def push(self, vectors: Array, base: Array) -> Array:
         return vectors * (base[-1] * self.stretch)
@@ -266,7 +302,7 @@ class HalfSpaceChart(HyperbolicChart):
 class NormalChart(HalfSpaceChart):
     """(mean, deviation) with Fisher-Rao: (mean / √2, deviation) in the half-plane, times √2."""
 
-    measure = "its standard deviation is"
+    measure, drawn_as = "its standard deviation is", "normals"
 
     def __init__(self) -> None:
         Chart.__init__(self, "UnivariateNormalDistributions()", 2, (2,), scale=2**0.5)
@@ -280,4 +316,31 @@ class NormalChart(HalfSpaceChart):
 
     def conversions(self, rows: Array) -> list[str]:
         several = rows.ndim > 1 and rows[0].size > 2 and rows[0].size % 2 == 0
-        return ["For several variables, see geomstats_ccm.features.NormalEmbedding."] * several
+        return ["For several variables, use a product, or DiagonalNormalDistributions."] * several
+
+
+class VarianceChart(NormalChart):
+    """(mean, variance), as in diagonal normals. Tangent vectors are ``NormalChart``'s."""
+
+    measure = "its variance is"
+
+    def advice(self, points: Array) -> str:
+        return "Rows hold the means, then the variances, which must be positive."
+
+    def _deviations(self, points: Array) -> Array:
+        return np.stack([points[..., 0], np.sqrt(points[..., 1])], axis=-1)
+
+    def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
+        return super().centre(self._deviations(points), self._deviations(base))
+
+    def place(self, c: Array, u: Array, base: Array) -> Array:
+        return super().place(c, u, self._deviations(base)) ** np.array([1, 2])
+
+    def push(self, vectors: Array, base: Array) -> Array:
+        return super().push(vectors, self._deviations(base))
+
+    def rates(self, vectors: Array, base: Array) -> Array:
+        return self.push(vectors, base) * [1, 2 * np.sqrt(base[1])]
+
+    def resolution(self, base: Array) -> float:
+        return super().resolution(self._deviations(base))

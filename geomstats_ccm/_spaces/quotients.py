@@ -29,6 +29,10 @@ class ProjectiveChart(SphereChart):
         sides = np.sign(np.where(c == 0, u @ np.cos(np.arange(self.dim)), c))
         return c * sides, u * sides[:, None]
 
+    def centre_copies(self, points: Array, bases: Array) -> tuple[Array, Array]:
+        c, u = super().centre_copies(points, bases)
+        return np.abs(c), u * np.copysign(1.0, c)[..., None]
+
     def snapped(self, point: Array) -> Array:
         return point / np.sqrt(point @ point)
 
@@ -59,7 +63,7 @@ class KendallChart(PreShapeChart):
     the horizontal ones and whose distances to that point are Kendall's.
     """
 
-    aligns = True
+    aligns = recentres = True
 
     def __init__(self, k_landmarks: int, ambient_dim: int) -> None:
         super().__init__(k_landmarks, ambient_dim)

@@ -3,6 +3,7 @@
 Descriptions are stored in pickles: their names and keys may be added to, never changed.
 """
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,17 +11,28 @@ from typing import Any
 import geomstats.backend as gs
 import numpy as np
 from geomstats.geometry.euclidean import CanonicalEuclideanMetric, Euclidean, EuclideanMetric
+from geomstats.geometry.functions import HilbertSphere, HilbertSphereMetric
 from geomstats.geometry.hyperboloid import Hyperboloid, HyperboloidMetric
 from geomstats.geometry.hypersphere import Hypersphere, HypersphereMetric
 from geomstats.geometry.invariant_metric import BiInvariantMetric, _InvariantMetricVector
+from geomstats.geometry.landmarks import L2LandmarksMetric, Landmarks
 from geomstats.geometry.lower_triangular_matrices import LowerTriangularMatrices
 from geomstats.geometry.manifold import Manifold
 from geomstats.geometry.matrices import Matrices, MatricesMetric
+from geomstats.geometry.nfold_manifold import NFoldManifold, NFoldMetric
 from geomstats.geometry.poincare_ball import PoincareBall, PoincareBallMetric
 from geomstats.geometry.poincare_half_space import PoincareHalfSpace, PoincareHalfSpaceMetric
+from geomstats.geometry.poincare_polydisk import PoincarePolydisk, PoincarePolydiskMetric
 from geomstats.geometry.pre_shape import KendallShapeMetric, PreShapeMetric, PreShapeSpace
+from geomstats.geometry.product_manifold import ProductManifold, ProductRiemannianMetric
 from geomstats.geometry.scalar_product_metric import ScalarProductMetric
 from geomstats.geometry.skew_symmetric_matrices import SkewSymmetricMatrices
+from geomstats.geometry.spd_matrices import (
+    SPDAffineMetric,
+    SPDEuclideanMetric,
+    SPDLogEuclideanMetric,
+    SPDMatrices,
+)
 from geomstats.geometry.special_orthogonal import (
     _SpecialOrthogonal2Vectors,
     _SpecialOrthogonal3Vectors,
@@ -30,17 +42,24 @@ from geomstats.geometry.symmetric_matrices import SymmetricMatrices
 from geomstats.information_geometry.categorical import CategoricalDistributions, CategoricalMetric
 from geomstats.information_geometry.multinomial import MultinomialDistributions, MultinomialMetric
 from geomstats.information_geometry.normal import (
+    CenteredNormalDistributions,
+    DiagonalNormalDistributions,
+    DiagonalNormalMetric,
     UnivariateNormalDistributions,
     UnivariateNormalMetric,
 )
 
 from ..projective import ProjectiveMetric, ProjectiveSpace
+from .any_metric import MetricChart
 from .chart import Chart
 from .flat import FlatChart, SlantedChart, TriangleChart
 from .hyperbolic import BallChart, HalfSpaceChart, HyperboloidChart, NormalChart
+from .opaque import frozen, thawed
+from .products import ProductChart, diagonal_normals, product_of
 from .quotients import KendallChart, ProjectiveChart
 from .rotations import PlaneAngleChart, PlaneRotationChart, RotationChart
-from .spheres import AngleChart, PreShapeChart, SimplexChart, SphereChart
+from .spd import AffineChart, EuclideanSPDChart, LogEuclideanChart
+from .spheres import AngleChart, HilbertChart, PreShapeChart, SimplexChart, SphereChart
 
 Description = dict[str, Any]
 
@@ -63,7 +82,17 @@ _SPACES: dict[str, tuple[type, tuple[str, ...]]] = {
     "SymmetricMatrices": (SymmetricMatrices, ("n",)),
     "SkewSymmetricMatrices": (SkewSymmetricMatrices, ("n",)),
     "LowerTriangularMatrices": (LowerTriangularMatrices, ("n",)),
+    "HilbertSphere": (HilbertSphere, ("domain",)),
+    "CenteredNormalDistributions": (CenteredNormalDistributions, ("sample_dim",)),
+    "SPDMatrices": (SPDMatrices, ("n",)),
+    "DiagonalNormalDistributions": (DiagonalNormalDistributions, ("sample_dim",)),
+    "PoincarePolydisk": (PoincarePolydisk, ("n_disks",)),
+    "Landmarks": (Landmarks, ("ambient_manifold", "k_landmarks")),
+    "NFoldManifold": (NFoldManifold, ("base_manifold", "n_copies")),
+    "ProductManifold": (ProductManifold, ("factors", "point_ndim")),
 }
+_ATTRIBUTES = {"ambient_manifold": "base_manifold", "k_landmarks": "n_copies"}  # of Landmarks
+_OTHER = "Other"  # any space that these tables do not know
 
 
 def _sphere(dim: int, intrinsic: bool) -> Chart:
@@ -82,7 +111,43 @@ def _rotations(n: int) -> Chart:
     return RotationChart("matrix") if n == 3 else PlaneRotationChart()
 
 
-# The adapter of each space under each metric that is known to have constant curvature on it.
+def _n_fold(base_manifold: Description, n_copies: int, scales: Any = None) -> Chart:
+    chart = chart_for(base_manifold)
+    name = f"NFoldManifold({chart.name}, {n_copies})"
+    return product_of(name, (n_copies, *chart.shape), [chart] * n_copies, scales)
+
+
+def _landmarks(ambient_manifold: Description, k_landmarks: int, scales: Any = None) -> Chart:
+    chart = _n_fold(ambient_manifold, k_landmarks, scales)
+    chart.name, chart.drawn_as = chart.name.replace("NFoldManifold", "Landmarks", 1), "landmarks"
+    return chart
+
+
+def _polydisk(n_disks: int, scales: Any) -> Chart:
+    charts: list[Chart] = [HyperboloidChart(2)] * n_disks
+    return product_of(f"PoincarePolydisk({n_disks})", (n_disks, 3), charts, scales)
+
+
+def _product(factors: list[Description], point_ndim: int) -> Chart:
+    charts = [chart_for(each) for each in factors]
+    size = sum(math.prod(each.shape) for each in charts)
+    shape = (size,) if point_ndim == 1 else (len(charts), *charts[0].shape)
+    return product_of(f"ProductManifold of {len(charts)} factors", shape, charts)
+
+
+_SPD_CHARTS = {
+    SPDAffineMetric: AffineChart,
+    SPDLogEuclideanMetric: LogEuclideanChart,
+    SPDEuclideanMetric: EuclideanSPDChart,
+    MatricesMetric: EuclideanSPDChart,
+}
+
+
+def _centred_normals(kind: Callable[[int], Chart], sample_dim: int) -> Chart:
+    return kind(sample_dim)
+
+
+# The adapter of each space under each metric for which there is one.
 _CHARTS: dict[tuple[str, type], Callable[..., Chart]] = {
     ("Hypersphere", HypersphereMetric): _sphere,
     ("Hyperboloid", HyperboloidMetric): HyperboloidChart,
@@ -104,6 +169,18 @@ _CHARTS: dict[tuple[str, type], Callable[..., Chart]] = {
     ("Euclidean", EuclideanMetric): _flat,
     ("Matrices", MatricesMetric): lambda m, n: FlatChart(m, n),
     **{(kind, MatricesMetric): partial(TriangleChart, kind) for kind in TriangleChart.KINDS},
+    ("HilbertSphere", HilbertSphereMetric): HilbertChart,
+    **{("SPDMatrices", metric): kind for metric, kind in _SPD_CHARTS.items()},
+    **{
+        ("CenteredNormalDistributions", metric): partial(_centred_normals, kind)
+        for metric, kind in _SPD_CHARTS.items()
+    },
+    ("DiagonalNormalDistributions", DiagonalNormalMetric): diagonal_normals,
+    ("PoincarePolydisk", PoincarePolydiskMetric): _polydisk,
+    ("Landmarks", L2LandmarksMetric): _landmarks,
+    ("Landmarks", NFoldMetric): _landmarks,
+    ("NFoldManifold", NFoldMetric): _n_fold,
+    ("ProductManifold", ProductRiemannianMetric): _product,
 }
 _METRICS = {metric.__name__: metric for _, metric in _CHARTS}
 
@@ -113,11 +190,6 @@ NAMED = {
     "hyperboloid": ("Hyperboloid", HyperboloidMetric, 1),
     "poincare_ball": ("PoincareBall", PoincareBallMetric, 0),
     "simplex": ("CategoricalDistributions", CategoricalMetric, 1),
-}
-
-_ALTERNATIVES = {
-    "SPD": "Use geomstats_ccm.features.IwasawaPGA for the paper's scheme, or use",
-    "Product": "Fit each factor by itself, or use",
 }
 
 
@@ -138,7 +210,7 @@ def describe_named(name: str, n_columns: int) -> Description:
 
 
 def describe(space: Any) -> Description:
-    """The space and its metric as plain data. Raises unless the curvature is known constant."""
+    """The space and its metric as plain data."""
     if not isinstance(space, Manifold):
         raise ValueError(
             "Unsupported space: the first argument must be an instance of a geomstats space, "
@@ -151,32 +223,53 @@ def describe(space: Any) -> Description:
     # Without a metric TangentPCA uses a group's own exp, which on SO(3) is the bi-invariant one.
     if metric is None and not name.startswith("Rotation"):
         raise ValueError(
-            f"Unsupported space: this {type(space).__name__} has no metric, so its curvature is "
-            "not known to be constant. Create it with equip=True."
+            f"Unsupported space: this {type(space).__name__} has no metric, so it has no "
+            "distances. Create it with equip=True."
         )
     kind = BiInvariantMetric if metric is None else type(metric)
-    if (name, kind) not in _CHARTS or not _is_standard(name, space, metric):
-        label = f"{type(space).__name__.lstrip('_')} with {kind.__name__}"
-        first = next((text for word, text in _ALTERNATIVES.items() if word in label), "Use")
+    if (name, kind) in _CHARTS and _is_standard(name, space, metric):
+        return {
+            "space": name,
+            "arguments": {key: _plain(value, describe) for key, value in _arguments(name, space)},
+            "metric": None if metric is None else kind.__name__,
+            "scale": scale,
+            "metric_arguments": _metric_arguments(metric),
+        }
+    if lacking := [n for n in ("log", "exp", "inner_product") if not hasattr(metric, n)]:
         raise ValueError(
-            f"Unsupported space: the curvature of {label} is not constant, or not known to be. "
-            f"{first} geomstats' TangentPCA. Exact PGA takes Hypersphere, Hyperboloid, "
-            "PoincareBall, PoincareHalfSpace, Euclidean, Matrices, PreShapeSpace and its "
-            "quotient, ProjectiveSpace, SpecialOrthogonal(2 or 3) and univariate normal, "
-            "categorical and multinomial distributions, with their default metric or "
-            "a ScalarProductMetric of it."
+            f"Unsupported space: the metric of this {type(space).__name__} has no "
+            f"{' or '.join(lacking)}. Equip it with a Riemannian metric."
         )
-    return {
-        "space": name,
-        "arguments": {key: getattr(space, key) for key in _SPACES[name][1]},
-        "metric": None if metric is None else kind.__name__,
-        "scale": scale,
-        "metric_arguments": _metric_arguments(metric),
-    }
+    return {"space": _OTHER, "frozen": frozen(space)}
+
+
+def _arguments(name: str, space: Any) -> list[tuple[str, Any]]:
+    names = _ATTRIBUTES if name == "Landmarks" else {}
+    return [(key, getattr(space, names.get(key, key))) for key in _SPACES[name][1]]
+
+
+def _plain(value: Any, of_space: Callable[[Any], Any]) -> Any:
+    if isinstance(value, Manifold):
+        return of_space(value)
+    if isinstance(value, tuple):
+        return [_plain(each, of_space) for each in value]
+    return np.array(np.asarray(value), float) if np.ndim(value) else value
+
+
+def _is_factor(space: Any) -> bool:
+    """Whether a product can treat it by closed forms."""
+    if not hasattr(space, "metric") or (description := describe(space))["space"] == _OTHER:
+        return False
+    chart = chart_for(description)
+    return isinstance(chart, ProductChart) or (chart.closed_forms and not chart.aligns)
 
 
 def _is_standard(name: str, space: Any, metric: Any) -> bool:
-    """Whether the arguments of a space and a metric of known classes give constant curvature."""
+    """Whether a space and a metric of known classes have arguments that their adapter serves."""
+    if isinstance(space, NFoldManifold | ProductManifold):
+        return all(map(_is_factor, getattr(space, "factors", None) or [space.base_manifold]))
+    if type(metric) is SPDLogEuclideanMetric:
+        return type(metric.image_space.metric) is MatricesMetric
     if name == "RotationMatrices":
         return space.n in (2, 3)
     if type(metric) is KendallShapeMetric:
@@ -189,6 +282,8 @@ def _is_standard(name: str, space: Any, metric: Any) -> bool:
 
 
 def _metric_arguments(metric: Any) -> dict[str, Any]:
+    if isinstance(metric, NFoldMetric) and metric.scales is not None:
+        return {"scales": np.array(np.asarray(metric.scales), float)}
     if type(metric) is not EuclideanMetric or metric.metric_matrix_ is None:
         return {}
     matrix = np.array(np.asarray(metric.metric_matrix_), dtype=float)
@@ -196,6 +291,8 @@ def _metric_arguments(metric: Any) -> dict[str, Any]:
 
 
 def chart_for(description: Description) -> Chart:
+    if description["space"] == _OTHER:
+        return MetricChart(thawed(description["frozen"]))
     metric = _METRICS[description["metric"] or "BiInvariantMetric"]
     chart = _CHARTS[description["space"], metric](
         **description["arguments"], **description.get("metric_arguments", {})
@@ -206,28 +303,50 @@ def chart_for(description: Description) -> Chart:
     return chart
 
 
+def closed_form_chart(space: Any, user: str) -> Chart:
+    """For what has a meaning only at constant curvature."""
+    if not (chart := chart_for(describe(space))).closed_forms:
+        raise ValueError(
+            f"Unsupported space: the curvature of {chart.name} is not constant, or not known to "
+            f"be, and {user} needs that. Use the space's own metric."
+        )
+    return chart
+
+
 def stored(space: Any) -> Any:
     """What to pickle for a space: its description, since several of these do not pickle."""
+    if not isinstance(space, Manifold):
+        return space
     try:
         description = describe(space)
     except ValueError:
-        return space
+        description = {"space": _OTHER, "frozen": frozen(space)}
+    if (name := description["space"]) == _OTHER:
+        return description
     action = getattr(space, "group_action", None)
-    if type(space) is not _SPACES[description["space"]][0] or not isinstance(action, str | None):
-        return space  # a description would lose what the user added
-    return description | {"group_action": action, "quotient": hasattr(space, "quotient")}
+    if type(space) is not _SPACES[name][0] or not isinstance(action, str | None):
+        return {"space": _OTHER, "frozen": frozen(space)}  # so as to keep what the user added
+    arguments = {key: _plain(value, stored) for key, value in _arguments(name, space)}
+    quotient = hasattr(space, "quotient")
+    return description | {"arguments": arguments, "group_action": action, "quotient": quotient}
 
 
 def restored(state: Any) -> Any:
     """The inverse of ``stored``."""
+    if isinstance(state, list):
+        return [restored(each) for each in state]
     if not isinstance(state, dict):
-        return state
-    space = _SPACES[state["space"]][0](**state["arguments"], equip=False)
-    if state["metric"] == "KendallShapeMetric":  # it exists only as another space's quotient
+        return gs.array(state) if isinstance(state, np.ndarray) else state
+    if state["space"] == _OTHER:
+        return thawed(state["frozen"])
+    arguments = {key: restored(value) for key, value in state["arguments"].items()}
+    space = _SPACES[state["space"]][0](**arguments, equip=False)
+    if state["metric"] == "KendallShapeMetric":  # it exists only as a quotient
         space = space.equip_with_metric().equip_with_group_action("rotations").equip_with_quotient()
     elif state["metric"] is not None:
         arrays = {key: gs.array(value) for key, value in state.get("metric_arguments", {}).items()}
-        space.equip_with_metric(_METRICS[state["metric"]], **arrays)
+        fixed = state["space"] == "PoincarePolydisk"  # its metric sets its own scales
+        space.equip_with_metric(_METRICS[state["metric"]], **({} if fixed else arrays))
     if state["group_action"] is not None:
         space.equip_with_group_action(state["group_action"])
     if state["quotient"]:

@@ -75,19 +75,30 @@ class RotationChart(Chart):
         points = np.array(points, order="C")  # scipy needs a writable buffer
         return (Rotation.from_matrix if self.matrices else Rotation.from_rotvec)(points).as_quat()
 
-    def _left_product(self, base: Array) -> Array:
-        """The orthogonal matrix by which the base point's quaternion multiplies from the left."""
-        x, y, z, w = self._quaternions(base[None])[0]
-        return np.array([[w, -z, y, x], [z, w, -x, y], [-y, x, w, z], [-x, -y, -z, w]])
+    def _left_products(self, bases: Array) -> Array:
+        """The orthogonal matrices by which the base points' quaternions multiply from the left."""
+        x, y, z, w = self._quaternions(bases).T
+        rows = [[w, -z, y, x], [z, w, -x, y], [-y, x, w, z], [-x, -y, -z, w]]
+        return np.moveaxis(np.array(rows), 2, 0)
+
+    def centre_copies(self, points: Array, bases: Array) -> tuple[Array, Array]:
+        quaternions = self._quaternions(points.reshape(-1, *self.shape)).reshape(-1, len(bases), 4)
+        seen = (quaternions.swapaxes(0, 1) @ self._left_products(bases)).swapaxes(0, 1)
+        side = np.copysign(1.0, seen[..., 3])
+        return side * seen[..., 3], side[..., None] * seen[..., :3]
+
+    def place_copies(self, c: Array, u: Array, bases: Array) -> Array:
+        seen = np.concatenate([u, c[..., None]], axis=2).swapaxes(0, 1)
+        quaternions = (seen @ self._left_products(bases).mT).swapaxes(0, 1).reshape(-1, 4)
+        rotations = Rotation.from_quat(quaternions)
+        return rotations.as_matrix() if self.matrices else rotations.as_rotvec()
 
     def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
-        seen = self._quaternions(points) @ self._left_product(base)
-        side = np.copysign(1.0, seen[:, 3])
-        return side * seen[:, 3], side[:, None] * seen[:, :3]
+        c, u = self.centre_copies(points[:, None], base[None])
+        return c[:, 0], u[:, 0]
 
     def place(self, c: Array, u: Array, base: Array) -> Array:
-        rotations = Rotation.from_quat(np.column_stack([u, c]) @ self._left_product(base).T)
-        return rotations.as_matrix() if self.matrices else rotations.as_rotvec()
+        return self.place_copies(c[:, None], u[:, None], base[None])
 
     def push(self, vectors: Array, base: Array) -> Array:
         spins = 2 * vectors  # angular velocities in the body's frame

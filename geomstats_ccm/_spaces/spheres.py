@@ -113,6 +113,26 @@ class SphereChart(Chart):
         pole, side = self._mirror(base)
         return self._from_tangents(self._reflect(np.zeros(len(vectors)), vectors, pole, side), pole)
 
+    def _mirrors(self, bases: Array) -> tuple[Array, Array]:
+        poles = normalized(self.to_vectors(bases))
+        return poles, np.where(poles[:, 0] >= 0, 1.0, -1.0)
+
+    def centre_copies(self, points: Array, bases: Array) -> tuple[Array, Array]:
+        poles, sides = self._mirrors(bases)
+        vectors = self.to_vectors(points.reshape(-1, *self.shape)).reshape(*points.shape[:2], -1)
+        c = np.einsum("nmi,mi->nm", vectors, poles)
+        amounts = (sides * vectors[..., 0] + c) / (1 + np.abs(poles[:, 0]))
+        u = np.empty((self.dim, *c.shape)).transpose(1, 2, 0)  # numpy is slow along short rows
+        np.subtract(vectors[..., 1:], np.multiply(amounts[..., None], poles[:, 1:], out=u), out=u)
+        return c, u
+
+    def place_copies(self, c: Array, u: Array, bases: Array) -> Array:
+        poles, sides = self._mirrors(bases)
+        along = np.einsum("nmi,mi->nm", u, poles[:, 1:])
+        others = u - (along / (1 + np.abs(poles[:, 0])) - c)[..., None] * poles[:, 1:]
+        first = c * poles[:, 0] - sides * along
+        return self._from_vectors(with_first_column(first.ravel(), others.reshape(c.size, -1)))
+
     def pull(self, vector: Array, base: Array) -> Array:
         return self._to_frame(self._to_tangent(vector, base)[None], base)[1][0]
 
@@ -255,8 +275,9 @@ class SimplexChart(SphereChart):
         """``place`` before the squaring, where a path that has crossed a face is negative."""
         return self._reflect(c, u, *self._mirror(base))
 
-    def loadings(self, axes: Array, base: Array) -> Array:
-        return self.roots(np.zeros(len(axes)), axes, base) * np.where(base < 0, -1, 1)
+    def rates(self, vectors: Array, base: Array) -> Array:
+        """Of the square roots."""
+        return self.roots(np.zeros(len(vectors)), vectors, base) * np.where(base < 0, -1, 1)
 
     def public(self, base: Array) -> Array:
         return np.abs(base)
@@ -268,13 +289,50 @@ class SimplexChart(SphereChart):
         return np.divide(vector, 2 * np.sqrt(point), out=np.zeros_like(vector), where=point > 0)
 
 
+class HilbertChart(SphereChart):
+    """Functions of unit norm under the trapezoid rule, on a domain that is scaled to [0, 1]."""
+
+    takes_sparse = False
+
+    def __init__(self, domain: Array) -> None:
+        steps = np.diff(domain) / np.ptp(domain)
+        if not (steps > 0).all():
+            raise ValueError("Unsupported space: the domain of a HilbertSphere must be increasing.")
+        Chart.__init__(self, f"HilbertSphere of {len(domain)} values", len(steps), (len(domain),))
+        self.domain, self.roots = domain, np.sqrt((np.r_[steps, 0] + np.r_[0, steps]) / 2)
+
+    def origin(self) -> Array:
+        return np.ones(self.shape)
+
+    def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
+        return super().faults(self.to_vectors(points), tol)
+
+    def advice(self, points: Array) -> str:
+        return (
+            "Normalise the functions, or for densities their square roots: with t the domain "
+            "scaled to [0, 1], pass X / np.sqrt(np.trapezoid(np.square(X), t))[:, None]."
+        )
+
+    resized = Chart.resized
+    conversions = Chart.conversions
+
+    def to_vectors(self, points: Array) -> Array:
+        return points * self.roots
+
+    def _from_vectors(self, vectors: Array) -> Array:
+        return vectors / self.roots
+
+    def _from_tangents(self, tangents: Array, base: Array) -> Array:
+        return tangents / self.roots
+
+
 class PreShapeChart(SphereChart):
     """Centred landmark matrices of unit norm.
 
     A reflection of the landmarks turns their centroid into the first row, which is left out.
     """
 
-    takes_sparse = False
+    takes_sparse, drawn_as = False, "landmarks"
     measure = "its norm or its centroid is off by"
 
     def __init__(self, k_landmarks: int, ambient_dim: int) -> None:

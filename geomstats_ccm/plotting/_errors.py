@@ -9,7 +9,6 @@ from matplotlib.ticker import MaxNLocator
 
 from .._estimator.options import check_choice
 from .._estimator.unwrapping import unwrapped
-from .._geometry import closed_forms
 from .._solvers.shared.spectrum import orthonormalized
 from ._common import STYLES, named, new_axes
 from ._legends import legend
@@ -88,5 +87,5 @@ def _by_chance(fitted: Any, X: Any, count: int) -> Any:
     errors, barred = np.zeros(count + 1), chart.barred(model.base)
     for _ in range(_CHANCE_DRAWS):
         axes = orthonormalized(random.normal(size=(count, chart.dim)), barred)
-        errors += (closed_forms.distances(chart.curvature, points.split(axes)) ** 2).mean(axis=1)
+        errors += (model.method.by_chance(points, axes) ** 2).mean(axis=1)
     return errors / (errors[0] or np.inf)

@@ -1,4 +1,4 @@
-"""Points that are things, side by side: images, landmark shapes and rotated frames."""
+"""Points that are things, side by side: images, covariances, landmark shapes and rotated frames."""
 
 from typing import Any
 
@@ -47,6 +47,25 @@ def draw_images(ax: Any, images: Array, titles: list[str], outlines: list[Any] |
         x, y = 0.48 * np.vstack([outline, outline[:1]]).T
         ax.plot(x + place, y, color="k", linewidth=1.3)
     _side_by_side(ax, titles, height)
+
+
+def draw_covariances(
+    ax: Any, matrices: Array, titles: list[str], styles: list[dict[str, Any]]
+) -> None:
+    """As ellipses of one scale for two variables, and as heat maps for more."""
+    top = np.abs(matrices).max()
+    for place, (matrix, style) in enumerate(zip(matrices, styles, strict=True)):
+        if len(matrix) == 2:
+            values, turn = np.linalg.eigh(matrix / np.linalg.eigvalsh(matrices).max())
+            angles = np.linspace(0, 2 * np.pi, 121)
+            x, y = 0.46 * turn * np.sqrt(np.maximum(values, 0)) @ [np.cos(angles), np.sin(angles)]
+            ax.plot(x + place, y, **style)
+        else:
+            extent = place - 0.46, place + 0.46, -0.46, 0.46
+            image = ax.imshow(matrix, extent=extent, cmap="RdBu_r", vmin=-top, vmax=top)
+    if ax.images:
+        ax.figure.colorbar(image, ax=ax, shrink=0.7)
+    _side_by_side(ax, titles, 1.0)
 
 
 def _checked_edges(edges: Any, n_landmarks: int) -> Array:

@@ -58,6 +58,10 @@ def plot_geodesics(
     first, points, *_ = unwrapped(pairs[0][1], X)
     model = first._fitted()
     chart = model.chart
+    if not chart.closed_forms:
+        raise ValueError(
+            f"{chart.name} has no picture that shows its geodesics: use plot_embedding."
+        )
     if chart.rank != 2:
         raise ValueError(f"{chart.name} has dimension {chart.rank}, not 2: use plot_embedding.")
     view = _view_of(chart, view)
@@ -82,7 +86,11 @@ def plot_geodesics(
         reach = 2 * np.sqrt(centred.squares.max())
     for index, (name, pga) in enumerate(fits):
         other = pga._fitted()
-        if (other.chart.curvature, other.chart.rank) != (chart.curvature, 2):
+        if (other.chart.curvature, other.chart.rank, other.chart.closed_forms) != (
+            chart.curvature,
+            2,
+            True,
+        ):
             raise ValueError(f"{name} was fitted on {other.chart.name}, not on {chart.name}.")
         color = f"C{index}" if labels is None else str(0.3 * (index % 3))
         line = {"color": color, "linestyle": STYLES[index % 4], "zorder": 3}

@@ -12,18 +12,21 @@ from matplotlib.ticker import MaxNLocator
 from scipy.spatial.transform import Rotation
 from scipy.stats import norm
 
+from .._data.arrays import to_backend
 from .._estimator.model import Model
 from .._estimator.options import check_count, is_integer
 from .._estimator.unwrapping import unwrapped
 from .._geometry.matrices import Array
+from .._spaces.any_metric import MetricChart
 from .._spaces.chart import Chart
-from .._spaces.hyperbolic import NormalChart
+from .._spaces.hyperbolic import VarianceChart
+from .._spaces.products import ProductChart
 from .._spaces.rotations import PlaneAngleChart, PlaneRotationChart, RotationChart
-from .._spaces.spheres import PreShapeChart, SimplexChart
+from .._spaces.spheres import HilbertChart, SimplexChart
 from ..features import NormalEmbedding, SchrodingerDistanceTransform
 from ..features.ridges import outline
 from ._common import new_axes
-from ._figures import draw_frames, draw_images, draw_landmarks
+from ._figures import draw_covariances, draw_frames, draw_images, draw_landmarks
 from ._legends import PLAIN, legend, shortened
 
 Styles = list[dict[str, Any]]  # one for each step
@@ -42,9 +45,10 @@ def plot_modes(
 ) -> Any:
     """Draw the points at some steps from the base point along one principal geodesic.
 
-    Images, the outlines of Schrödinger fields, landmarks and rotated frames appear side by side,
-    in three dimensions where they have three. Compositions appear by the parts that change most,
-    normal distributions as densities, and other points as profiles of their coordinates.
+    Images, the outlines of Schrödinger fields, landmarks, curves, covariance matrices and rotated
+    frames appear side by side, in three dimensions where they have three. Compositions appear by
+    the parts that change most, distributions as densities, and other points as profiles of their
+    coordinates.
 
     Parameters
     ----------
@@ -93,13 +97,18 @@ def plot_modes(
 
     styles = [{"color": color} | normalize_kwargs(style, Line2D) for color in colors]
 
-    landmarks = isinstance(chart, PreShapeChart) and chart.shape[1] > 1
+    mean = np.asarray(pga.base_point_)
+    if chart.drawn_as == "curve":  # its first point, the origin, is left out
+        points, mean = np.pad(points, ((0, 0), (1, 0), (0, 0))), np.pad(mean, ((1, 0), (0, 0)))
+        edges = np.arange(len(mean) - 1)[:, None] + [0, 1] if edges is None else edges
+    landmarks = chart.drawn_as in ("landmarks", "curve") and mean.ndim == 2 and mean.shape[1] > 1
+    covariances = chart.drawn_as == "covariance"
     rotations = _as_rotations(chart, points)
     things = points if landmarks else rotations
     if edges is not None and not landmarks:
         raise ValueError(f"edges join landmarks, but the points are of {chart.name}.")
     solid = grid_shape is None and things is not None and things.shape[2] > 2
-    size = (6.4, 4.4) if things is None and grid_shape is None else (9, 2.6)
+    size = (6.4, 4.4) if things is None and grid_shape is None and not covariances else (9, 2.6)
     ax = new_axes(ax, three_d=solid and (ax is None or ax.name == "3d"), size=size)
     if grid_shape is not None:
         images = points.reshape(-1, *grid_shape)
@@ -107,13 +116,22 @@ def plot_modes(
             ax, images, titles, [outline(i, fields.tau) for i in images] if fields else None
         )
     elif landmarks:
-        draw_landmarks(ax, points, np.asarray(pga.base_point_), edges, titles, styles)
+        draw_landmarks(
+            ax, points - mean.mean(axis=0), mean - mean.mean(axis=0), edges, titles, styles
+        )
+    elif covariances:
+        draw_covariances(ax, points, titles, styles)
     elif rotations is not None:
         draw_frames(ax, rotations, titles, styles)
     elif isinstance(before, NormalEmbedding):
         _densities(ax, np.asarray(before.inverse_transform(points)), titles, styles)
-    elif isinstance(chart, NormalChart):
-        _densities(ax, points, titles, styles)
+    elif chart.drawn_as == "normals":
+        _densities(ax, _means_and_deviations(chart, points), titles, styles)
+    elif (curves := _as_functions(chart, points)) is not None:
+        for values, title, own in zip(curves[1], titles, styles, strict=True):
+            ax.plot(curves[0], values, label=title, **own)
+        ax.set(xlabel="value", ylabel=curves[2])
+        ax.legend(fontsize="small")
     elif isinstance(chart, SimplexChart):
         names = np.array([shortened(each) for each in found.columns() or range(chart.shape[0])])
         reflected = _reflected(chart, model, arcs, component)
@@ -131,6 +149,40 @@ def _as_rotations(chart: Chart, points: Array) -> Array | None:
     if isinstance(chart, PlaneAngleChart):
         return Rotation.from_rotvec(points * [0, 0, 1]).as_matrix()[:, :2, :2]
     return points if isinstance(chart, PlaneRotationChart) else None
+
+
+def _means_and_deviations(chart: Chart, points: Array) -> Array:
+    if not isinstance(chart, ProductChart):
+        return points
+    pairs = np.concatenate(
+        [
+            each.of(points) ** [1, 0.5 if isinstance(each.chart, VarianceChart) else 1]
+            for each in chart.factors
+        ],
+        axis=1,
+    )
+    return pairs.mT.reshape(len(points), -1)
+
+
+def _as_functions(chart: Chart, points: Array) -> tuple[Array, Array, str] | None:
+    """Places, the points' values there and their name, for roots of densities and distributions."""
+    if isinstance(chart, HilbertChart):
+        if (points.mean(axis=0) < -0.05 * points.max()).any():
+            return chart.domain, points, "function"
+        return chart.domain, points**2 / np.ptp(chart.domain), "density"
+    if not isinstance(chart, MetricChart) or getattr(chart.space, "support_shape", None) != ():
+        return None
+
+    def densities(places: Array) -> Array:
+        with np.errstate(all="ignore"):
+            values = chart.space.point_to_pdf(to_backend(points))(to_backend(places))
+        return np.nan_to_num(np.asarray(values), posinf=0).reshape(len(points), -1)
+
+    wide = np.geomspace(1e-9, 1e9, 4000)  # geomstats' families have positive values
+    masses = (densities(wide) * wide).cumsum(axis=1)
+    held = wide[((masses > 1e-3 * masses[:, -1:]) & (masses < 0.999 * masses[:, -1:])).any(axis=0)]
+    places = np.linspace(held[0], held[-1], 300)
+    return places, densities(places), "density"
 
 
 def _reflected(chart: SimplexChart, model: Model, arcs: Array, component: int) -> Array:

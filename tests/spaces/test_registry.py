@@ -7,7 +7,13 @@ from geomstats.geometry.product_manifold import ProductManifold
 from geomstats.geometry.spd_matrices import SPDMatrices
 from geomstats.geometry.special_orthogonal import SpecialOrthogonal
 
-from geomstats_ccm import ConstantCurvaturePGA
+from geomstats_ccm import (
+    ConstantCurvaturePGA,
+    HorosphericalPCA,
+    LinearizedPGA,
+    OptimizedPGA,
+    PrincipalNestedSpheres,
+)
 from tests.helpers import scaled
 
 
@@ -19,21 +25,31 @@ class Stretched(HypersphereMetric):
 @pytest.mark.parametrize(
     "space, cure",
     [
-        (
-            Euclidean(2).equip_with_metric(EuclideanMetric, metric_matrix=np.diag([1.0, -1])),
-            "Tangent",
-        ),
-        (SPDMatrices(2), "IwasawaPGA"),
-        (ProductManifold([Hypersphere(2), Euclidean(1)]), "each factor"),
-        (Hypersphere(2).equip_with_metric(Stretched), "TangentPCA"),
-        (scaled(Hypersphere(2).equip_with_metric(Stretched), 2.0), "TangentPCA"),
-        (Minkowski(3), "TangentPCA"),
-        (SpecialOrthogonal(4), "TangentPCA"),
+        (SPDMatrices(2), "Use OptimizedPGA or LinearizedPGA"),
+        (ProductManifold([Hypersphere(2), Euclidean(1)]), "Use OptimizedPGA or LinearizedPGA"),
+        (ProductManifold([SPDMatrices(2), Euclidean(1)]), "Use LinearizedPGA"),
+        (Hypersphere(2).equip_with_metric(Stretched), "Use LinearizedPGA"),
+        (scaled(Hypersphere(2).equip_with_metric(Stretched), 2.0), "Use LinearizedPGA"),
+        (SpecialOrthogonal(4), "Use LinearizedPGA"),
     ],
 )
 def test_the_metric_decides(space, cure):
-    with pytest.raises(ValueError, match=f"not constant, or not known to be.*{cure}"):
-        ConstantCurvaturePGA(space).fit([[1.0, 0, 0]])
+    others = [] if "Optimized" in cure else [OptimizedPGA]
+    for estimator in [ConstantCurvaturePGA, HorosphericalPCA, PrincipalNestedSpheres, *others]:
+        with pytest.raises(ValueError, match=f"not constant, or not known to be.*{cure}"):
+            estimator(space).fit([[1.0, 0, 0]])
+
+
+@pytest.mark.parametrize(
+    "space",
+    [
+        Minkowski(2),
+        Euclidean(2).equip_with_metric(EuclideanMetric, metric_matrix=np.diag([1.0, -1])),
+    ],
+)
+def test_an_indefinite_metric_is_refused(space):
+    with pytest.raises(ValueError, match="needs a Riemannian metric"):
+        LinearizedPGA(space).fit(np.random.default_rng(0).normal(size=(20, 2)))
 
 
 @pytest.mark.parametrize(

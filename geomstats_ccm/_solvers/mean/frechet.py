@@ -1,7 +1,7 @@
 """The Fréchet mean, to full precision and with a global search where a sphere needs one."""
 
 import math
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,6 +19,9 @@ _SPREAD_SHAPES, _N_SHAPE_STARTS = 0.25, 6
 # A point at this angle from the mean is distant, and within this share of its variance as good.
 _DISTANT, NEARLY = 0.3, 1e-3
 _LEAST_STIFFNESS = 0.01  # of the model, where data all over a sphere leave the variance nearly flat
+# A descent has met the noise of the logs if so many steps in a row are no shorter than an earlier
+# one, which was within this share of the data's spread.
+N_STALLED, LEAST_NOISE = 4, 1e-6
 _MODELLED_DIM = 128  # up to here a sample's Hessian costs less than the passes that it saves
 
 
@@ -26,7 +29,8 @@ class Cloud(Protocol):
     """Data that can be centred on any base point, given in the data's own coordinates."""
 
     curvature: Curvature
-    aligns: bool  # the rows turn with the base point, so a frame serves its pole alone
+    aligns: bool  # the rows turn with the base point
+    recentres: bool  # a frame serves its pole alone
 
     def at(self, base: Array) -> Rows: ...
 
@@ -110,7 +114,14 @@ def _evaluate(rows: Rows, c: float, u: Array) -> _State:
     """One pass. The rows stay in their frame: seen from (c, u), a row is ``row - shift * u``."""
     curvature, size = rows.curvature, float(u.dot(u))
 
-    def kernel(block: Block) -> tuple[float, Array, float, int]:
+    def kernel(block: Block) -> tuple[Any, Array, float, int]:
+        if curvature.sign == 0 == size:  # the rows are their own logs
+            return (
+                block.weights @ block.squares,
+                combined(block.weights, block.u),
+                block.weights.sum(),
+                0,
+            )
         along = matrices.along(u, block.u)
         cos = c * block.c
         cos += along if curvature.sign > 0 else curvature.sign * along
@@ -181,22 +192,25 @@ def _local_mean(cloud: Cloud, base: Array, max_iter: int, precision: float = 4e-
     curvature = cloud.curvature
     longest = {1: 1.0, 0: np.inf, -1: 4.0}[curvature.sign]
     rows, resolution = cloud.at(base), cloud.resolution(base)
-    floor = 16 if cloud.aligns else 0.01  # in roundings; each alignment brings new ones
+    floor = 16 if cloud.recentres else 0.01  # in roundings; each new frame brings new ones
     pole, shape = np.zeros(rows.dim), _hessian_shape(cloud, base)
     state = _evaluate(rows, 1.0, pole)
     history: list[tuple[Array, Array, float]] = []
-    shrink, n_iter = 1.0, 0
+    shrink, n_iter, shortest, n_stalled = 1.0, 0, np.inf, 0
     while True:
         step = _quasi_newton_step(state, history, shape)
         length, spread = math.sqrt(step.dot(step)), math.sqrt(state.variance)
         converged = length <= precision * spread or length <= resolution * floor
         converged = converged or state.pull.dot(state.pull) <= (EPS * spread) ** 2
+        shortest, n_stalled = (length, 0) if length < shortest else (shortest, n_stalled + 1)
+        if cloud.recentres and n_stalled >= N_STALLED and length <= LEAST_NOISE * spread:
+            converged = True
         if converged or n_iter == max_iter:
             break
         n_iter += 1
         step = step * (shrink * min(1.0, longest / length))
         c, u = _step_from(curvature, state, step)
-        if cloud.aligns:
+        if cloud.recentres:
             moved = cloud.move(base, c, u)
             trial = _evaluate(cloud.at(moved), 1.0, pole)
         else:
@@ -204,7 +218,7 @@ def _local_mean(cloud: Cloud, base: Array, max_iter: int, precision: float = 4e-
         if trial.variance > state.variance * (1 + 1e-12):
             shrink, history = shrink / 4, []
             continue
-        base = moved if cloud.aligns else base
+        base = moved if cloud.recentres else base
         change = state.pull - trial.pull
         if (overlap := step.dot(change)) > 0:
             history = [*history[1 - _MEMORY :], (step, change, overlap)]
@@ -221,5 +235,6 @@ def _local_mean(cloud: Cloud, base: Array, max_iter: int, precision: float = 4e-
     # variance + 2 * stiffness * (1 - cos d).
     proved = state.n_far == 0 if curvature.projective else state.stiffness > 1e-6
     proved = proved and not (cloud.aligns and state.variance > _SPREAD_SHAPES)
-    point = cloud.move(base, *_step_from(curvature, state, step if converged else pole))
-    return Mean(point, state.variance, n_iter, bool(converged), bool(proved))
+    if not cloud.recentres:
+        base = cloud.move(base, *_step_from(curvature, state, step if converged else pole))
+    return Mean(base, state.variance, n_iter, bool(converged), bool(proved))

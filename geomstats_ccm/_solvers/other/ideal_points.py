@@ -28,7 +28,7 @@ _RANKED_ROWS = 12_000
 _N_SINGLES, _N_KEPT, _N_STEPS = 192, 48, 3  # single directions: tried, kept, and their steps
 _BLUR = 0.03  # the angle by which rows count as off a single direction, so that clusters peak
 _N_STARTS, _N_DESCENTS, _N_ITERATIONS = 96, 8, 10  # in each generation
-_N_LEADERS = 3
+_N_LEADERS, _N_FINALISTS = 3, 6
 _APART, _NEAR, _SAME = 0.98, 0.995, 0.9999  # cosines between ideal points
 # Relative gains that end the last descent. Without all pairs, later digits are the sample's own.
 _EXACT_GAIN, _SAMPLED_GAIN = 1e-10, 5e-5
@@ -127,7 +127,7 @@ class _Search:
                 self._descend(list(self._nudged(leader.frame)), _N_DESCENTS // 2, cos, 0.01)
         return [
             frames.minimise(self.ranking, each, _N_ITERATIONS // 2, frames.ROUGH, 0.01)
-            for each in _best(self.found, _N_LEADERS + 1, _SAME)
+            for each in _best(self.found, _N_FINALISTS, _NEAR)
         ]
 
 

@@ -1,5 +1,6 @@
 """What every method is asked, and what it answers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +34,9 @@ class Task:
     n_beyond: int  # rows beyond π/2 of the base point
     settings: Settings
     first: Array | None = None  # the start of the first axis, if that is known
+    # For a method that is not isotropic: the rows in their own coordinates, and the way there.
+    whole: Rows | None = None
+    lift: Callable[[Array], Array] = np.asarray
 
 
 @dataclass(frozen=True)
