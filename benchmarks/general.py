@@ -107,7 +107,7 @@ def _detour(name: str, X: Any, k: int) -> Any:
 def errors(sets: Sets) -> Iterator[list[Any]]:
     for name, (space, X) in sets.items():
         linear, exact = (kind(space, 2).fit(X) for kind in (LinearizedPGA, OptimizedPGA))
-        found = [linear.projection_errors_, exact.projection_errors_, []]
+        found: list[Any] = [linear.projection_errors_, exact.projection_errors_, []]
         if name in ("textures", "weather"):
             found[2] = [space.metric.squared_dist(X, _detour(name, X, k)).mean() for k in (1, 2)]
         cells = (", ".join(f"{error:.6g}" for error in each) for each in found)

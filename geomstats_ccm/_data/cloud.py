@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._geometry.matrices import Array, dense, squared_norms, stacked
+from .._geometry.matrices import Array, squared_norms, stacked
 from .._geometry.rows import SMALL, Block, Kernel, Rows, SmallRows, draw
 from .._spaces.chart import Chart
 from .sources import NARROW, Selection, Source, as_float
@@ -75,7 +75,7 @@ class SmallCloud(_Cloud):
         return SmallCloud(self.chart, as_float(self.points[chosen]), self.weights[chosen] * factors)
 
     def anchor(self) -> Array:
-        return self.chart.snapped(dense(self.points[[self.weights.argmax()]])[0])
+        return self.chart.anchor(self.points, self.weights)
 
 
 class LargeCloud(_Cloud):

@@ -58,8 +58,8 @@ class MetricChart(GeneralChart):
     has_gradient = False
     measure = "the space's own belongs gives"
     no_log = (
-        "The space's own log gives NaN or infinity for {}, which may be too far from the base "
-        "point. Drop such rows."
+        "The space's own log gives NaN or infinity for {}, which may be degenerate or too far "
+        "from the base point. Drop such rows."
     )
     no_exp = "The space's own exp gives NaN or infinity for {}. Use smaller scores, or more axes."
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._geometry import pairs
 from .._geometry.closed_forms import Points
 from .._geometry.curvature import EPS, Curvature
-from .._geometry.matrices import Array, normalized
+from .._geometry.matrices import Array, dense, normalized
 from .._solvers.mean.frechet import Mean, frechet_mean
 from .._solvers.shared.task import Settings
 
@@ -103,6 +103,10 @@ class Chart(ABC):
     def examine(self, cloud: Any) -> str:
         """Try the space on a fit's checked points, before any work. A warning, or nothing."""
         return ""
+
+    def anchor(self, points: Array, weights: Array) -> Array:
+        """Where the descent to the mean begins."""
+        return self.snapped(dense(points[[weights.argmax()]])[0])
 
     def mean(self, cloud: Any, settings: Settings, on_pass: Callable[[], None]) -> Mean:
         return frechet_mean(cloud, settings)

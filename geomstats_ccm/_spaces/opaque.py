@@ -2,7 +2,7 @@
 
 import io
 import pickle
-from types import FunctionType
+from types import FunctionType, MethodType
 from typing import Any
 
 import cloudpickle
@@ -21,6 +21,8 @@ class _Pickler(cloudpickle.Pickler):
         if isinstance(value, FunctionType) and value.__code__ is _SCALED:
             cells = dict(zip(_SCALED.co_freevars, value.__closure__ or (), strict=True))
             return _wrap_attr, (cells["scaling_factor"].cell_contents, cells["func"].cell_contents)
+        if isinstance(value, MethodType) and hasattr(value.__self__, value.__name__):
+            return value.__reduce__()  # by its name, as in plain pickle
         return super().reducer_override(value)
 
 

@@ -77,6 +77,10 @@ class SPDChecks(Chart):
     def resized(self, shape: tuple[int, ...]) -> Chart | None:
         return type(self)(shape[0]) if len(shape) == 2 and shape[0] == shape[1] else None
 
+    def anchor(self, points: Array, weights: Array) -> Array:
+        """Unlike a row, the plain mean is well conditioned, and near."""
+        return self.snapped(np.tensordot(weights, points, 1))
+
     def snapped(self, point: Array) -> Array:
         return (point + point.T) / 2
 

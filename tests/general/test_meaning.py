@@ -5,6 +5,7 @@ import pytest
 from geomstats.geometry.functions import HilbertSphere
 from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.geometry.nfold_manifold import NFoldManifold
+from geomstats.geometry.spd_matrices import SPDMatrices
 from geomstats.information_geometry.beta import BetaDistributions
 from numpy.testing import assert_allclose
 
@@ -165,3 +166,13 @@ def test_a_mean_by_numerical_logs_stops_at_their_noise():
     space, X = BetaDistributions(), np.random.default_rng(0).uniform(2, 4, (4, 2))
     pga = LinearizedPGA(space, 1).fit(X)
     assert pga.n_iter_ < 20 and np.abs(space.metric.log(X, pga.mean_).mean(axis=0)).max() < 1e-2
+
+
+def test_the_mean_of_ill_conditioned_matrices():
+    random = np.random.default_rng(0)
+    turns = np.linalg.qr(random.normal(size=(40, 6, 6)))[0]
+    X = turns * 10 ** random.uniform(-9, 0, (40, 1, 6)) @ turns.mT
+    pga = LinearizedPGA(SPDMatrices(6)).fit(X)
+    # The determinant of the mean is the geometric mean of the determinants.
+    assert np.linalg.slogdet(pga.mean_)[1] == pytest.approx(np.linalg.slogdet(X)[1].mean())
+    assert np.abs(pga.transform(X).mean(axis=0)).max() < 1e-6

@@ -40,7 +40,7 @@ class Cloud(Protocol):
         """A part of the data that is cheap to pass over; the cloud itself if it is small."""
 
     def anchor(self) -> Array:
-        """One of the points."""
+        """A point to begin at."""
 
     def move(self, base: Array, c: float, u: Array) -> Array:
         """The point that is ``(c, u)`` as seen from ``base``."""
@@ -215,7 +215,9 @@ def _local_mean(cloud: Cloud, base: Array, max_iter: int, precision: float = 4e-
             trial = _evaluate(cloud.at(moved), 1.0, pole)
         else:
             trial = _evaluate(rows, c, u)
-        if trial.variance > state.variance * (1 + 1e-12):
+        # Near the mean, noisy logs hide a gain in the variance sooner than in the mean log.
+        noise = LEAST_NOISE if trial.pull.dot(trial.pull) < state.pull.dot(state.pull) else 0
+        if trial.variance > state.variance * (1 + 1e-12 + cloud.recentres * noise):
             shrink, history = shrink / 4, []
             continue
         base = moved if cloud.recentres else base
