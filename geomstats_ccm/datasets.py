@@ -20,7 +20,7 @@ from ._geometry.matrices import Array, normalized, squared_norms
 from ._geometry.trees import drawn_tree
 from ._solvers.shared.spectrum import complement
 from ._spaces.chart import Chart
-from ._spaces.registry import closed_form_chart
+from ._spaces.descriptions import closed_form_chart
 
 __all__ = ["embed_hierarchy", "make_near_geodesic", "make_scattered", "make_wrapped_normal"]
 

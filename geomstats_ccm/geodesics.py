@@ -14,7 +14,7 @@ from ._geometry import closed_forms
 from ._geometry.closed_forms import Points
 from ._geometry.curvature import Curvature
 from ._geometry.matrices import Array
-from ._spaces.registry import closed_form_chart
+from ._spaces.descriptions import closed_form_chart
 
 __all__ = ["descend", "project_on_geodesic"]
 

@@ -22,7 +22,8 @@ from .._geometry.maps import KINDS
 from .._geometry.matrices import Array, is_sparse, stacked
 from .._solvers.exact.tuning import GROUP
 from .._spaces.chart import Chart
-from .._spaces.registry import Description, chart_for, describe, describe_named
+from .._spaces.descriptions import describe, describe_named
+from .._spaces.registry import Description, chart_for
 from .fitting import Fit, Job, fit_cloud
 from .methods import Method
 from .model import METHODS, Model, check_served, method_for, whitener
@@ -209,7 +210,8 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         That is the unit sphere, in k + 1 columns with the base point at ``(1, 0, ...)``, or the
         Poincaré ball or Euclidean space, in k columns with the base point at 0. Its distances times
         the space's constant scale are in the metric's units. Where the curvature is not constant,
-        the map is flat: the coordinates of the projection, or of the log for "tangent".
+        the map is flat and in those units: the projection's coordinates, or the
+        log's for "tangent".
 
         Parameters
         ----------

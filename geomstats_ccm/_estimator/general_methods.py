@@ -34,6 +34,7 @@ class GeneralLinearized(Method):
             )
         super().__init__(chart.curvature)
         self.chart, self.in_blocks = chart, self.in_blocks and chart.has_gradient
+        self.map_scale = chart.scale  # there is no unit curvature to refer to
 
     def at(self, base: Array) -> Self:
         (bound := copy(self)).base = base

@@ -39,6 +39,7 @@ class Method(ABC):
     in_blocks = True  # it takes rows from files and Dask, and sparse rows
     isotropic = True  # it gives the same in any orthonormal coordinates of the rows' span
     kinds: tuple[str, ...] = maps.KINDS
+    map_scale = 1.0  # of a flat map that users get, over that in the centred frame
     projections = "closest points"  # what ``closest`` gives
     no_point = (  # what it means if ``reconstruct`` gives NaN
         "The scores in {} have no reconstruction: with descent='projection' the geodesics meet "

@@ -116,7 +116,7 @@ class Model:
         if view.curvature.sign > 0:
             return with_first_column(view.c, view.u)
         if view.curvature.sign == 0:
-            return view.u
+            return self.method.map_scale * view.u
         return _placed(BallChart(k), view.c, view.u, np.zeros(k), start, _AT_RIM)
 
     def squared_distances(self, points: Points, start: int, k: int) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from geomstats.learning.frechet_mean import FrechetMean
 
 from .._data.arrays import to_backend
-from .._spaces.registry import restored, stored
+from .._spaces.descriptions import restored, stored
 
 # Formats 2 and 3 add spaces, methods and arguments. They change nothing that an earlier one holds.
 FORMAT_VERSION = 3

@@ -70,7 +70,7 @@ def test_sommers_projections_and_axes_are_local_minima(name):
     base, axes, scores = pga.mean_, pga.components_, pga.transform(X)
     assert pga.projection_errors_[0] <= linear.projection_errors_[0] + 1e-12
     assert_allclose(pga.inverse_transform(scores), pga.project(X), atol=1e-12)
-    assert_allclose(pga.embed(X), scores / pga._fitted().chart.scale)
+    assert_allclose(pga.embed(X), scores)
 
     def distances(scores, axes):
         return squared(space, X, space.metric.exp(np.tensordot(scores, axes, 1), base))
