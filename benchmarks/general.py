@@ -65,7 +65,7 @@ def sets_at_hand(folder: Path | None) -> Sets:
 
 def times(sets: Sets, rounds: int) -> Iterator[list[Any]]:
     for name, (space, X) in sets.items():
-        k, n_rounds = min(5, space.dim), 1 if name == "walk" else rounds  # theirs takes a minute
+        k, n_rounds = min(5, space.dim), 1 if name == "walk" else rounds  # theirs takes minutes
         jobs = [("geomstats_ccm:LinearizedPGA", k), (THEIRS, k), ("geomstats_ccm:OptimizedPGA", 2)]
         ours, theirs, exact = in_fresh_processes(jobs, space, X, n_rounds, n_fits=1)[:, 0]
         shape = " × ".join(map(str, X.shape))
@@ -74,7 +74,7 @@ def times(sets: Sets, rounds: int) -> Iterator[list[Any]]:
             shape,
             duration(ours),
             duration(theirs),
-            f"{ours / theirs:.2f}",
+            f"{ours / theirs:.2g}",
             duration(exact),
         ]
 

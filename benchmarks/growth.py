@@ -35,7 +35,7 @@ def _measure(space: Any, n: int, k: int, radius: float) -> tuple[float, float, f
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--figure", default="docs/figures/growth.png")
+    parser.add_argument("--figure", default="growth.png")
     path = parser.parse_args().figure
     announce()
     figure, rows = Figure(figsize=(9, 3.6), layout="constrained"), []
