@@ -54,10 +54,13 @@ class SmallCloud(_Cloud):
 
     def at(self, base: Array) -> SmallRows:
         if self._last is None or self._last[0] is not base:
-            self._last = None
+            self.forget()
             c, u, squares = centred(self.chart, self.points, base, 0)
             self._last = base, Block(c, u, squares, np.zeros(len(c)), self.weights)
         return SmallRows(self.curvature, self._last[1])
+
+    def forget(self) -> None:
+        self._last = None
 
     def sample_at(self, base: Array) -> SmallRows:
         return self.sample().at(base)
@@ -106,6 +109,7 @@ class LargeCloud(_Cloud):
         self._sample = SmallCloud(chart, as_float(stacked(points)), np.concatenate(weights))
 
     def at(self, base: Array) -> Rows:
+        self._sample.forget()  # to make room for the blocks
         return _LargeRows(self, base, (), ())
 
     def sample_at(self, base: Array) -> SmallRows:

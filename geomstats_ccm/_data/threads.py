@@ -1,6 +1,7 @@
 """Sharing the cores between BLAS and passes over blocks."""
 
 import os
+import re
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -16,12 +17,21 @@ _MAX_THREADS = 8
 _kept = threading.local()
 
 
+class _BlasController(ThreadpoolController):
+    """Its base class resolves the path of each of the process's hundreds of libraries, which takes
+    longer than a small fit. Should it rename this method, that is all that is lost."""
+
+    def _make_controller_from_path(self, filepath: str) -> None:
+        if re.search("blas|lapack|blis|mkl", os.path.basename(filepath).lower()):
+            super()._make_controller_from_path(filepath)
+
+
 @cache
 def _libraries() -> tuple[list[Any], list[Any]]:
     """The BLAS libraries whose thread count belongs to the process, and to each thread."""
     shared: list[Any] = []
     own: list[Any] = []
-    for library in ThreadpoolController().select(user_api="blas").lib_controllers:
+    for library in _BlasController().select(user_api="blas").lib_controllers:
         openmp = getattr(library, "threading_layer", "") == "openmp"
         per_thread = library.internal_api == "mkl" or (openmp and _has_local_limit(library))
         (own if per_thread else shared).append(library)

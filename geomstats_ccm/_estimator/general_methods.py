@@ -14,7 +14,7 @@ from .._geometry.rows import SmallRows
 from .._solvers.other.linearized import linear_axes
 from .._solvers.other.sommer import project, sommer_axes
 from .._solvers.shared.task import Axes, Task
-from .._spaces.general import GeneralChart
+from .._spaces.general import GeneralChart, in_pieces
 from .methods import Measures, Method
 from .reporting import warn
 
@@ -63,11 +63,13 @@ class GeneralLinearized(Method):
     by_chance = distances
 
     def measure(self, points: Points, axes: Array) -> Measures:
-        targets, squares = self.chart.targets(points.u, self.base), [points.squares]
-        for k in range(1, len(axes) + 1):
-            scores, left = self._projected(targets, points.u, axes[:k])
-            squares.append(left)
-        return Measures(scores.T, np.sqrt(squares))
+        def of_some(logs: Array) -> tuple[Array, Array]:
+            targets = self.chart.targets(logs, self.base)
+            found = [self._projected(targets, logs, axes[: k + 1]) for k in range(len(axes))]
+            return found[-1][0], np.column_stack([squares for _, squares in found])
+
+        scores, squares = in_pieces(of_some, points.u) if self.in_blocks else of_some(points.u)
+        return Measures(scores.T, np.sqrt(np.vstack([points.squares, squares.T])))
 
     def closest(self, points: Points, axes: Array) -> tuple[Array, Array]:
         return points.c, self.scores(points, axes).T

@@ -62,11 +62,14 @@ class GeneralChart(Chart):
 
 def in_pieces(function: Callable[..., Any], *arrays: Array) -> Any:
     """A function of rows, applied to as many at a time as keep its temporaries in the cache."""
-    size = max(CACHE_ENTRIES * len(arrays[0]) // max(arrays[0].size, 1), 1)
-    if len(arrays[0]) <= size:
+    n_rows = len(arrays[0])
+    if n_rows <= (size := max(CACHE_ENTRIES * n_rows // max(arrays[0].size, 1), 1)):
         return function(*arrays)
-    starts = range(0, len(arrays[0]), size)
-    parts = [function(*(each[start : start + size] for each in arrays)) for start in starts]
-    if isinstance(parts[0], tuple):
-        return tuple(map(np.concatenate, zip(*parts, strict=True)))
-    return np.concatenate(parts)
+    wholes: list[Array] = []
+    for start in range(0, n_rows, size):
+        found = function(*(each[start : start + size] for each in arrays))
+        parts = found if isinstance(found, tuple) else (found,)
+        wholes = wholes or [np.empty((n_rows, *part.shape[1:]), part.dtype) for part in parts]
+        for whole, part in zip(wholes, parts, strict=True):
+            whole[start : start + size] = part
+    return tuple(wholes) if isinstance(found, tuple) else wholes[0]

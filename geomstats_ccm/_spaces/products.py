@@ -1,7 +1,9 @@
 """Products of spaces of constant curvature. All copies of one factor are treated at once."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,19 +46,20 @@ class ProductChart(GeneralChart):
     def __init__(self, name: str, shape: tuple[int, ...], factors: list[Copies]) -> None:
         ends = np.cumsum([len(each.scales) * each.chart.dim for each in factors])
         super().__init__(name, int(ends[-1]), shape)
-        self.factors, self.splits = factors, ends[:-1]
+        self.factors, self.ends = factors, ends
         self.closed_forms = not any(each.chart.curvature.sign for each in factors)
         self.recentres, self.seconds = not self.closed_forms, 1e-7 * self.dim
 
     def _parts(self, vectors: Array) -> Iterator[tuple[Copies, Array]]:
         """Each factor's, at unit curvature and with shape ``(dim, n, m)``."""
-        for each, part in zip(self.factors, np.split(vectors, self.splits, axis=1), strict=True):
+        for each, end in zip(self.factors, self.ends, strict=True):
+            part = vectors[:, end - len(each.scales) * each.chart.dim : end]
             part = part.reshape(len(part), each.chart.dim, -1).swapaxes(0, 1)
             yield each, np.divide(part, each.scales, order="C")
 
     def _joined(self, parts: list[Array], n_rows: int) -> Array:
         """Points or tangent vectors, from each factor's."""
-        flat = np.empty((n_rows, int(np.prod(self.shape))))
+        flat = np.empty((n_rows, math.prod(self.shape)))
         for each, part in zip(self.factors, parts, strict=True):
             flat[:, each.columns] = part.reshape(n_rows, *each.columns.shape)
         return flat.reshape(n_rows, *self.shape)
@@ -220,13 +223,15 @@ def product_of(name: str, shape: tuple[int, ...], charts: list[Chart], scales: A
     """Of factors whose entries follow each other. ``scales`` multiply their squared distances."""
     copies: dict[Any, list[Copies]] = {}
     start, scales = 0, np.sqrt(np.ones(len(charts)) if scales is None else scales)
-    for chart, scale in zip(charts, scales, strict=True):
-        size = int(np.prod(chart.shape))
+    for chart, run in groupby(zip(charts, scales, strict=True), key=lambda pair: pair[0]):
+        size, own = math.prod(chart.shape), chart.scale * np.array([scale for _, scale in run])
+        starts = start + size * np.arange(len(own))[:, None, None]
         alone = [Copies(chart, np.arange(size)[None], np.ones(1))]
         for each in chart.factors if isinstance(chart, ProductChart) else alone:
-            moved = Copies(each.chart, start + each.columns, scale * chart.scale * each.scales)
+            columns = (starts + each.columns).reshape(-1, each.columns.shape[1])
+            moved = Copies(each.chart, columns, np.outer(own, each.scales).ravel())
             copies.setdefault(_kind(each.chart), []).append(moved)
-        start += size
+        start += size * len(own)
     factors = [
         Copies(
             same[0].chart,

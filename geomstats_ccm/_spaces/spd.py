@@ -1,5 +1,6 @@
 """Symmetric positive definite (SPD) matrices, under three metrics."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -11,6 +12,8 @@ from .flat import TriangleChart
 from .general import GeneralChart, in_pieces
 
 _NEARLY_SINGULAR = 1e-6  # an eigenvalue this little below 0 is taken for a rounded 0
+# The coefficients of exp, four to a row, and the norm up to which they leave only rounding.
+_TAYLOR, _TAYLOR_RADIUS = np.reshape([1 / math.factorial(k) for k in range(16)], (4, 4)), 0.7
 
 
 def _function_of(matrices: Array, function: Callable[[Array], Array]) -> Array:
@@ -21,6 +24,22 @@ def _function_of(matrices: Array, function: Callable[[Array], Array]) -> Array:
 def _log(values: Array) -> Array:
     """Rounding can take the least eigenvalues of an ill-conditioned matrix below 0."""
     return np.log(np.maximum(values, EPS / 4 * values[..., -1:]))
+
+
+def _exp(matrices: Array) -> Array:
+    """Taylor's series, with scaling and squaring: a few products cost far less than ``eigh``."""
+    norm = np.sqrt(np.einsum("nij,nij->n", matrices, matrices).max())
+    n_squarings = max(math.frexp(norm / _TAYLOR_RADIUS)[1], 0)
+    powers = np.empty((4, *matrices.shape))
+    powers[0], powers[1] = np.eye(matrices.shape[1]), matrices / 2**n_squarings
+    for k in (2, 3):
+        np.matmul(powers[k - 1], powers[1], out=powers[k])
+    fourth, (*lower, result) = powers[2] @ powers[2], np.tensordot(_TAYLOR, powers, 1)
+    for cubic in reversed(lower):
+        result = result @ fourth + cubic
+    for _ in range(n_squarings):
+        result = result @ result
+    return result
 
 
 def _sinhc(values: Array) -> Array:
@@ -172,23 +191,20 @@ class AffineChart(SPDChecks, GeneralChart):
         return EPS / float(_defects(base[None])[1][0])
 
     def targets(self, logs: Array, base: Array) -> Array:
-        return in_pieces(lambda some: _function_of(self._matrices(some), np.exp), logs)
-
-    def _seen(self, targets: Array, vectors: Array) -> tuple[Array, Array, Array]:
-        """For each vector ``T``: ``e^(-T/2) Y e^(-T/2)`` in its eigenbasis, and that spectrum."""
-        values, turns = np.linalg.eigh(self._matrices(vectors))
-        roots = turns * np.exp(np.clip(values, -300, 300) / -2)[:, None]
-        return roots.mT @ targets @ roots, values, turns
+        return in_pieces(lambda some: _exp(self._matrices(some)), logs)
 
     def squared_distances(self, targets: Array, vectors: Array, base: Array) -> Array:
         def squares(targets: Array, vectors: Array) -> Array:
-            return (_log(np.linalg.eigvalsh(self._seen(targets, vectors)[0])) ** 2).sum(axis=1)
+            roots = _exp(self._matrices(vectors / -2))
+            return (_log(np.linalg.eigvalsh(roots @ targets @ roots)) ** 2).sum(axis=1)
 
         return in_pieces(squares, targets, vectors)
 
     def with_gradients(self, targets: Array, vectors: Array) -> tuple[Array, Array]:
         def both(targets: Array, vectors: Array) -> tuple[Array, Array]:
-            seen, values, turns = self._seen(targets, vectors)
+            values, turns = np.linalg.eigh(self._matrices(vectors))
+            roots = turns * np.exp(np.clip(values, -300, 300) / -2)[:, None]
+            seen = roots.mT @ targets @ roots  # from exp of the vector, in its eigenbasis
             logs = _function_of(seen, _log)
             gradients = turns @ (logs * _sinhc(values)) @ turns.mT
             return (logs * logs).sum(axis=(1, 2)), -2 * self._coordinates(gradients)

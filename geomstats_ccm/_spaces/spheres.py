@@ -122,9 +122,8 @@ class SphereChart(Chart):
         vectors = self.to_vectors(points.reshape(-1, *self.shape)).reshape(*points.shape[:2], -1)
         c = np.einsum("nmi,mi->nm", vectors, poles)
         amounts = (sides * vectors[..., 0] + c) / (1 + np.abs(poles[:, 0]))
-        u = np.empty((self.dim, *c.shape)).transpose(1, 2, 0)  # numpy is slow along short rows
-        np.subtract(vectors[..., 1:], np.multiply(amounts[..., None], poles[:, 1:], out=u), out=u)
-        return c, u
+        u = np.multiply(poles.T[1:, None], amounts, order="C")  # numpy is slow along short rows
+        return c, np.moveaxis(np.subtract(np.moveaxis(vectors, 2, 0)[1:], u, out=u), 0, 2)
 
     def place_copies(self, c: Array, u: Array, bases: Array) -> Array:
         poles, sides = self._mirrors(bases)

@@ -168,9 +168,15 @@ def _hessian_shape(cloud: Cloud, base: Array) -> tuple[Array, Array] | None:
 
 
 def _quasi_newton_step(
-    state: _State, history: list[tuple[Array, Array, float]], shape: tuple[Array, Array] | None
+    curvature: Curvature,
+    state: _State,
+    history: list[tuple[Array, Array, float]],
+    shape: tuple[Array, Array] | None,
 ) -> Array:
-    """L-BFGS, on top of a model of the Hessian; without a ``shape``, of its mean eigenvalue."""
+    """L-BFGS, on top of a model of the Hessian; without a ``shape``, of its mean eigenvalue.
+
+    A frame of logs is flat and tells nothing of the Hessian, so there the last step gives it.
+    """
     step, amounts = state.pull, []
     for move, change, overlap in reversed(history):
         amounts.append(move.dot(step) / overlap)
@@ -178,7 +184,10 @@ def _quasi_newton_step(
     shares = 1 / len(step) if shape is None else shape[0]
     values = state.stiffness + (1 - state.stiffness) * shares
     least = max(_LEAST_STIFFNESS, 0.2 / len(step))
-    if shape is None:
+    if history and not curvature.sign:
+        _, change, overlap = history[-1]
+        step = step * (overlap / change.dot(change))
+    elif shape is None:
         step = step / max(values, least)
     else:
         step = shape[1] @ (step @ shape[1] / np.maximum(values, least))
@@ -198,7 +207,7 @@ def _local_mean(cloud: Cloud, base: Array, max_iter: int, precision: float = 4e-
     history: list[tuple[Array, Array, float]] = []
     shrink, n_iter, shortest, n_stalled = 1.0, 0, np.inf, 0
     while True:
-        step = _quasi_newton_step(state, history, shape)
+        step = _quasi_newton_step(curvature, state, history, shape)
         length, spread = math.sqrt(step.dot(step)), math.sqrt(state.variance)
         converged = length <= precision * spread or length <= resolution * floor
         converged = converged or state.pull.dot(state.pull) <= (EPS * spread) ** 2
