@@ -11,20 +11,26 @@ from .curvature import TINY
 from .matrices import Array, running_sums
 
 
+def _gap(c: Array, part: Array, other_squares: Array) -> Array:
+    """``c - part``, without its cancellation close to an ideal point."""
+    larger = c + np.abs(part)
+    return np.where(part > 0, (1 + other_squares) / larger, larger)
+
+
 def gaps(points: Split) -> Array:
-    """``c - u . axis`` with shape ``(k, n)``, without its cancellation close to an ideal point."""
+    """``c - u . axis`` with shape ``(k, n)``."""
     squares, zeros = points.along**2, np.zeros_like(points.c)
     others = running_sums(points.across, squares[:-1]) + running_sums(zeros, squares[:0:-1])[::-1]
-    larger = points.c + np.abs(points.along)
-    return np.where(points.along > 0, (1 + others) / larger, larger)
+    return _gap(points.c, points.along, others)
 
 
 def shifts(points: Split) -> tuple[Array, Array]:
     """The projection is ``(c + s, along + s)``. This gives ``s``, and the root in its formula."""
-    k, columns = len(points.along), np.arange(len(points.c))
-    nearest = points.along.argmax(axis=0)
-    others = np.where(np.arange(k)[:, None] == nearest, 0, points.along).sum(axis=0)
-    b = gaps(points)[nearest, columns] - others  # c less the sum of the parts
+    k, nearest, others, squares = len(points.along), points.along[0], 0.0, points.across
+    for part in points.along[1:]:
+        lesser, nearest = np.minimum(nearest, part), np.maximum(nearest, part)
+        others, squares = others + lesser, squares + lesser * lesser
+    b = _gap(points.c, nearest, squares) - others  # c less the sum of the parts
     root = np.sqrt(b * b + (k - 1) * points.across) + TINY
     larger = np.abs(b) + root
     return np.where(b > 0, -points.across / larger, -larger / max(k - 1, 1)), root

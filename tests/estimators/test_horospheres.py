@@ -131,13 +131,13 @@ def test_as_many_ideal_points_as_the_data_span_warn_of_the_fold(dim):
 
 
 def test_seeds_agree_on_branches_in_many_dimensions():
-    """To the manual's 0.2% for nearly equal maxima, with enough rows to need a sample."""
+    """With enough rows to need a sample."""
     X, spreads = tree(50, 5000), []
-    for seed in range(4):
+    for seed in range(8):
         ball = HorosphericalPCA("hyperboloid", random_state=seed).fit(X).embed(X)
         rooms = 1 - (ball**2).sum(axis=1)
         gaps = (
             ((ball - x) ** 2).sum(axis=1) / (rooms * r) for x, r in zip(ball, rooms, strict=True)
         )
         spreads.append(sum((np.arccosh(1 + 2 * each) ** 2).sum() for each in gaps))
-    assert min(spreads) > 0.998 * max(spreads)
+    assert min(spreads) > 0.999 * max(spreads)

@@ -1,11 +1,13 @@
 """HoroPCA's fit: the ideal points whose projection keeps the rows farthest apart.
 
 Each cluster of far rows, and within it each far row, makes a local maximum of the spread. So the
-search begins with frames of directions that are good alone and nearly orthogonal. Then it exchanges
-one ideal point of the best frames at a time, for another such direction or a row's close by.
+search begins with frames of directions that are good alone and nearly orthogonal. Then it varies
+the best frames: it exchanges one ideal point for another such direction, and hops to nearby basins,
+since in many dimensions the maxima lie between clusters. Last it tries directions of rows close by.
 """
 
 from collections.abc import Iterator
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -22,16 +24,18 @@ from ..shared.strides import descend_by_strides
 from ..shared.task import Axes, Task
 from .spread import Spread
 
-# Pairs in one evaluation: to screen and descend, to rank the ends, and at last.
-_SEARCH, _RANKING, _FINAL = 32_000, 400_000, 1_200_000
+# Pairs in one evaluation: to screen starts, to descend, to rank the ends, and at last.
+_SCREEN, _SEARCH, _RANKING, _FINAL = 16_000, 64_000, 400_000, 1_200_000
 _RANKED_ROWS = 12_000
 _N_SINGLES, _N_KEPT, _N_STEPS = 192, 48, 3  # single directions: tried, kept, and their steps
 _BLUR = 0.03  # the angle by which rows count as off a single direction, so that clusters peak
-_N_STARTS, _N_DESCENTS, _N_ITERATIONS = 96, 8, 10  # in each generation
-_N_LEADERS, _N_FINALISTS = 3, 6
-_APART, _NEAR, _SAME = 0.98, 0.995, 0.9999  # cosines between ideal points
-# Relative gains that end the last descent. Without all pairs, later digits are the sample's own.
-_EXACT_GAIN, _SAMPLED_GAIN = 1e-10, 5e-5
+_N_STARTS, _N_DESCENTS, _N_ITERATIONS = 192, 16, 12
+_N_GENERATIONS, _N_EXCHANGES, _N_HOPS = 4, 24, 6  # and the starts of each
+_N_NEIGHBOURS = 8  # a hop leans each ideal point toward or away from one of its nearest singles
+_N_LEADERS, _N_NUDGES, _N_FINALISTS = 3, 32, 6
+_FAR, _APART, _NEAR, _SAME = 0.9, 0.98, 0.995, 0.9999  # cosines between ideal points
+# Relative gains that end a descent. Without all pairs, later digits are the sample's own.
+_EXACT_GAIN, _SAMPLED_GAIN = 1e-10, 2e-5
 
 
 def _best(optima: list[Optimum], count: int, cos: float) -> list[Optimum]:
@@ -77,6 +81,7 @@ class _Search:
             sample_of(rows, size, task.spectrum.total, phase).block
             for size in (SMALL / 2, _RANKED_ROWS)
         )
+        self.screen = Spread(few, _SCREEN, random, rough=True)
         self.spread = Spread(few, _SEARCH, random, rough=True)
         self.ranking = Spread(more, _RANKING, random, rough=True)
         self.rows = normalized(more.u[more.squares > 0])
@@ -105,28 +110,39 @@ class _Search:
         """With the direction of a nearby row in the place of one ideal point."""
         for index in self.random.permutation(self.k)[:_N_LEADERS]:
             nearest = np.argsort(-self.rows @ frame[index])
-            ranks = len(nearest) ** self.random.uniform(0, 0.8, _N_STARTS // 3)  # on every scale
+            ranks = len(nearest) ** self.random.uniform(0, 0.8, _N_NUDGES)  # on every scale
             for row in nearest[ranks.astype(int) - 1]:
                 yield self._frame(np.vstack([self.rows[row], np.delete(frame, index, axis=0)]))
 
+    def _hopped(self, frame: Array) -> Array:
+        nearest = np.argsort(-frame @ self.singles.T)[:, :_N_NEIGHBOURS]
+        singles = self.singles[[self.random.choice(each) for each in nearest]]
+        return self._frame(
+            normalized(frame + self.random.uniform(-0.8, 1.2, (self.k, 1)) * singles)
+        )
+
     def _descend(self, starts: list[Array], count: int, cos: float, step: float) -> None:
-        for each in _best([self.spread.of(frame) for frame in starts], count, cos):
-            end = frames.minimise(self.spread, each, _N_ITERATIONS, frames.ROUGH, step)
+        for each in _best([self.screen.of(frame) for frame in starts], count, cos):
+            end = frames.minimise(self.spread, each, _N_ITERATIONS, _SAMPLED_GAIN, step)
             self.found.append(self.ranking.of(end.frame))
 
+    def _leaders(self, count: int) -> Iterator[Array]:
+        """The best frames that lie far apart, in turn."""
+        return islice(cycle(each.frame for each in _best(self.found, _N_LEADERS, _FAR)), count)
+
     def finalists(self) -> list[Optimum]:
-        none = self.singles[:0]
-        self._descend(
-            [self._filled(none) for _ in range(2 * _N_STARTS)], 2 * _N_DESCENTS, _APART, 0.1
-        )
-        leaders = [each.frame for each in _best(self.found, _N_LEADERS, _APART)]
-        kept = (self.random.permutation(leaders[i % len(leaders)])[1:] for i in range(_N_STARTS))
-        self._descend([self._filled(each) for each in kept], _N_DESCENTS, _APART, 0.1)
+        starts = [self._filled(self.singles[:0]) for _ in range(_N_STARTS)]
+        self._descend(starts, _N_DESCENTS, _APART, 0.1)
+        for _ in range(_N_GENERATIONS):
+            kept = (self.random.permutation(each)[1:] for each in self._leaders(_N_EXCHANGES))
+            self._descend([self._filled(each) for each in kept], _N_LEADERS, _APART, 0.1)
+            hops = [self._hopped(each) for each in self._leaders(_N_HOPS)]
+            self._descend(hops, _N_HOPS, _APART, 0.1)
         for count, cos in ((_N_LEADERS, _NEAR), (1, _SAME)):
             for leader in _best(self.found, count, _APART):
-                self._descend(list(self._nudged(leader.frame)), _N_DESCENTS // 2, cos, 0.01)
+                self._descend(list(self._nudged(leader.frame)), _N_DESCENTS // 4, cos, 0.01)
         return [
-            frames.minimise(self.ranking, each, _N_ITERATIONS // 2, frames.ROUGH, 0.01)
+            frames.minimise(self.ranking, each, _N_ITERATIONS // 2, _SAMPLED_GAIN, 0.01)
             for each in _best(self.found, _N_FINALISTS, _NEAR)
         ]
 
