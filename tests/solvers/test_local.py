@@ -92,6 +92,16 @@ def test_rows_shed_the_columns_of_the_axes_found_if_most_are_wanted(passes):
     assert sorted({width for _, width, _ in passes}) == [36, 60]
 
 
+def test_long_axes_get_a_shorter_history(monkeypatch):
+    sizes, history = [], local.History
+    monkeypatch.setattr(local, "History", lambda *a: sizes.append(a[-1]) or history(*a))
+    space, X = cloud(Hypersphere, 20, 80)
+    for entries in (tuning.HISTORY_ENTRIES, 5 * 2 * 20):
+        monkeypatch.setattr(tuning, "HISTORY_ENTRIES", entries)
+        ConstantCurvaturePGA(space, 2, search="local").fit(X)
+    assert sizes == [tuning.HISTORY, 5]
+
+
 def test_an_axis_that_needs_half_of_max_iter_counts_as_tied():
     X, pole = normalize(np.random.default_rng(0).normal(size=(1000, 100))), np.eye(100)[0]
     pga = ConstantCurvaturePGA(Hypersphere(99), 1, search="local", max_iter=1000)

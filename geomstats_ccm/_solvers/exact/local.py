@@ -15,7 +15,7 @@ from ..shared.spectrum import Spectrum, orthonormalized
 from . import tuning
 from .costs import evaluate
 from .history import History
-from .precision import FLOAT32_ROUNDING, ROUNDING
+from .precision import ROUNDING
 from .problem import Problem
 
 
@@ -119,31 +119,26 @@ def descend(problem: Problem, starts: Array, stop: Stop, after: Array | None = N
         trial = evaluated(state.place, state.axes + moves, radii)
         # The axes whose cost is the same function as before the move.
         steady = (state.place == state.place[0]) | (not nested)
-        overshot = _learn(history, state, trial, moves, shares, steady)
-        coarse = problem.objective.rough or problem.rows.dtype == np.float32
-        noise = (FLOAT32_ROUNDING if coarse else ROUNDING) * np.abs(state.costs)
-        rise = trial.costs - state.costs
-        worse = np.where(steady & (np.abs(rise) > noise), rise > 0, overshot)
+        _learn(history, state, trial, moves, shares, steady)
+        worse = steady & (trial.costs - state.costs > ROUNDING * np.abs(state.costs))
         state = _accepted(state, trial, worse, shares * lengths, nested)
         n_passes, age = n_passes + 1, age + 1
         n_iter = max(n_iter, age)
 
 
 def _converged(state: _State, steps: Array, tol: float, enough: Array) -> Array:
-    """A far row makes a minimum narrower than any ``tol``, so the gain counts there too."""
     lengths = np.sqrt(np.vecdot(steps, steps))
     gains = np.abs(np.vecdot(steps, state.slopes)) * state.scales / (np.abs(state.costs) + TINY)
-    precise = (lengths <= tol) & ((gains <= tol**2) | (lengths <= ROUNDING))
     rounding = (np.vecdot(state.slopes, state.slopes) < (16 * EPS) ** 2) | (
         np.minimum(lengths, state.radii) < 4 * EPS
     )
-    return precise | rounding | (gains < enough)
+    return (lengths <= tol) | rounding | (gains < enough)
 
 
 def _learn(
     history: History, state: _State, trial: _State, moves: Array, shares: Array, steady: Array
-) -> Array:
-    """Add the moves to the history. Tell which ended on a steeper slope than they began on."""
+) -> None:
+    """Add the moves to the history."""
     falls = np.maximum(-np.vecdot(moves, state.slopes), EPS**2)
     ahead = np.vecdot(moves, trial.slopes) / -falls  # the share of the slope that is left
     bend = np.maximum(1 - ahead, least := tuning.DAMPING * shares)
@@ -152,16 +147,12 @@ def _learn(
     useful = (falls > EPS**2) & ((bend > least) | (steady & (shares == 1)))
     changes = trial.slopes - state.slopes * ((ahead + bend) * useful)[:, None]
     history.add(moves, changes, bend * falls + TINY, useful)
-    return ahead < -1
 
 
 def _accepted(state: _State, trial: _State, worse: Array, lengths: Array, nested: bool) -> _State:
     """A candidate that got worse steps back. Nested axes do so together, with their first."""
     if not worse.any():
         return trial
-    if nested and not worse[0]:
-        shorter = np.maximum(lengths, state.radii / 2)
-        return trial._replace(radii=np.where(worse, shorter, trial.radii))
     if nested:
         return state._replace(radii=np.r_[lengths[0] / 3, state.radii[1:]])
     state = state._replace(radii=lengths / 3)
@@ -179,13 +170,7 @@ def _preconditioner(spectrum: Spectrum, state: _State, done: Array | None) -> _P
     basis, values, rest = spectrum.vectors, spectrum.values, spectrum.rest()
     own = (axes @ basis.T) ** 2 @ (values - rest) + rest
     left, own = (spectrum.total - (own if done is None else own.cumsum()))[-count:], own[-count:]
-    if done is not None and len(axes) < len(values):
-        free = spectrum.without(axes)
-        basis, values = np.concatenate([state.axes, free.vectors]), np.r_[own, free.values]
     own = np.maximum(own, state.scales * np.abs(left) / (state.across + TINY))
     gaps = np.minimum(np.abs(1 - np.append(values, rest) / (own[:, None] + TINY)), 1)
-    if done is not None:  # an axis cannot turn towards itself or the earlier ones
-        n = min(count, len(values))
-        gaps[:, :n] = np.maximum(gaps[:, :n], np.tri(count, n))
     inverses = 1 / np.maximum(gaps, tuning.LEAST_STIFFNESS)
     return _Preconditioner(inverses[:, :-1] - inverses[:, -1:], inverses[:, -1:], basis)

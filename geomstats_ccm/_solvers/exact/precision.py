@@ -12,9 +12,7 @@ from .objectives import Objective
 _FEW_PASSES = 8
 _LEAST_SHARE = 1e-3  # of the top variance: float32's rounding is far below such an axis
 _LEAST_VARIANCE = 1e-12  # its square is still far from float32's least number
-# Beyond this |u|², the difference |u|² - (u·v)² is too coarse to rank axes. Below this mean of it,
-# float32's logarithm is.
-_FARTHEST, _NEAREST = 1e13, 1e-2
+_FARTHEST = 1e13  # beyond this |u|², the difference |u|² - (u·v)² is too coarse to rank axes
 ROUNDING, FLOAT32_ROUNDING = 1e-13, 1e-6  # relative changes of a cost that may be rounding
 
 
@@ -36,4 +34,4 @@ def ties_in_float32(task: Task, objective: Objective, n_cheap: float) -> bool:
 
 def ranks_in_float32(sample: Block) -> bool:
     """Whether the search may take the distances that rank its candidates in float32."""
-    return bool(sample.squares.max() < _FARTHEST and sample.weights @ sample.squares > _NEAREST)
+    return bool(sample.squares.max() < _FARTHEST)

@@ -49,10 +49,8 @@ class Search:
         for index in range(count):
             guess = orthonormalized(sample.spectrum.vectors[:1], sample.fixed)
             if self.thorough or may_be_beaten(sample, guess[0]):
-                narrow = _has_narrow_minima(sample, rows.n_rows)
-                if index and narrow:
-                    return guesses[:index]
                 found = self._on_sample(sample, guess)
+                narrow = _has_narrow_minima(sample, rows.n_rows)
                 if narrow or np.abs(found.axes @ found.axes[0]).min() < np.cos(tuning.SECOND.angle):
                     if index:
                         return guesses[:index]
@@ -100,9 +98,8 @@ class Search:
         """Rank the candidates anew, and let the best descend."""
         costs = costs_of(stage.rows, stage.objective, axes)
         best = best_distinct(axes, costs, self.breadth * step.n_candidates, step.angle)
-        return descend(
-            stage, axes[np.union1d(0, best)], Stop(step.n_passes, gains=FLOAT32_ROUNDING)
-        )
+        n_passes = step.n_passes * (tuning.KINKED if stage.objective.softness else 1)
+        return descend(stage, axes[np.union1d(0, best)], Stop(n_passes, gains=FLOAT32_ROUNDING))
 
 
 def _sampled(whole: Problem, count: int, phase: float) -> tuple[Problem, Array | None]:
@@ -123,7 +120,9 @@ def _sampled(whole: Problem, count: int, phase: float) -> tuple[Problem, Array |
 
 
 def _has_narrow_minima(sample: Problem, n_rows: int) -> bool:
-    """Whether a far hyperbolic row makes a minimum of its own, close to its direction."""
+    """Whether single rows make minima: a kink, or a far hyperbolic row close to its direction."""
+    if sample.objective.softness:
+        return True
     block, curvature = sample.block, sample.rows.curvature
     error = block.weights @ block.errors(curvature)
     return bool(curvature.sign < 0 and block.squares.max() > tuning.FAR_ROW * n_rows * error)

@@ -18,7 +18,7 @@ LEAST_STIFFNESS = 0.03  # of the modelled Hessian, relative to that of a power i
 TIED_GAP, TIED_GAIN = 0.1, 2.5e-8
 CHEAP_WORK = 3e8  # multiplications up to which a fit solves tied axes as precisely as the others
 # The variance has a kink for each row beyond π/2. They are rounded off, then sharpened in steps.
-SOFTNESSES = (2e-2, 3e-3, 3e-4, 3e-5, 1e-6, 1e-8, 1e-10)
+SOFTNESSES = (7e-3, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-10)
 
 # The search
 
@@ -32,6 +32,7 @@ class Round(NamedTuple):
 N_STARTS = 512
 FULL_DIM = 8  # with fewer free dimensions there are fewer starts in proportion
 FIRST, SECOND, LAST = Round(64, 3, 0.2), Round(16, 4, 0.2), Round(6, 6, 0.05)
+KINKED = 5  # times the passes of each round, since descents crawl along the kinks of the variance
 ROUND_SIZE = 2**17  # candidates times rows, in each round but the last, which has all rows
 SAMPLE_SHARE = 1 / 16  # of the size of large data; the search holds a few copies of its sample
 THOROUGH = 8  # times the starts and the candidates, for search="thorough"
