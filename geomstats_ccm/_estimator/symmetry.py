@@ -9,6 +9,7 @@ from .._data.cloud import SmallCloud
 from .._geometry.matrices import Array, along, dense, normalized, scaled, scatter
 from .._geometry.rows import draw
 from .._solvers.shared.spectrum import spectrum_of
+from .._spaces.products import ProductChart
 from .._spaces.quotients import aligned
 from .._spaces.spheres import PreShapeChart, SphereChart
 from .reporting import warn
@@ -28,11 +29,13 @@ def warn_of_symmetry(sample: SmallCloud, base: Array) -> None:
     """``base`` is the Fréchet mean."""
     chart = sample.chart
     if type(chart) is SphereChart and (share := _share_of_signs(sample, base)):
-        warn(
-            f"{share:.0%} of the variance of these data lies in the signs of the rows. If x and -x "
-            f"are the same, as for axes and quaternions, use PGA on "
-            f"geomstats_ccm.ProjectiveSpace({chart.dim})."
-        )
+        _warn_of_signs(share, "these data", "use PGA on", chart.dim)
+    for number, part, point in (
+        chart.wide_spheres(sample, base) if isinstance(chart, ProductChart) else ()
+    ):
+        if share := _share_of_signs(part, point):
+            _warn_of_signs(share, f"factor {number}", "make such factors", part.chart.dim)
+            break
     if type(chart) is PreShapeChart and (share := _share_of_rotations(sample, base)) > _MOST:
         warn(
             f"{share:.0%} of the variance of these pre-shapes lies in their rotations. For shapes "
@@ -40,6 +43,13 @@ def warn_of_symmetry(sample: SmallCloud, base: Array) -> None:
             f"PreShapeSpace{chart.shape}: "
             "equip_with_group_action('rotations').equip_with_quotient() returns it."
         )
+
+
+def _warn_of_signs(share: float, what: str, cure: str, dim: int) -> None:
+    warn(
+        f"{share:.0%} of the variance of {what} lies in the signs of the rows. If x and -x are the "
+        f"same, as for axes and quaternions, {cure} geomstats_ccm.ProjectiveSpace({dim})."
+    )
 
 
 def _some(sample: SmallCloud) -> tuple[Array, Array]:

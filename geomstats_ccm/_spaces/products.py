@@ -17,6 +17,7 @@ from .._solvers.shared.task import Settings
 from .chart import Chart
 from .general import GeneralChart, in_pieces
 from .hyperbolic import VarianceChart
+from .spheres import SphereChart
 
 
 class Copies(NamedTuple):
@@ -64,6 +65,24 @@ class ProductChart(GeneralChart):
             flat[:, each.columns] = part.reshape(n_rows, *each.columns.shape)
         return flat.reshape(n_rows, *self.shape)
 
+    def _number(self, columns: Array) -> int:
+        """Of the factor with these entries."""
+        return sum(np.count_nonzero(each.columns[:, 0] < columns[0]) for each in self.factors)
+
+    def wide_spheres(self, sample: Any, base: Array) -> Iterator[tuple[int, Any, Array]]:
+        """The number, cloud and base point of each sphere whose points leave a hemisphere.
+
+        Circles are left out: torsion angles often have two opposite modes, which are not the same.
+        """
+        for each in self.factors:
+            if type(each.chart) is not SphereChart or each.chart.dim == 1:
+                continue
+            bases = each.of(base[None])[0]
+            least = np.einsum("nmi,mi->nm", each.of(sample.points), bases).min(axis=0)
+            for columns, point in zip(each.columns[least <= 0], bases[least <= 0], strict=True):
+                part = sample.part(each.chart, partial(_one_copy, columns, each.chart.shape))
+                yield self._number(columns), part, point
+
     def _each_copy(self, base: Array) -> Iterator[tuple[Chart, Array, Array]]:
         for each in self.factors:
             for columns, point in zip(each.columns, each.of(base[None])[0], strict=True):
@@ -92,14 +111,13 @@ class ProductChart(GeneralChart):
         square = points.ndim == 3 and len(set(self.shape)) == 1
         if square and self.faults(points, 0.02)[0][0] and not self.faults(points.mT, 0.02)[0].any():
             return "The factors lie along the last axis: pass np.swapaxes(X, 1, 2)."
-        firsts = np.sort(np.concatenate([each.columns[:, 0] for each in self.factors]))
         for tol, each in ((tol, each) for tol in (0.02, 1e-4, 1e-9, 0) for each in self.factors):
             for copy in np.flatnonzero(self._faults(each, points[:1], tol)[0][0]):
                 own = each.of(points)[:, copy]
                 cause = "It is all zeros, which is a missing value: drop such rows."
                 if own[0].any():
                     cause = f"With X as that factor's entries: {each.chart.advice(own)}"
-                number = np.searchsorted(firsts, each.columns[copy, 0])
+                number = self._number(each.columns[copy])
                 return f"That is factor {number}, of {each.chart.name}. {cause}"
         return ""
 

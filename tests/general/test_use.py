@@ -23,6 +23,7 @@ from geomstats_ccm import (
     GeodesicEmbedding,
     LinearizedPGA,
     OptimizedPGA,
+    ProjectiveSpace,
     plotting,
     project_on_geodesic,
 )
@@ -215,3 +216,17 @@ def test_a_long_job_says_so_and_shows_its_progress(space, monkeypatch, capsys):
     with pytest.warns(UserWarning, match="may take LinearizedPGA"):
         LinearizedPGA(space, 1, verbose=True).fit(X)
     assert "1/1" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("ignore:The Fréchet mean")
+@pytest.mark.parametrize("kind", [LinearizedPGA, OptimizedPGA])
+def test_a_factor_with_random_signs_is_named_and_the_cure_works(kind):
+    random = np.random.default_rng(0)
+    X = np.eye(4)[0] + 0.1 * random.normal(size=(60, 3, 4))
+    X /= np.linalg.norm(X, axis=2, keepdims=True)
+    expected = kind(NFoldManifold(Hypersphere(3), 3), 2).fit(X).projection_errors_
+    X[:, 1] *= random.choice([-1, 1], (60, 1))
+    with pytest.warns(UserWarning, match=r"factor 1 lies in the signs.*ProjectiveSpace\(3\)"):
+        kind(NFoldManifold(Hypersphere(3), 3), 2).fit(X)
+    cured = kind(NFoldManifold(ProjectiveSpace(3), 3), 2).fit(X)
+    assert_allclose(cured.projection_errors_, expected, rtol=1e-6)
