@@ -67,7 +67,7 @@ class ProductChart(GeneralChart):
 
     def _number(self, columns: Array) -> int:
         """Of the factor with these entries."""
-        return sum(np.count_nonzero(each.columns[:, 0] < columns[0]) for each in self.factors)
+        return sum(int((each.columns[:, 0] < columns[0]).sum()) for each in self.factors)
 
     def wide_spheres(self, sample: Any, base: Array) -> Iterator[tuple[int, Any, Array]]:
         """The number, cloud and base point of each sphere whose points leave a hemisphere.

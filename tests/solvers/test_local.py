@@ -87,6 +87,21 @@ def test_only_tied_axes_of_rows_in_memory_are_found_in_float32(passes, monkeypat
     assert passes[0] == (np.float64, 60, 5)
 
 
+@pytest.mark.parametrize("rule", ["rounding", "slopes"])
+def test_slopes_judge_a_step_whose_gain_is_within_float32_s_rounding(rule, passes, monkeypatch):
+    monkeypatch.setattr(tuning, "CHEAP_WORK", 0)
+    X, pole = normalize(np.random.default_rng(1).normal(size=(5000, 150))), np.eye(150)[0]
+    pga, learn = ConstantCurvaturePGA("sphere", 20, search="local"), local._learn
+    pga.fit(X, base_point=pole)
+    n_passes = len(passes)
+    if rule == "rounding":
+        monkeypatch.setattr(local, "FLOAT32_ROUNDING", local.ROUNDING)
+    else:
+        monkeypatch.setattr(local, "_learn", lambda *arguments: learn(*arguments) & False)
+    pga.fit(X, base_point=pole)
+    assert len(passes) - n_passes > 1.2 * n_passes
+
+
 def test_rows_shed_the_columns_of_the_axes_found_if_most_are_wanted(passes):
     ConstantCurvaturePGA(Hypersphere(60), search="local").fit(level_spectrum()[1][:1000])
     assert sorted({width for _, width, _ in passes}) == [36, 60]

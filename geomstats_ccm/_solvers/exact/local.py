@@ -15,7 +15,7 @@ from ..shared.spectrum import Spectrum, orthonormalized
 from . import tuning
 from .costs import evaluate
 from .history import History
-from .precision import ROUNDING
+from .precision import FLOAT32_ROUNDING, ROUNDING
 from .problem import Problem
 
 
@@ -88,7 +88,8 @@ def descend(problem: Problem, starts: Array, stop: Stop, after: Array | None = N
     n_pairs = max(tuning.HISTORY_ENTRIES // starts.size, tuning.HISTORY // 2)
     history = History(count, dim, min(n_pairs, tuning.HISTORY, stop.max_iter))
     model = _preconditioner(problem.spectrum, state, done)
-    n_passes = age = n_iter = 1
+    coarse = problem.objective.rough or problem.rows.dtype == np.float32
+    noise, n_passes, age, n_iter = FLOAT32_ROUNDING if coarse else ROUNDING, 1, 1, 1
     while True:
         steps = -tangent(history.solve(state.slopes, model.solve), state.axes)
         enough = gains[state.place] * (n_passes > stop.n_exact)
@@ -119,8 +120,10 @@ def descend(problem: Problem, starts: Array, stop: Stop, after: Array | None = N
         trial = evaluated(state.place, state.axes + moves, radii)
         # The axes whose cost is the same function as before the move.
         steady = (state.place == state.place[0]) | (not nested)
-        _learn(history, state, trial, moves, shares, steady)
-        worse = steady & (trial.costs - state.costs > ROUNDING * np.abs(state.costs))
+        overshot = _learn(history, state, trial, moves, shares, steady)
+        rise = trial.costs - state.costs
+        clear = steady & (np.abs(rise) > noise * np.abs(state.costs))  # or else the slopes tell
+        worse = np.where(clear, rise > 0, overshot)
         state = _accepted(state, trial, worse, shares * lengths, nested)
         n_passes, age = n_passes + 1, age + 1
         n_iter = max(n_iter, age)
@@ -137,8 +140,8 @@ def _converged(state: _State, steps: Array, tol: float, enough: Array) -> Array:
 
 def _learn(
     history: History, state: _State, trial: _State, moves: Array, shares: Array, steady: Array
-) -> None:
-    """Add the moves to the history."""
+) -> Array:
+    """Add the moves to the history. Tell which ended on a steeper slope than they began on."""
     falls = np.maximum(-np.vecdot(moves, state.slopes), EPS**2)
     ahead = np.vecdot(moves, trial.slopes) / -falls  # the share of the slope that is left
     bend = np.maximum(1 - ahead, least := tuning.DAMPING * shares)
@@ -147,11 +150,12 @@ def _learn(
     useful = (falls > EPS**2) & ((bend > least) | (steady & (shares == 1)))
     changes = trial.slopes - state.slopes * ((ahead + bend) * useful)[:, None]
     history.add(moves, changes, bend * falls + TINY, useful)
+    return ahead < -1
 
 
 def _accepted(state: _State, trial: _State, worse: Array, lengths: Array, nested: bool) -> _State:
     """A candidate that got worse steps back. Nested axes do so together, with their first."""
-    if not worse.any():
+    if not (worse[0] if nested else worse.any()):
         return trial
     if nested:
         return state._replace(radii=np.r_[lengths[0] / 3, state.radii[1:]])
