@@ -87,6 +87,7 @@ def test_only_tied_axes_of_rows_in_memory_are_found_in_float32(passes, monkeypat
     assert passes[0] == (np.float64, 60, 5)
 
 
+@pytest.mark.filterwarnings("ignore:Axis .* did not converge")
 @pytest.mark.parametrize("rule", ["rounding", "slopes"])
 def test_slopes_judge_a_step_whose_gain_is_within_float32_s_rounding(rule, passes, monkeypatch):
     monkeypatch.setattr(tuning, "CHEAP_WORK", 0)
@@ -102,9 +103,14 @@ def test_slopes_judge_a_step_whose_gain_is_within_float32_s_rounding(rule, passe
     assert len(passes) - n_passes > 1.2 * n_passes
 
 
+def test_groups_of_axes_are_of_equal_size(passes):
+    ConstantCurvaturePGA(Hypersphere(60), 26, search="local").fit(level_spectrum()[1][:1000])
+    assert max(count for *_, count in passes) == 13
+
+
 def test_rows_shed_the_columns_of_the_axes_found_if_most_are_wanted(passes):
     ConstantCurvaturePGA(Hypersphere(60), search="local").fit(level_spectrum()[1][:1000])
-    assert sorted({width for _, width, _ in passes}) == [36, 60]
+    assert sorted({width for _, width, _ in passes}) == [20, 40, 60]
 
 
 def test_long_axes_get_a_shorter_history(monkeypatch):

@@ -1,5 +1,6 @@
 """Algorithm 1: find an axis, descend, repeat."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -20,7 +21,9 @@ def exact_axes(task: Task, objective: Objective) -> Iterator[Axes]:
     """Up to ``n_axes`` nested optimal axes, a group at a time; fewer if the data span fewer."""
     rows, settings, n_wanted = task.rows, task.settings, task.n_axes
     problem = Problem(rows, objective, task.spectrum, np.empty((0, rows.dim)))
-    search, group = Search(settings), 1 if objective.softness else tuning.GROUP
+    # Each group costs a spectrum and many passes however small it is, so they are of equal size.
+    group = 1 if objective.softness else math.ceil(n_wanted / math.ceil(n_wanted / tuning.GROUP))
+    search = Search(settings)
     # Even a pass for one axis reads all rows, which takes as long as multiplying by eight.
     n_cheap = tuning.CHEAP_WORK / (rows.n_rows * rows.dim * max(n_wanted, 8))
     float32 = ties_in_float32(task, objective, n_cheap)

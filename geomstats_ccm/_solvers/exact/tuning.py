@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-# Nested axes that share their passes. A pass for 50 axes costs about ten for one, but each axis
-# waits for those before it.
+# The most nested axes that share their passes. A pass for 50 costs about ten for one, but each
+# axis waits for those before it.
 GROUP = 24
 
 # The local solver
