@@ -54,8 +54,9 @@ def _excesses(sign: int, n: int, random: np.random.Generator) -> Iterator[float]
     rows = SmallRows(model.chart.curvature, Block(*pga._centred(X), np.zeros(n), np.full(n, 1 / n)))
     objective = Objective(rows.curvature, "error", "transport")
     for k, error in enumerate(pga.projection_errors_):
-        u, farthest = rows.block.u, np.argsort(rows.block.squares)[-50:]
-        blends = random.normal(size=(50, n)) @ normalized(u)
+        u = rows.block.u[rows.block.u.any(axis=1)]  # an earlier axis can take all of a row
+        farthest = np.argsort(np.vecdot(u, u))[-50:]
+        blends = random.normal(size=(50, len(u))) @ normalized(u)
         axes = normalized(np.vstack([random.permutation(u)[:500], u[farthest], blends]))
         spectrum = Scatter(rows, logs_of(rows.curvature), dim).spectrum(0)
         problem = Problem(rows, objective, spectrum, model.axes[:k])
