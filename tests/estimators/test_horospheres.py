@@ -11,6 +11,7 @@ from scipy.optimize import approx_fprime
 from benchmarks.data import tree
 from geomstats_ccm import HorosphericalPCA
 from geomstats_ccm._geometry.rows import Block
+from geomstats_ccm._solvers.other import ideal_points
 from geomstats_ccm._solvers.other.spread import Spread
 from tests.helpers import cloud, clusters, example, isometry, pairwise
 
@@ -130,14 +131,27 @@ def test_as_many_ideal_points_as_the_data_span_warn_of_the_fold(dim):
     assert np.abs(horo.inverse_transform(horo.transform(X)) - X).max() > 1
 
 
-def test_seeds_agree_on_branches_in_many_dimensions():
-    """With enough rows to need a sample."""
-    X, spreads = tree(50, 5000), []
-    for seed in range(8):
+def spreads_by_seed(X, n_seeds):
+    spreads = []
+    for seed in range(n_seeds):
         ball = HorosphericalPCA("hyperboloid", random_state=seed).fit(X).embed(X)
         rooms = 1 - (ball**2).sum(axis=1)
         gaps = (
             ((ball - x) ** 2).sum(axis=1) / (rooms * r) for x, r in zip(ball, rooms, strict=True)
         )
         spreads.append(sum((np.arccosh(1 + 2 * each) ** 2).sum() for each in gaps))
-    assert min(spreads) > 0.999 * max(spreads)
+    return np.sort(spreads)
+
+
+def test_seeds_agree_on_branches_in_many_dimensions():
+    """With enough rows to need a sample. As the manual says, a rare seed ends in another basin;
+    which one depends on rounding."""
+    spreads = spreads_by_seed(tree(50, 5000), 8)
+    assert spreads[1] > 0.999 * spreads[-1]
+    assert spreads[0] > 0.997 * spreads[-1]
+
+
+def test_hops_reach_higher_maxima_between_branches(monkeypatch):
+    spreads = spreads_by_seed(X := tree(50, 1000, seed=30), 8)
+    monkeypatch.setattr(ideal_points, "_N_HOPS", 0)
+    assert spreads_by_seed(X, 8).mean() < (1 - 1e-4) * spreads.mean()
