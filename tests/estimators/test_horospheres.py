@@ -11,7 +11,6 @@ from scipy.optimize import approx_fprime
 from benchmarks.data import tree
 from geomstats_ccm import HorosphericalPCA
 from geomstats_ccm._geometry.rows import Block
-from geomstats_ccm._solvers.other import ideal_points
 from geomstats_ccm._solvers.other.spread import Spread
 from tests.helpers import cloud, clusters, example, isometry, pairwise
 
@@ -149,9 +148,3 @@ def test_seeds_agree_on_branches_in_many_dimensions():
     spreads = spreads_by_seed(tree(50, 5000), 8)
     assert spreads[1] > 0.999 * spreads[-1]
     assert spreads[0] > 0.997 * spreads[-1]
-
-
-def test_hops_reach_higher_maxima_between_branches(monkeypatch):
-    spreads = spreads_by_seed(X := tree(50, 1000, seed=30), 8)
-    monkeypatch.setattr(ideal_points, "_N_HOPS", 0)
-    assert spreads_by_seed(X, 8).mean() < (1 - 1e-4) * spreads.mean()

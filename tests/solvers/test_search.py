@@ -255,3 +255,62 @@ def test_a_search_among_narrow_minima_waits_for_exact_earlier_axes(seed, k):
     pga = ConstantCurvaturePGA(Hyperboloid(8), k + 1).fit(X, base_point=np.eye(9)[0])
     least = least_hyperbolic_error(X[:, 1:], pga.components_[:k, 1:])
     assert pga.projection_errors_[k] < least * (1 + 1e-5)
+
+
+def far_clusters(seed, n_clusters, n, dim, spread):
+    random = np.random.default_rng(seed)
+    centres = random.choice(random.normal(size=(n_clusters, dim)), n)
+    vectors = centres + random.normal(size=(n, dim))
+    return Hyperboloid(dim), exp_at_pole(-1, spread * vectors / dim**0.5)
+
+
+def even(seed):
+    vectors = np.random.default_rng(seed).normal(size=(150, 30))
+    return Hypersphere(30), exp_at_pole(1, 1.5 * vectors / 30**0.5)
+
+
+def test_a_narrow_minimum_is_sought_even_where_all_candidates_meet_the_guess():
+    """The best axis passes through a row."""
+    X = exp_at_pole(-1, np.random.default_rng(23).normal(size=(100, 2)) * [4, 0.1])
+    pga = ConstantCurvaturePGA(Hyperboloid(2), 1).fit(X, base_point=[1.0, 0, 0])
+    normals = normalize(X[:, :0:-1] * [1, -1])
+    errors = (np.arcsinh(normals @ X[:, 1:].T) ** 2).mean(axis=1)
+    assert pga.projection_errors_[0] == pytest.approx(errors.min(), rel=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore:The Fréchet mean")
+@pytest.mark.parametrize(
+    "data",
+    [
+        far_clusters(8, 6, 1500, 80, 6),
+        far_clusters(30, 20, 3000, 2, 6),
+        far_clusters(3, 10, 100, 5, 10),
+        even(34),
+    ],
+    ids=["a cluster's centre", "a nearby row", "very far rows", "a blend of rows"],
+)
+def test_the_default_search_finds_the_thorough_one_s_axis_wherever_it_lies(data):
+    space, X = data
+    auto, thorough = (
+        ConstantCurvaturePGA(space, 1, search=search).fit(X).projection_errors_[0]
+        for search in ("auto", "thorough")
+    )
+    assert auto < (1 + 1e-4) * thorough
+
+
+@pytest.mark.filterwarnings("ignore:.*beyond π/2", "ignore:Axis 1", "ignore:The Fréchet mean")
+@pytest.mark.parametrize("seed, n, dim, spread", [(9, 100, 6, 0.5), (5, 150, 50, 0.2)])
+def test_the_variance_is_maximised_among_the_kinks_of_far_rows(seed, n, dim, spread):
+    X = exp_at_pole(1, spread * np.random.default_rng(seed).normal(size=(n, dim)))
+    auto, thorough = (
+        ConstantCurvaturePGA("sphere", 1, objective="variance", search=search).fit(X)
+        for search in ("auto", "thorough")
+    )
+    assert auto.explained_variance_[0] > 0.99 * thorough.explained_variance_[0]
+
+
+@pytest.mark.parametrize("seed", [None, 1])
+def test_a_random_state_repeats_its_fit(seed):
+    space, X = clusters(2000)
+    first, second = (ConstantCurvaturePGA(space, 1, random_state=seed).fit(X) for _ in range(2))
+    assert np.array_equal(first.components_, second.components_)
