@@ -11,14 +11,13 @@ from geomstats.geometry.hyperboloid import Hyperboloid
 from geomstats.geometry.hypersphere import Hypersphere
 
 from geomstats_ccm import ConstantCurvaturePGA
+from geomstats_ccm._data.cloud import SmallCloud
 from geomstats_ccm._geometry.matrices import normalized
-from geomstats_ccm._geometry.rows import Block, SmallRows
-from geomstats_ccm._solvers.exact.local import Stop, descend
-from geomstats_ccm._solvers.exact.objectives import Objective
-from geomstats_ccm._solvers.exact.precision import FLOAT32_ROUNDING, ranks_in_float32
-from geomstats_ccm._solvers.exact.problem import Problem
-from geomstats_ccm._solvers.shared.spectrum import Scatter, logs_of
-from geomstats_ccm._solvers.shared.starts import best_distinct
+from geomstats_ccm._geometry.minimize import best_distinct
+from geomstats_ccm._pga.local_solver import FLOAT32_ROUNDING, Problem, Stop, minimize_axes
+from geomstats_ccm._pga.objectives import Objective
+from geomstats_ccm._pga.search import ranks_in_float32
+from geomstats_ccm._pga.spectrum import Scatter, logs_of
 
 from .common import announce, table
 
@@ -51,7 +50,7 @@ def _excesses(sign: int, n: int, random: np.random.Generator) -> Iterator[float]
     X = np.hstack([cos(angles), sin(angles) * vectors / lengths])
     pga = ConstantCurvaturePGA(space, min(3, dim - 1)).fit(X)
     model = pga._fitted()
-    rows = SmallRows(model.chart.curvature, Block(*pga._centred(X), np.zeros(n), np.full(n, 1 / n)))
+    rows = SmallCloud(model.space, X, np.ones(n)).at(model.subspace.base)
     objective = Objective(rows.curvature, "error", "transport")
     for k, error in enumerate(pga.projection_errors_):
         u = rows.block.u[rows.block.u.any(axis=1)]  # an earlier axis can take all of a row
@@ -59,14 +58,16 @@ def _excesses(sign: int, n: int, random: np.random.Generator) -> Iterator[float]
         blends = random.normal(size=(50, len(u))) @ normalized(u)
         axes = normalized(np.vstack([random.permutation(u)[:500], u[farthest], blends]))
         spectrum = Scatter(rows, logs_of(rows.curvature), dim).spectrum(0)
-        problem = Problem(rows, objective, spectrum, model.axes[:k])
+        problem = Problem(rows, objective, spectrum, model.subspace.axes[:k])
         rough = replace(problem, objective=objective._replace(rough=ranks_in_float32(rows.block)))
         for n_passes, count, angle in ((9, 80, 0.01), (41, 8, 0.01)):
-            ends = descend(rough, axes, Stop(n_passes, gains=FLOAT32_ROUNDING))
+            ends = minimize_axes(rough, axes, Stop(n_passes, gains=FLOAT32_ROUNDING))
             axes = ends.axes[best_distinct(ends.axes, ends.costs, count, angle)]
-        best = min(descend(problem, v[None], Stop(200, 1e-9), axes[:0]).costs[0] for v in axes)
+        best = min(
+            minimize_axes(problem, v[None], Stop(200, 1e-9), axes[:0]).costs[0] for v in axes
+        )
         yield error / best - 1
-        rows = rows.descended(model.axes[k : k + 1])
+        rows = rows.deflated(model.subspace.axes[k : k + 1])
 
 
 def measurements(n_sets: int, seed: int) -> Iterator[list[Any]]:

@@ -23,7 +23,7 @@ from . import (
     OptimizedPGA,
     project_on_geodesic,
 )
-from ._data.arrays import to_backend
+from ._data.containers import to_backend
 from .datasets import embed_hierarchy
 from .metrics import distortion
 from .plotting import plot_embedding

@@ -7,20 +7,19 @@ If a symmetry or a face of the simplex folds points back, so that they lose over
 there is a warning.
 """
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
-from ._data.arrays import in_memory, to_backend
-from ._data.validation import POINT_TOL, centred, checked_point
+from ._data.containers import in_memory, to_backend
+from ._data.validation import POINT_TOL, checked_base
 from ._estimator.options import check_count, check_number, generator_of
-from ._estimator.reporting import warn
 from ._geometry.curvature import EPS
-from ._geometry.matrices import Array, normalized, squared_norms
-from ._geometry.trees import drawn_tree
-from ._solvers.shared.spectrum import complement
-from ._spaces.chart import Chart
-from ._spaces.descriptions import closed_form_chart
+from ._geometry.matrices import Array, complement, normalized, squared_norms
+from ._reporting import warn
+from ._spaces.contract import ConstantCurvature, centred
+from ._spaces.descriptions import constant_curvature_space
 
 __all__ = ["embed_hierarchy", "make_near_geodesic", "make_scattered", "make_wrapped_normal"]
 
@@ -49,18 +48,18 @@ def make_near_geodesic(
     >>> tuple(make_near_geodesic(Hypersphere(2), 50, variance=2.16).shape)
     (50, 3)
     """
-    chart, random = _prepare(space, n_samples, random_state, variance=variance)
+    own, random = _prepare(space, n_samples, random_state, variance=variance)
     check_number("noise", noise, below=variance**0.5)
-    noise = noise / chart.scale if chart.rank > 1 else 0.0
-    along = variance / chart.scale**2 - noise**2
-    direction = normalized(random.normal(size=(1, chart.rank)))
-    across = np.zeros((n_samples, chart.rank))
+    noise = noise / own.scale if own.rank > 1 else 0.0
+    along = variance / own.scale**2 - noise**2
+    direction = normalized(random.normal(size=(1, own.rank)))
+    across = np.zeros((n_samples, own.rank))
     if noise:
         across = random.normal(size=across.shape)
         across = _with_variance(across - (across @ direction.T) * direction, noise**2)
     outer, inner = np.sqrt(3 * along), 0.0
     room = _HEMISPHERE**2 - squared_norms(across).max()
-    if chart.curvature.sign > 0 and outer**2 > room:
+    if own.curvature.sign > 0 and outer**2 > room:
         if along >= room:
             raise ValueError("These points do not fit in a hemisphere: lower variance or noise.")
         outer = np.sqrt(room)
@@ -68,7 +67,7 @@ def make_near_geodesic(
     even = (2 * np.arange(n_samples) + 1 - n_samples) / n_samples
     arcs = random.permutation(np.sign(even) * inner + even * (outer - inner))
     vectors = across + _with_variance(arcs[:, None] * direction, along)
-    return _exp(chart, vectors, base_point)
+    return _exp(own, vectors, base_point)
 
 
 def make_scattered(
@@ -90,10 +89,10 @@ def make_scattered(
     >>> tuple(make_scattered(PoincareBall(5), 20).shape)
     (20, 5)
     """
-    chart, random = _prepare(space, n_samples, random_state, variance=variance)
-    radii = random.random((n_samples, 1)) ** (1 / chart.rank)
-    vectors = radii * normalized(random.normal(size=(n_samples, chart.rank)))
-    return _exp(chart, _with_variance(vectors, variance / chart.scale**2), base_point)
+    own, random = _prepare(space, n_samples, random_state, variance=variance)
+    radii = random.random((n_samples, 1)) ** (1 / own.rank)
+    vectors = radii * normalized(random.normal(size=(n_samples, own.rank)))
+    return _exp(own, _with_variance(vectors, variance / own.scale**2), base_point)
 
 
 def make_wrapped_normal(
@@ -115,13 +114,13 @@ def make_wrapped_normal(
     >>> tuple(make_wrapped_normal(Hyperboloid(10), 200, variance=4.0).shape)
     (200, 11)
     """
-    chart, random = _prepare(space, n_samples, random_state, variance=variance)
-    shares = 1 / np.arange(1, chart.rank + 1)
-    vectors = random.normal(size=(n_samples, chart.rank))
-    vectors *= np.sqrt(variance * shares / shares.sum()) / chart.scale
+    own, random = _prepare(space, n_samples, random_state, variance=variance)
+    shares = 1 / np.arange(1, own.rank + 1)
+    vectors = random.normal(size=(n_samples, own.rank))
+    vectors *= np.sqrt(variance * shares / shares.sum()) / own.scale
     if rotate:
-        vectors = vectors @ np.linalg.qr(random.normal(size=(chart.rank, chart.rank)))[0].T
-    return _exp(chart, vectors, base_point)
+        vectors = vectors @ np.linalg.qr(random.normal(size=(own.rank, own.rank)))[0].T
+    return _exp(own, vectors, base_point)
 
 
 def embed_hierarchy(
@@ -150,17 +149,15 @@ def embed_hierarchy(
     >>> tuple(embed_hierarchy(PoincareBall(3), [-1, 0, 0, 1, 1]).shape)
     (5, 3)
     """
-    chart = closed_form_chart(space, "this generator")
-    if chart.curvature.sign >= 0 or chart.dim < 2:
-        raise ValueError(
-            f"A tree needs a hyperbolic space of dimension 2 or more, not {chart.name}."
-        )
+    own = constant_curvature_space(space, "this generator")
+    if own.curvature.sign >= 0 or own.dim < 2:
+        raise ValueError(f"A tree needs a hyperbolic space of dimension 2 or more, not {own.name}.")
     check_number("edge_length", edge_length, positive=True)
     with np.errstate(all="ignore"):
-        u = drawn_tree(
-            _parents(tree), chart.dim, edge_length / chart.scale, generator_of(random_state)
+        u = _drawn_tree(
+            _parents(tree), own.dim, edge_length / own.scale, generator_of(random_state)
         )
-        points = chart.place(np.sqrt(1 + squared_norms(u)), u, chart.origin())
+        points = own.from_pole(np.sqrt(1 + squared_norms(u)), u, own.origin())
         if not squared_norms(u).max() < np.sinh(_DEEPEST) ** 2:
             raise ValueError("The deepest nodes are too far out for float64: lower edge_length.")
     return to_backend(points)
@@ -186,10 +183,10 @@ def _parents(tree: Any) -> Array:
 
 def _prepare(
     space: Any, n_samples: int, random_state: Any, variance: float
-) -> tuple[Chart, np.random.Generator]:
+) -> tuple[ConstantCurvature, np.random.Generator]:
     check_count("n_samples", n_samples, 2)
     check_number("variance", variance, positive=True)
-    return closed_form_chart(space, "this generator"), generator_of(random_state)
+    return constant_curvature_space(space, "this generator"), generator_of(random_state)
 
 
 def _with_variance(vectors: Array, variance: float) -> Array:
@@ -197,23 +194,72 @@ def _with_variance(vectors: Array, variance: float) -> Array:
     return vectors * np.sqrt(variance / squared_norms(vectors).mean())
 
 
-def _exp(chart: Chart, vectors: Array, base_point: Any) -> Any:
-    base = chart.origin() if base_point is None else checked_point(chart, base_point, POINT_TOL)
-    if chart.rank < chart.dim:  # the other directions would only turn a shape
-        vectors = vectors @ complement(chart.barred(base))[: chart.rank]
+def _exp(own: ConstantCurvature, vectors: Array, base_point: Any) -> Any:
+    base = own.origin() if base_point is None else checked_base(own, base_point, POINT_TOL)
+    if own.rank < own.dim:  # the other directions would only turn a shape
+        vectors = vectors @ complement(own.excluded_directions(base))[: own.rank]
     with np.errstate(all="ignore"):
-        points = chart.place(*(meant := chart.curvature.exp(vectors)), base)
-        if chart.faults(points, POINT_TOL)[0].any():
-            raise ValueError(
-                f"Points this far out overflow float64 on {chart.name}: lower variance."
-            )
-    if chart.curvature.sign > 0:
-        c, _, squares = centred(chart, points, base, 0)
+        meant = own.curvature.exp(vectors)
+        points = own.from_pole(*meant, base)
+        if own.check.invalid_rows(points, POINT_TOL)[0].any():
+            raise ValueError(f"Points this far out overflow float64 on {own.name}: lower variance.")
+    if own.curvature.sign > 0:
+        c, _, squares = centred(own, points, base)
         lengths = np.arctan2(np.sqrt(squared_norms(meant[1])), meant[0])
         kept = (np.arctan2(np.sqrt(squares), c) ** 2).sum() / (lengths @ lengths)
         if kept < 0.99 and squares.max() > EPS:
             warn(
-                f"Some points are folded back on {chart.name}, so their variance about the base "
+                f"Some points are folded back on {own.name}, so their variance about the base "
                 f"point is only {kept:.0%} of that asked for. Lower variance."
             )
     return to_backend(points)
+
+
+_REPULSIONS = 60
+
+
+def _fan(count: int, dim: int, random: np.random.Generator) -> Array:
+    """Unit vectors that are far apart, turned at random."""
+    if count == 1:
+        return normalized(random.normal(size=(1, dim)))
+    if dim == 2:
+        angles = random.choice([-2, 2]) * np.pi * np.arange(count) / count
+        return np.column_stack([np.cos(angles), np.sin(angles)])
+    if count <= dim + 1:  # a regular simplex
+        corners = np.linalg.eigh(np.eye(count) - 1 / count)[1][:, 1:]
+        return normalized(corners) @ np.linalg.qr(random.normal(size=(dim, count - 1)))[0].T
+    vectors = normalized(random.normal(size=(count, dim)))
+    for step in np.geomspace(0.3, 0.01, _REPULSIONS if count < 2000 else 0):
+        squares = 2 - 2 * vectors @ vectors.T + 1e-9
+        np.fill_diagonal(squares, np.inf)
+        pushes = -(squares**-2) @ vectors
+        pushes -= np.vecdot(pushes, vectors)[:, None] * vectors
+        vectors = normalized(vectors + step * normalized(pushes + 1e-100))
+    return vectors
+
+
+def _drawn_tree(parents: Array, dim: int, length: float, random: np.random.Generator) -> Array:
+    """``u`` of each node, with the root, whose parent is -1, at the pole.
+
+    Directions at a node are given in the frame that a translation from the pole carries there.
+    """
+    children = defaultdict(list)
+    for node, parent in enumerate(parents):
+        children[parent].append(node)
+    cosh, sinh, u = np.cosh(length), np.sinh(length), np.zeros((len(parents), dim))
+    waiting: list[tuple[int, Array | None]] = [(children[-1][0], None)]
+    for node, back in waiting:
+        below = children[node]
+        if not below:
+            continue
+        fan = _fan(len(below) + (back is not None), dim, random)
+        if back is not None:  # a reflection turns the first direction towards the parent
+            mirror = fan[0] - back
+            fan = fan[1:] - 2 * np.outer(fan[1:] @ mirror, mirror) / (mirror @ mirror + 1e-300)
+        here = u[node]
+        c, ahead = np.sqrt(1 + here @ here), fan @ here
+        u[below] = sinh * fan + np.outer(cosh + sinh * ahead / (1 + c), here)
+        # The edges' directions at their far ends, in a form that does not cancel far out.
+        onward = (cosh + c) * fan + np.outer(sinh + ahead * (cosh - 1) / (1 + c), here)
+        waiting += zip(below, -normalized(onward), strict=True)
+    return u

@@ -16,7 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 from ._estimator.base import Reducer, as_output
 from ._estimator.options import check_choice
 from ._estimator.persistence import PlainPickle
-from ._geometry.maps import KINDS
+from ._geometry.closed_forms import MAP_KINDS
 
 __all__ = ["GeodesicEmbedding"]
 
@@ -71,7 +71,7 @@ class GeodesicEmbedding(
                 "estimator must be an estimator of this package, such as ConstantCurvaturePGA(space"
                 f", 2), not {self.estimator!r:.80}."
             )
-        check_choice("kind", self.kind, KINDS)
+        check_choice("kind", self.kind, MAP_KINDS)
         arguments |= {} if base_point is None else {"base_point": base_point}
         fitted = clone(self.estimator).fit(X, sample_weight=sample_weight, **arguments)
         self._kind_for(fitted)

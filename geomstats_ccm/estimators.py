@@ -1,11 +1,20 @@
 """The three PGA estimators. Pickles name them by this module."""
 
+from dataclasses import replace
 from typing import Any
 
+from ._data.cloud import Cloud
 from ._data.validation import POINT_TOL
-from ._estimator.options import check_choice
-from ._estimator.pga import BasePGA
-from ._spaces.chart import Chart
+from ._estimator.options import check_choice, unsupported
+from ._estimator.tangent_pca import BasePGA
+from ._geometry.minimize import Settings
+from ._pga.algorithm_1 import ClosedForm
+from ._pga.fitting import Base, Request, base_at_mean
+from ._pga.free_geodesic import free_base
+from ._pga.general_exact import GeneralExact
+from ._pga.linearized import GeneralLinearized, Linearized
+from ._pga.method import Method
+from ._spaces.contract import ConstantCurvature, DistanceGradient, Space
 
 __all__ = ["ConstantCurvaturePGA", "LinearizedPGA", "OptimizedPGA"]
 
@@ -94,8 +103,6 @@ class ConstantCurvaturePGA(BasePGA):
     (50, 1)
     """
 
-    _method = "closed form"
-
     def __init__(
         self,
         space: Any,
@@ -131,7 +138,9 @@ class ConstantCurvaturePGA(BasePGA):
         self.search = search
         self.center = center
 
-    def _options(self, chart: Chart) -> dict[str, str]:
+    def _options(self, space: Space) -> dict[str, Any]:
+        if not isinstance(space, ConstantCurvature):
+            raise unsupported(space, type(self).__name__)
         check_choice("objective", self.objective, _OBJECTIVES)
         check_choice("descent", self.descent, ("transport", "projection"))
         check_choice("center", self.center, ("mean", "free"))
@@ -140,12 +149,28 @@ class ConstantCurvaturePGA(BasePGA):
                 "center='free' has no meaning with objective='variance', which grows as the base "
                 "point moves away from the data. Use objective='error'."
             )
-        if self.center == "free" and chart.aligns:
+        if self.center == "free" and space.aligns:
             raise ValueError(
                 "center='free' has no meaning for Kendall shapes, which are aligned to their mean "
                 "before any geodesic is sought. Use center='mean'."
             )
         return {name: str(getattr(self, name)) for name in ("objective", "descent", "center")}
+
+    def _make_method(self, space: Any, **options: Any) -> Method:
+        return ClosedForm(space, options["objective"], options["descent"])
+
+    def _settings(self) -> Settings:
+        check_choice("search", self.search, ("auto", "local", "thorough"))
+        return replace(super()._settings(), search=str(self.search))
+
+    def _fits_in_blocks(self, method: Method) -> bool:
+        return self.center != "free"
+
+    def _needs_memory(self, space: Space) -> str:
+        return "center='free' fits in memory: pass X.compute(), or use center='mean'."
+
+    def _find_base(self, cloud: Cloud, request: Request) -> Base:
+        return free_base(cloud, request) if self.center == "free" else base_at_mean(cloud, request)
 
     def _given_base(self, base_point: Any, rows: Any, sample_weight: Any) -> Any:
         if self.center == "free" and (base_point is not None or "mean_estimator" in vars(self)):
@@ -164,9 +189,8 @@ class LinearizedPGA(BasePGA):
     closest point, so they compare with the exact methods'. Elsewhere ``project`` is the exp of the
     scores, and the errors are true squared distances to that point.
 
-    Parameters and attributes are those of
-    ``ConstantCurvaturePGA``, without ``objective``, ``descent``, ``search`` and ``center``;
-    ``tol`` has no effect.
+    Parameters and attributes are those of ``ConstantCurvaturePGA``, without ``objective``,
+    ``descent``, ``search`` and ``center``; ``tol`` has no effect.
 
     Examples
     --------
@@ -177,7 +201,13 @@ class LinearizedPGA(BasePGA):
     0.1948
     """
 
-    _method = "linearized"
+    def _options(self, space: Space) -> dict[str, Any]:
+        return {}
+
+    def _make_method(self, space: Any, **options: Any) -> Method:
+        return (
+            Linearized(space) if isinstance(space, ConstantCurvature) else GeneralLinearized(space)
+        )
 
 
 class OptimizedPGA(BasePGA):
@@ -202,8 +232,6 @@ class OptimizedPGA(BasePGA):
     >>> round(OptimizedPGA(Hypersphere(dim=2), 1).fit(X).projection_error(X), 4)
     0.1905
     """
-
-    _method = "iterative"
 
     def __init__(
         self,
@@ -234,6 +262,19 @@ class OptimizedPGA(BasePGA):
         )
         self.objective = objective
 
-    def _options(self, chart: Chart) -> dict[str, str]:
+    def _options(self, space: Space) -> dict[str, Any]:
+        if not isinstance(space, ConstantCurvature | DistanceGradient):
+            raise unsupported(space, type(self).__name__, " or the gradient of its distance")
         check_choice("objective", self.objective, _OBJECTIVES)
+        if self.objective != "error" and not isinstance(space, ConstantCurvature):
+            raise ValueError(
+                f"On {space.name}, whose curvature is not constant, objective must be 'error'."
+            )
         return {"objective": str(self.objective)}
+
+    def _make_method(self, space: Any, **options: Any) -> Method:
+        if not isinstance(space, ConstantCurvature):
+            return GeneralExact(space)
+        from ._pga.autograd_exact import AutogradExact  # autograd is slow to import
+
+        return AutogradExact(space, options["objective"])

@@ -5,16 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from ._data.arrays import to_backend
-from ._data.names import check_same_names
-from ._data.validation import POINT_TOL, Checker, checked_point, one_vector, points_of, source_of
-from ._estimator.methods import ClosedForm
+from ._data.validation import (
+    POINT_TOL,
+    Checker,
+    check_same_names,
+    checked_base,
+    map_points,
+    one_vector,
+    points_of,
+)
 from ._estimator.options import check_choice
-from ._geometry import closed_forms
-from ._geometry.closed_forms import Points
-from ._geometry.curvature import Curvature
+from ._geometry.closed_forms import Points, deflate
 from ._geometry.matrices import Array
-from ._spaces.descriptions import closed_form_chart
+from ._pga.algorithm_1 import ClosedForm
+from ._spaces.contract import ConstantCurvature, centred
+from ._spaces.descriptions import constant_curvature_space
 
 __all__ = ["descend", "project_on_geodesic"]
 
@@ -42,8 +47,8 @@ def project_on_geodesic(space: Any, point: Any, base_point: Any, tangent_vec: An
     [0.0, 1.0, 0.0]
     """
 
-    def step(curvature: Curvature, points: Points, axis: Array) -> Any:
-        c, along = ClosedForm(curvature).closest(points, axis[None])
+    def step(own: ConstantCurvature, points: Points, axis: Array) -> Any:
+        c, along = ClosedForm(own).closest(points, axis[None])
         return c, along * axis
 
     return _apply(step, space, point, base_point, tangent_vec)
@@ -67,38 +72,37 @@ def descend(
     """
     check_choice("descent", descent, ("transport", "projection"))
 
-    def step(curvature: Curvature, points: Points, axis: Array) -> Any:
-        return closed_forms.descend(curvature, points.c, points.u, axis, descent)
+    def step(own: ConstantCurvature, points: Points, axis: Array) -> Any:
+        return deflate(own.curvature, points.c, points.u, axis, descent)
 
     return _apply(step, space, point, base_point, tangent_vec)
 
 
 def _apply(step: Callable[..., Any], space: Any, point: Any, base_point: Any, vector: Any) -> Any:
-    chart = closed_form_chart(space, "this function")
-    base = checked_point(chart, base_point, POINT_TOL)
+    own = constant_curvature_space(space, "this function")
+    base = checked_base(own, base_point, POINT_TOL)
     check_same_names(point=point, base_point=base_point, tangent_vec=vector)
-    tol = max(Checker.of(each, chart, POINT_TOL, "").tol for each in (base_point, vector))
+    tol = max(Checker.of(each, own, POINT_TOL, "").tol for each in (base_point, vector))
     vector = one_vector(vector, "tangent_vec")
-    if vector.shape != chart.shape or not np.isfinite(vector).all() or not vector.any():
+    if vector.shape != own.shape or not np.isfinite(vector).all() or not vector.any():
         raise ValueError(
-            f"tangent_vec must be one finite, non-zero vector of shape {chart.shape}; its shape "
+            f"tangent_vec must be one finite, non-zero vector of shape {own.shape}; its shape "
             f"is {vector.shape}."
         )
     vector = vector / np.abs(vector).max()
-    axis = chart.pull(vector, base)
-    if not axis.any() or np.abs(chart.push(axis[None], base)[0] - vector).max() > 2 * tol:
+    axis = own.to_coordinates(vector, base)
+    if (
+        not axis.any()
+        or np.abs(own.to_tangent_vector(axis[None], base)[0] - vector).max() > 2 * tol
+    ):
         raise ValueError(
             "tangent_vec is not tangent at base_point: pass "
             "space.to_tangent(tangent_vec, base_point)."
         )
     axis = axis / np.linalg.norm(axis)
 
-    data = points_of(point, chart, name="point")
-    checker = data.checker
+    def mapping(points: Array) -> Array:
+        c, u = step(own, centred(own, points, base), axis)
+        return own.from_pole(c, u, base)
 
-    def mapping(block: Array, start: int) -> Array:
-        c, u = step(chart.curvature, checker.centred(block, start, base), axis)
-        return chart.place(c, u, base)
-
-    result = source_of(data.rows).map(mapping, chart.shape)
-    return to_backend(result[0] if data.single else result)
+    return map_points(points_of(point, own, name="point"), mapping, own.shape)

@@ -10,9 +10,9 @@ import numpy as np
 
 from ._estimator.options import check_count, generator_of
 from ._estimator.unwrapping import unwrapped
-from ._geometry import pairs
-from ._geometry.closed_forms import Points
+from ._geometry.closed_forms import Points, pairwise_distances
 from ._geometry.matrices import Array, squared_norms
+from ._spaces.contract import ConstantCurvature, DistanceGradient, Space, centred, curvature_of
 
 __all__ = ["distortion", "neighbor_recall"]
 
@@ -90,17 +90,39 @@ def neighbor_recall(
 def _distances(
     estimator: Any, X: Any, n_components: int | None, kind: str | None, most: int, seed: Any
 ) -> Iterator[tuple[Array, Array]]:
-    """From batches of rows to up to ``most`` rows, in the space and on the map; to itself, inf."""
+    """The true and the mapped distances from batches of rows to up to ``most`` rows.
+
+    A row's distance to itself is infinite.
+    """
     (fitted, X, own_kind, _), random = unwrapped(estimator, X), generator_of(seed)
     kind, model = fitted._check_kind(kind or own_kind or "closest"), fitted._fitted()
-    points, k = fitted._centred(X, most, random), fitted._n_axes(n_components, least=1)
-    view, n = model.method.mapped(points, model.axes[:k], kind), len(points.c)
-    images = Points(view.c, view.u, squared_norms(view.u))
-    queries = random.permutation(n)[: max(_ROWS**2 // n // model.chart.pair_cost, _LEAST_QUERIES)]
-    least = _EQUAL * min(np.sqrt(points.squares.max()), 1 if model.chart.curvature.sign else np.inf)
+    space, base = model.space, model.subspace.base
+    points, k = fitted._loaded(model, X, most, random), fitted._n_axes(n_components, least=1)
+    view, n = model.method.mapped(points, model.subspace.first(k), kind), len(points)
+    images, logs = Points(view.c, view.u, squared_norms(view.u)), centred(space, points, base)
+    queries = random.permutation(n)[: max(_ROWS**2 // n // _pair_cost(space), _LEAST_QUERIES)]
+    least = _EQUAL * min(np.sqrt(logs.squares.max()), 1 if curvature_of(space).sign else np.inf)
     for rows in np.array_split(queries, min(1 + len(queries) * n // _BATCH_PAIRS, len(queries))):
-        true = model.chart.distances(points, rows, model.base)
-        shown = view.radius * pairs.distances(view.curvature, images, rows)
+        true = _true_distances(space, points, logs, rows, base)
+        shown = view.radius * pairwise_distances(view.curvature, images, rows)
         true[true < least] = 0
         true[np.arange(len(rows)), rows] = shown[np.arange(len(rows)), rows] = np.inf
         yield true, shown
+
+
+def _pair_cost(space: Space) -> int:
+    """The cost of a distance, relative to one that takes only an inner product."""
+    if not isinstance(space, ConstantCurvature):
+        return 100
+    return 50 if space.aligns and space.shape[-1] > 2 else 1
+
+
+def _true_distances(space: Space, points: Array, logs: Points, rows: Array, base: Array) -> Array:
+    """The distances from some rows to all, given the points also as they are centred on a base."""
+    if isinstance(space, ConstantCurvature):
+        return space.pairwise_distances(logs, rows, base)
+    if isinstance(space, DistanceGradient):
+        to_exp = space.distance_function(logs.u, base)
+        return np.sqrt([to_exp(np.broadcast_to(logs.u[row], logs.u.shape)) for row in rows])
+    copies = (np.broadcast_to(points[row], points.shape) for row in rows)
+    return np.sqrt([space.squared_distance(points, each) for each in copies])

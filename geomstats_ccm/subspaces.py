@@ -4,13 +4,20 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._data.arrays import to_backend
+from ._data.cloud import Cloud
+from ._data.containers import to_backend
+from ._data.rows import Rows
 from ._data.validation import POINT_TOL
 from ._estimator.base import Reducer
-from ._estimator.fitting import Fit, Job, fit_nested_spheres
-from ._estimator.options import check_choice, check_count
-from ._spaces.chart import Chart
-from ._spaces.hyperbolic import HyperbolicChart
+from ._estimator.options import check_choice, check_count, unsupported
+from ._horospheres.search import Horospherical
+from ._mean.global_mean import global_mean
+from ._mean.symmetry import warn_of_symmetry
+from ._nested_spheres.method import NestedSpheres, fit_nested_spheres
+from ._pga.fitting import Base, Fit, Request
+from ._pga.method import Method
+from ._spaces.contract import ConstantCurvature, Space
+from ._spaces.hyperbolic import Hyperbolic
 
 __all__ = ["HorosphericalPCA", "PrincipalNestedSpheres"]
 
@@ -61,8 +68,6 @@ class HorosphericalPCA(Reducer):
     (40, 2)
     """
 
-    _method = "horospherical"
-
     def __init__(
         self,
         space: Any,
@@ -80,20 +85,28 @@ class HorosphericalPCA(Reducer):
         self.point_tol = point_tol
         self.random_state = random_state
 
-    def _options(self, chart: Chart) -> dict[str, str]:
-        if chart.curvature.sign >= 0:
+    def _options(self, space: Space) -> dict[str, Any]:
+        if not isinstance(space, ConstantCurvature):
+            raise unsupported(space, type(self).__name__)
+        if not isinstance(space, Hyperbolic):
             raise ValueError(
-                f"HorosphericalPCA needs a hyperbolic space, since {chart.name} has no ideal "
+                f"HorosphericalPCA needs a hyperbolic space, since {space.name} has no ideal "
                 "points. Use ConstantCurvaturePGA."
             )
         check_count("n_components", self.n_components, 1)
         return {}
 
-    def _attributes(self, fit: Fit, chart: Chart, total_weight: float) -> dict[str, Any]:
-        assert isinstance(chart, HyperbolicChart)
+    def _make_method(self, space: Any, **options: Any) -> Method:
+        return Horospherical(space)
+
+    def _whitens(self) -> bool:
+        return self.whiten
+
+    def _attributes(self, fit: Fit, space: Any, total_weight: float) -> dict[str, Any]:
+        base, axes = fit.subspace
         return {
-            "components_": to_backend(chart.push(fit.axes, fit.base) / chart.scale),
-            "ideal_points_": to_backend(chart.ideal(fit.axes, fit.base)),
+            "components_": to_backend(space.to_tangent_vector(axes, base) / space.scale),
+            "ideal_points_": to_backend(space.ideal_points(axes, base)),
         }
 
 
@@ -143,8 +156,6 @@ class PrincipalNestedSpheres(Reducer):
     0.123
     """
 
-    _method = "nested spheres"
-
     def __init__(
         self,
         space: Any,
@@ -170,12 +181,16 @@ class PrincipalNestedSpheres(Reducer):
         """``fit``, then ``transform`` of the same points."""
         return self.fit(X, y, sample_weight).transform(X)
 
-    def _options(self, chart: Chart) -> dict[str, str]:
-        if chart.curvature.sign <= 0 or chart.curvature.projective or chart.aligns:
-            reason = "has a sign symmetry" if chart.curvature.sign > 0 else "is no sphere"
+    def _options(self, space: Space) -> dict[str, Any]:
+        if not isinstance(space, ConstantCurvature):
+            raise unsupported(space, type(self).__name__)
+        if space.curvature.sign <= 0 or space.curvature.projective or space.aligns:
+            reason = "has a sign symmetry" if space.curvature.sign > 0 else "is no sphere"
+            if space.aligns:
+                reason = "identifies rotated shapes"
             raise ValueError(
-                f"PrincipalNestedSpheres needs a sphere without a symmetry, but {chart.name} "
-                f"{'identifies rotated shapes' if chart.aligns else reason}. Use "
+                f"PrincipalNestedSpheres needs a sphere without a symmetry, but {space.name} "
+                f"{reason}. Use "
                 "ConstantCurvaturePGA."
             )
         check_choice("spheres", self.spheres, ("auto", "small", "great"))
@@ -183,17 +198,23 @@ class PrincipalNestedSpheres(Reducer):
             check_count("n_components", self.n_components, 1)
         return {}
 
-    def _solve(self, job: Job) -> Fit:
-        return fit_nested_spheres(job, str(self.spheres))
+    def _make_method(self, space: Any, **options: Any) -> Method:
+        return NestedSpheres(space, **options)
 
-    def _attributes(self, fit: Fit, chart: Chart, total_weight: float) -> dict[str, Any]:
-        method = self._method_for(chart, fit.shape)
-        c, u = method.along_axis(np.zeros(1), 0, fit.axes)
-        base = chart.move(fit.base, c[0], u[0])
-        arrays = {
-            "base_point_": base,
-            "mean_": base.copy(),
-            "radii_": method.radii,  # type: ignore[attr-defined]
-            "explained_variance_ratio_": fit.explained(),
+    def _find_base(self, cloud: Cloud, request: Request) -> Base:
+        """The space's standard point, since the spheres need coordinates but no base point."""
+        warn_of_symmetry(cloud.sample(), global_mean(cloud, request.settings).point)
+        return Base(cloud, cloud.space.origin())
+
+    def _solve(self, method: Any, rows: Rows, base: Base, request: Request) -> Fit:
+        return fit_nested_spheres(method.space, rows, base, request, str(self.spheres))
+
+    def _attributes(self, fit: Fit, space: Any, total_weight: float) -> dict[str, Any]:
+        method = NestedSpheres(space, **(fit.options or {}))
+        (mean,) = method.along_axis(np.zeros(1), 0, fit.subspace)
+        return {
+            "base_point_": to_backend(mean),
+            "mean_": to_backend(mean.copy()),
+            "radii_": to_backend(method.radii),
+            "explained_variance_ratio_": to_backend(fit.explained()),
         }
-        return {name: to_backend(array) for name, array in arrays.items()}

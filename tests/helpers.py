@@ -20,7 +20,7 @@ from geomstats.information_geometry.multinomial import MultinomialDistributions
 from geomstats.information_geometry.normal import UnivariateNormalDistributions
 
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA, ProjectiveSpace
-from geomstats_ccm._geometry.rows import Block, SmallRows
+from geomstats_ccm._data.rows import Block, SmallRows
 from geomstats_ccm.datasets import make_wrapped_normal
 
 ESTIMATORS = [ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA]

@@ -1,1 +1,1 @@
-"""From what users pass to checked blocks of rows, in memory, on disk or on Dask."""
+"""Users' input as checked blocks of rows, in memory, on disk or on Dask."""

@@ -7,9 +7,8 @@ import dask.array as da
 import numpy as np
 
 from .._geometry.matrices import Array, is_sparse
-from .arrays import sparse_rows
-from .containers import looks_sparse
-from .sources import ArraySource, Kernel, Mapping, add
+from .containers import looks_sparse, sparse_rows
+from .sources import ArraySource, Mapping, SourceKernel, add
 
 _FAN_IN = 8
 _REPEATABLE = 1e-4  # relative: sums of float32 in another order stay within this
@@ -28,19 +27,23 @@ def _fingerprint(rows: Any, weights: Array | None) -> Array:
         return np.array([terms.sum(), np.abs(terms).sum() / np.sqrt(len(terms))])
 
 
-def _sum_chunk(chunk: Any, weights: Array | None, start: int, kernel: Kernel) -> tuple[Any, ...]:
+def _sum_chunk(
+    chunk: Any, weights: Array | None, start: int, kernel: SourceKernel
+) -> tuple[Any, ...]:
     rows = _chunk(chunk)
     return [_fingerprint(rows, weights)], *ArraySource(rows, weights, start).sum(kernel)
 
 
 def _sent_once(parts: list[Array]) -> list[Any]:
-    """On a cluster the arrays stay with the workers. Being results of tasks, and not scattered
-    data, they survive the loss of one."""
+    """The arrays as results of tasks, which stay on a cluster's workers.
+
+    Unlike scattered data, they survive the loss of a worker.
+    """
     return list(dask.persist(*(dask.delayed(np.asarray)(part) for part in parts)))
 
 
 class DaskSource:
-    """Tasks keep no state, so a lost worker's tasks can be run again to the same result."""
+    """The rows of a Dask array. Tasks keep no state, so a lost worker's can be run again."""
 
     spare_bytes = 0
 
@@ -60,7 +63,7 @@ class DaskSource:
             self.sent = _sent_once(np.split(self.weights, self.bounds[1:-1]))
         return self.sent
 
-    def sum(self, kernel: Kernel) -> tuple[Any, ...]:
+    def sum(self, kernel: SourceKernel) -> tuple[Any, ...]:
         shared = dask.delayed(kernel, pure=False, traverse=False)
         chunks = zip(self.rows.to_delayed().ravel(), self._weight_chunks(), strict=True)
         parts = [
@@ -83,11 +86,11 @@ class DaskSource:
             )
         return tuple(totals)
 
-    def map(self, mapping: Mapping, shape: tuple[int, ...]) -> Any:
+    def map(self, mapping: Mapping, shape: tuple[int, ...], dtype: Any = float) -> Any:
         def work(rows: Array, start: Array) -> Array:
-            return ArraySource(_chunk(rows), offset=int(start[0])).map(mapping, shape)
+            return ArraySource(_chunk(rows), offset=int(start[0])).map(mapping, shape, dtype)
 
-        inner, outer = "jkl"[: self.rows.ndim - 1], "pq"[: len(shape)]
+        inner, outer = "jklmn"[: self.rows.ndim - 1], "pqrst"[: len(shape)]
         return da.blockwise(
             work,
             f"i{outer}",
@@ -99,7 +102,7 @@ class DaskSource:
             adjust_chunks={"i": self.rows.chunks[0]},
             align_arrays=False,
             concatenate=True,
-            meta=np.empty((0,) * (1 + len(shape))),
+            meta=np.empty((0,) * (1 + len(shape)), dtype),
         )
 
     def load(self) -> tuple[Array, Array | None]:

@@ -1,17 +1,49 @@
-"""Rows and their weights, read in blocks that fit a cache."""
+"""Rows and their weights, read in blocks that fit a cache, within the machine's memory."""
 
 import math
+import os
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
 from .._geometry.matrices import Array, is_sparse
-from .._geometry.rows import SMALL
-from .arrays import loaded
-from .containers import OnDisk
-from .limits import check_memory
+from .._reporting import rows_numbered_from
+from .containers import OnDisk, is_dask, loaded
+from .rows import SMALL
 from .threads import for_each, thread_count
+
+_ALWAYS_FITS = 2**28
+_CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
+_UNKNOWN = 2**40  # where the system does not tell
+
+
+def memory_size() -> int:
+    """The bytes that the machine has, or that its container or a limit on the process allows."""
+    sizes = [_UNKNOWN]
+    with suppress(AttributeError, OSError, ValueError):
+        sizes = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            sizes.append(int(Path(path).read_text()))
+    with suppress(ImportError):
+        import resource
+
+        sizes.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return min(size for size in sizes if size > 0)
+
+
+def check_memory(n_entries: float, what: str, cure: str) -> None:
+    """Refuse a job that would hold more float64 numbers at once than the memory does."""
+    n_bytes = 8.0 * n_entries
+    if n_bytes > _ALWAYS_FITS and n_bytes > memory_size():
+        raise ValueError(
+            f"{what} would need about {n_bytes / 1e9:,.1f} GB of memory, and there are "
+            f"{memory_size() / 1e9:,.1f} GB. {cure}"
+        )
+
 
 _BLOCK_ENTRIES = 2**19
 _LEAST_ROWS, _BLOCK_ROWS = 2**9, 2**16
@@ -22,20 +54,22 @@ _LEAST_ENTRIES = 2_500_000
 NARROW = 12  # columns
 
 # A kernel gets a block of rows as stored, their weights or None, and the index of the first.
-Kernel = Callable[[Array, Array | None, int], tuple[Any, ...]]
+SourceKernel = Callable[[Array, Array | None, int], tuple[Any, ...]]
 Mapping = Callable[[Array, int], Array]
 
 
 class Source(Protocol):
+    """Rows that can be read in blocks."""
+
     n_rows: int
     sparse: bool
     weights: Any
     spare_bytes: int  # how much a fit may keep in memory between passes
 
-    def sum(self, kernel: Kernel) -> tuple[Any, ...]:
+    def sum(self, kernel: SourceKernel) -> tuple[Any, ...]:
         """Add up the kernel's results over all blocks, entry by entry, in the order of the rows."""
 
-    def map(self, mapping: Mapping, shape: tuple[int, ...]) -> Any:
+    def map(self, mapping: Mapping, shape: tuple[int, ...], dtype: Any = float) -> Any:
         """Stack the mapping's results, whose rows have the given shape."""
 
     def load(self) -> tuple[Array, Array | None]:
@@ -43,18 +77,22 @@ class Source(Protocol):
 
 
 def add(*results: tuple[Any, ...]) -> tuple[Any, ...]:
+    """The sum of kernels' results, entry by entry."""
     return tuple(sum(others, first) for first, *others in zip(*results, strict=True))
 
 
 def _keep_freed_blocks() -> None:
-    """glibc hands freed memory back to the system, and the next block's temporaries then fault on
-    every page, at up to ten times the cost of the arithmetic. Once it has seen a large array freed,
-    it keeps twice that much. So a job in blocks frees one, untouched, of its temporaries' size."""
+    """Make glibc keep the memory of one block's temporaries for the next.
+
+    It hands freed memory back to the system, and the next temporaries then fault on every page,
+    at up to ten times the cost of the arithmetic. Once it has seen a large array freed, it keeps
+    twice that much.
+    """
     np.empty(3 * _BLOCK_ENTRIES)
 
 
 def as_float(block: Array) -> Array:
-    """float64; narrow rows are stored by column, where numpy's loops run several times faster."""
+    """A block in float64. Narrow rows are stored by column, where numpy's loops are faster."""
     if is_sparse(block):
         return block
     narrow = block.ndim == 2 and block.shape[1] <= NARROW
@@ -92,7 +130,7 @@ class ArraySource:
         size = max(min(_BLOCK_ENTRIES // self.width, self.most), least)
         return [slice(start, start + size) for start in range(0, self.n_rows, size)]
 
-    def sum(self, kernel: Kernel) -> tuple[Any, ...]:
+    def sum(self, kernel: SourceKernel) -> tuple[Any, ...]:
         total: list[tuple[Any, ...]] = []
 
         def work(part: slice) -> tuple[Any, ...]:
@@ -100,7 +138,8 @@ class ArraySource:
             if self.sparse and part.start not in self.parts:  # slicing copies them
                 self.parts[part.start] = self.rows[part]
             block = self.parts[part.start] if self.sparse else self.rows[part]
-            return kernel(block, weights, self.offset + part.start)
+            with rows_numbered_from(self.offset + part.start):
+                return kernel(block, weights, self.offset + part.start)
 
         def take(result: tuple[Any, ...]) -> None:
             total[:] = [add(*total, result)]
@@ -114,13 +153,14 @@ class ArraySource:
         )
         return total[0]
 
-    def map(self, mapping: Mapping, shape: tuple[int, ...]) -> Array:
+    def map(self, mapping: Mapping, shape: tuple[int, ...], dtype: Any = float) -> Array:
         what = f"A result of shape {(self.n_rows, *shape)}"
         check_memory(self.n_rows * math.prod(shape), what, "Pass fewer rows at a time.")
-        out = np.empty((self.n_rows, *shape))
+        out = np.empty((self.n_rows, *shape), dtype)
 
         def work(part: slice) -> None:
-            out[part] = mapping(self.rows[part], self.offset + part.start)
+            with rows_numbered_from(self.offset + part.start):
+                out[part] = mapping(self.rows[part], self.offset + part.start)
 
         if self.sparse:  # the results are what takes memory
             size = max(_BLOCK_ENTRIES // math.prod(shape), 1)
@@ -137,11 +177,20 @@ class ArraySource:
 class Selection:
     """Some entries of each row of a source, which are read anew on each pass."""
 
-    sparse, spare_bytes = False, 0
+    sparse = False
 
     def __init__(self, source: Any, select: Callable[[Array], Array]) -> None:
         self.source, self.select, self.n_rows = source, select, source.n_rows
+        self.spare_bytes = source.spare_bytes
 
-    def sum(self, kernel: Kernel) -> tuple[Any, ...]:
+    def sum(self, kernel: SourceKernel) -> tuple[Any, ...]:
         select = self.select
         return self.source.sum(lambda rows, weights, start: kernel(select(rows), weights, start))
+
+
+def source_of(rows: Any, weights: Any = None, n_axes: int = 0) -> Source:
+    if is_dask(rows):
+        from .dask_source import DaskSource
+
+        return DaskSource(rows, weights)
+    return ArraySource(rows, np.asarray(weights) if is_dask(weights) else weights, n_axes=n_axes)

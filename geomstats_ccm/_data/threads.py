@@ -18,8 +18,11 @@ _kept = threading.local()
 
 
 class _BlasController(ThreadpoolController):
-    """Its base class resolves the path of each of the process's hundreds of libraries, which takes
-    longer than a small fit. Should it rename this method, that is all that is lost."""
+    """A controller that looks at BLAS libraries alone.
+
+    Its base class resolves the path of each of the process's hundreds of libraries, which takes
+    longer than a small fit. If it renames the method below, only that time is lost.
+    """
 
     def _make_controller_from_path(self, filepath: str) -> None:
         if re.search("blas|lapack|blis|mkl", os.path.basename(filepath).lower()):
@@ -33,20 +36,20 @@ def _libraries() -> tuple[list[Any], list[Any]]:
     own: list[Any] = []
     for library in _BlasController().select(user_api="blas").lib_controllers:
         openmp = getattr(library, "threading_layer", "") == "openmp"
-        per_thread = library.internal_api == "mkl" or (openmp and _has_local_limit(library))
+        per_thread = library.internal_api == "mkl" or (
+            openmp and library.internal_api == "openblas"
+        )
         (own if per_thread else shared).append(library)
     return shared, own
 
 
-def _has_local_limit(library: Any) -> bool:
-    """Whether threadpoolctl limits an OpenBLAS on OpenMP for the calling thread alone."""
-    return library.internal_api == "openblas" and hasattr(library, "clear_controlling_thread")
-
-
 @cache
 def _shared_setter(library: Any) -> Callable[[int], Any]:
-    """Since 3.8, threadpoolctl's own setter makes the calling thread the owner of OpenBLAS's count,
-    and ignores all other threads from then on. So OpenBLAS is called directly."""
+    """The function that sets a library's count for the process, from any thread.
+
+    threadpoolctl's own setter makes the calling thread the owner of OpenBLAS's count, and
+    ignores all other threads from then on. So OpenBLAS is called directly.
+    """
     for name in getattr(library, "check_symbols", ()) if library.internal_api == "openblas" else ():
         if setter := getattr(library.dynlib, name.replace("_get_", "_set_"), None):
             return setter
@@ -54,7 +57,7 @@ def _shared_setter(library: Any) -> Callable[[int], Any]:
 
 
 def _n_cores() -> int:
-    """Where no BLAS tells, as with Apple's Accelerate: the process's cores, or the user's limit."""
+    """The process's cores or the user's limit, for where no BLAS tells, as with Accelerate."""
     counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()]
     limits = (os.environ.get(name, "") for name in ("OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"))
     counts += [int(limit) for limit in limits if limit.isdigit()]
@@ -62,7 +65,10 @@ def _n_cores() -> int:
 
 
 class _SerialBlas:
-    """Overlapping fits share one hold on the process's counts, and each holds its thread's own."""
+    """A context that keeps BLAS to one thread.
+
+    Overlapping fits share one hold on the process's counts, and each holds its thread's own.
+    """
 
     def __init__(self) -> None:
         self.lock, self.n_holders, self.local = threading.Lock(), 0, threading.local()
@@ -103,7 +109,7 @@ serial_blas = _SerialBlas()
 
 
 def thread_count() -> int:
-    """As many as BLAS may use, so that the usual limits on threads apply."""
+    """The number of threads for a pass: as many as BLAS may use, so that its limits apply."""
     with serial_blas() as n_threads:
         return min(n_threads, _MAX_THREADS)
 
@@ -115,7 +121,7 @@ def _limit_this_thread() -> None:
 
 @contextmanager
 def kept_threads() -> Iterator[dict[int, ThreadPoolExecutor]]:
-    """Passes within this block share their threads; new ones would slow each by a millisecond.
+    """A context in which passes share their threads, since new ones cost a millisecond each.
 
     It gives the pools by their sizes. The outermost block of a thread ends them.
     """
@@ -134,7 +140,7 @@ def kept_threads() -> Iterator[dict[int, ThreadPoolExecutor]]:
 def for_each(
     work: Callable[[Any], Any], items: Sequence[Any], take: Callable[[Any], Any], n_threads: int
 ) -> None:
-    """``take(work(item))`` in order, with ``work`` spread over this thread and others.
+    """Run ``take(work(item))`` in order, with ``work`` spread over this thread and others.
 
     This one works too: while it only waits, short passes often leave the others on one core.
     """

@@ -1,46 +1,35 @@
-"""Checks of points, with messages that give the cause and the cure."""
+"""Checks of points, weights and column names, with messages that give the cause and the cure."""
 
+import math
 import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import permutations
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas
+from sklearn.utils.validation import validate_data
 
-from .._geometry.closed_forms import Points
-from .._geometry.matrices import Array, dense, is_sparse, scaled, squared_norms
-from .._spaces.chart import Chart, not_finite
-from .advice import shape_advice
-from .arrays import in_memory, loaded, numeric
+from .._geometry.matrices import Array, dense, not_finite
+from .._reporting import N_SHOWN, listed, warn
+from .._spaces.contract import ROUGHLY, Space
 from .containers import (
     column_names,
     conversion_of,
     entries_listed,
+    in_memory,
     is_dask,
+    loaded,
     looks_sparse,
+    numeric,
     precision_of,
+    to_backend,
 )
-from .sources import ArraySource, Source, as_float
+from .sources import as_float, source_of
 
 POINT_TOL = 5e-4
 ROUNDINGS = 3  # of its type, by which a point that was normalised in that type may be off
-_N_SHOWN = 5
-# The solvers multiply squares of coordinates.
-_LARGEST_SQUARE = 1e120
-
-
-def source_of(rows: Any, weights: Any = None, n_axes: int = 0) -> Source:
-    if is_dask(rows):
-        from .dask_source import DaskSource
-
-        return DaskSource(rows, weights)
-    return ArraySource(rows, np.asarray(weights) if is_dask(weights) else weights, n_axes=n_axes)
-
-
-def listed(indices: Array, total: int) -> str:
-    """Such as "row 3", or "rows 3, 4, 5, 6, 7 and 20 more"."""
-    shown = indices[:_N_SHOWN]
-    more = f" and {total - len(shown)} more" if total > len(shown) else ""
-    return f"row{'s' if total > 1 else ''} {', '.join(map(str, shown))}{more}"
 
 
 class Faults(NamedTuple):
@@ -48,16 +37,15 @@ class Faults(NamedTuple):
 
     n_rows: int
     indices: Array  # the first few
-    amounts: Array
     points: Array
     sound: Array  # a row that is not, if there is one
 
 
 @dataclass(frozen=True)
 class Checker:
-    """Checks blocks of one argument. It holds none of the data, and goes to Dask's workers."""
+    """The checker of one argument's blocks. It holds no data, and goes to Dask's workers."""
 
-    chart: Chart
+    space: Space
     tol: float = POINT_TOL
     name: str = "X"
     conversion: str = ""  # what must come before any cure, for the argument's container
@@ -65,77 +53,77 @@ class Checker:
     coarse: bool = False  # it is in half precision
 
     @classmethod
-    def of(cls, data: Any, chart: Chart, tol: float, name: str) -> "Checker":
+    def of(cls, data: Any, space: Space, tol: float, name: str) -> "Checker":
         gap = precision_of(data)
         tol = max(tol, ROUNDINGS * gap)
-        return cls(chart, tol, name, conversion_of(data), looks_sparse(data), gap > 1e-6)
+        return cls(space, tol, name, conversion_of(data), looks_sparse(data), gap > 1e-6)
 
-    def first_step(self, cure: str) -> str:
+    def with_first_step(self, advice: str) -> str:
+        """Advice with what must come before its code works on this argument, if it has code."""
+        if not re.search(r"\bX\b", advice):
+            return advice
         code = self.conversion
-        if not code and self.coarse and "linalg" in cure:  # which overflows in half precision
+        if not code and self.coarse and "linalg" in advice:  # which overflows in half precision
             code = "X.astype(float)"
-        return f" For such code, first convert it: X = {code}." if code else ""
+        if code:
+            advice += f" For such code, first convert it: X = {code}."
+        if self.name not in ("X", "point"):
+            advice += f" Here X is {self.name} as one row: np.asarray({self.name})[None]."
+        return advice
 
     def faults(self, points: Array, start: int) -> list[Faults]:
+        """The faults of a block that begins at row ``start``: none, or one record of all."""
         with np.errstate(all="ignore"):
-            bad, amounts = self.chart.faults(points, self.tol)
+            bad, _ = self.space.check.invalid_rows(points, self.tol)
         if not bad.any():
             return []
-        shown = np.flatnonzero(bad)[:_N_SHOWN]
+        shown = np.flatnonzero(bad)[:N_SHOWN]
         some = dense(points[shown]), dense(points[np.flatnonzero(~bad)[:1]])
-        return [Faults(int(bad.sum()), start + shown, amounts[shown], *some)]
+        return [Faults(int(bad.sum()), start + shown, *some)]
 
     def report(self, faults: list[Faults]) -> None:
         """Raise the error that describes the faults, if there are any."""
         if not faults:
             return
         indices = np.concatenate([each.indices for each in faults])
-        amounts = np.concatenate([each.amounts for each in faults])
-        points, chart = np.concatenate([each.points for each in faults]), self.chart
+        points = np.concatenate([each.points for each in faults])
+        sound = np.concatenate([each.sound for each in faults])[:1]
         with np.errstate(all="ignore"):
-            if (broken := not_finite(points)).any():
+            broken = not_finite(points)
+            if broken.any():
                 raise ValueError(
                     f"{self.name} contains NaN or infinity, first in "
                     f"{listed(indices[broken], broken.sum())}. Drop or fill such rows."
                 )
-            advice = self._advice(points, np.concatenate([each.sound for each in faults])[:1])
-        if re.search(r"\bX\b", advice):
-            advice += self.first_step(advice)
-            if self.name not in ("X", "point"):
-                advice += f" Here X is {self.name} as one row: np.asarray({self.name})[None]."
-        if chart.may_be_rounding(points, amounts):
-            advice += " If this is only rounding, raise point_tol."
+            explanation = self.with_first_step(self._explanation(indices, points, sound))
+        rows = listed(indices, sum(each.n_rows for each in faults))
         raise ValueError(
-            f"{self.name} is off the manifold {chart.name} in "
-            f"{listed(indices, sum(each.n_rows for each in faults))}. For row {indices[0]}, "
-            f"{chart.measure} {amounts[0]:.6g}. {advice}"
+            f"{self.name} is off the manifold {self.space.name} in {rows}. {explanation}"
         )
 
-    def _advice(self, points: Array, sound: Array) -> str:
-        """The chart also sees a sound row, which rules out a cause that all rows would share."""
+    def _explanation(self, indices: Array, points: Array, sound: Array) -> str:
+        """The cause and the cure for finite, invalid points, given a valid one if there is any."""
         if np.abs(points).max() > 1e150:
             return "Coordinates this large overflow float64 when squared."
-        empty, advice = ~points.reshape(len(points), -1).any(axis=1), []
+        sentences, empty = [], ~points.reshape(len(points), -1).any(axis=1)
         if empty.any():
             axes = 1 if points.ndim == 2 else tuple(range(1, points.ndim))
             kept = "np.ravel(abs(X).sum(axis=1)) > 0" if self.sparse else f"np.any(X, axis={axes})"
-            advice.append(
+            sentences.append(
                 "A row of zeros is no point, but a missing value or an empty document. Drop such "
                 f"rows, with any texts and labels that go with them: X[{kept}]."
             )
         if not empty.all():
             rows = np.concatenate([points[~empty], sound])
-            advice.append((self.chart.sparse_advice if self.sparse else self.chart.advice)(rows))
-        return " ".join(advice)
+            cause = self.space.check.explain(rows, self.tol, self.sparse)
+            sentences.append(f"For row {indices[~empty][0]}, {cause}")
+        return " ".join(sentences)
 
     def checked(self, block: Array, start: int = 0) -> Array:
         """The block in float64, if all its rows are points."""
         points = as_float(block)
         self.report(self.faults(points, start))
         return points
-
-    def centred(self, block: Array, start: int, base: Array) -> Points:
-        return centred(self.chart, self.checked(block, start), base, start)
 
 
 class Input(NamedTuple):
@@ -149,7 +137,7 @@ class Input(NamedTuple):
 
 def points_of(
     data: Any,
-    chart: Chart,
+    space: Space,
     tol: float = POINT_TOL,
     name: str = "X",
     *,
@@ -157,57 +145,247 @@ def points_of(
     sparse_allowed: bool = False,
     user: str = "",
 ) -> Input:
-    data = chart.unwrapped(entries_listed(data))
-    names, checker = column_names(data), Checker.of(data, chart, tol, name)
-    rows = numeric(data, name, sparse_allowed and chart.takes_sparse)
+    """An argument as rows, if its shape fits the space. ``user`` names a fitted estimator."""
+    data = space.check.unwrapped(entries_listed(data))
+    names, checker = column_names(data), Checker.of(data, space, tol, name)
+    rows = numeric(data, name, sparse_allowed and space.takes_sparse)
     if rows.ndim and rows.shape[0] == 0:
         raise ValueError(f"{name} has no rows (0 samples). Pass at least one point.")
-    if rows.shape == chart.shape and one_allowed:
+    if rows.shape == space.shape and one_allowed:
         return Input((rows if is_dask(rows) else loaded(rows))[None], True, names, checker)
-    if rows.shape[1:] == chart.shape:
+    if rows.shape[1:] == space.shape:
         return Input(rows, False, names, checker)
-    advice = shape_advice(rows, chart, lambda some: source_of(some).load()[0])
-    advice += checker.first_step(advice) if re.search(r"\bX\b", advice) else ""
-    if user and rows.ndim == 2 and len(chart.shape) == 1:  # scikit-learn's wording
+    advice = _shape_advice(rows, space, lambda some: source_of(some).load()[0])
+    advice = checker.with_first_step(advice)
+    if user and rows.ndim == 2 and len(space.shape) == 1:  # scikit-learn's wording
         raise ValueError(
-            f"{name} has {rows.shape[1]} features, but {user} is expecting {chart.shape[0]} "
-            f"features as input: shape {rows.shape} does not fit {chart.name}. {advice}"
+            f"{name} has {rows.shape[1]} features, but {user} is expecting {space.shape[0]} "
+            f"features as input: shape {rows.shape} does not fit {space.name}. {advice}"
         )
-    wanted = ", ".join(map(str, ("n_samples", *chart.shape)))
-    raise ValueError(f"{name} has shape {rows.shape}, but {chart.name} needs ({wanted}). {advice}")
+    wanted = ", ".join(map(str, ("n_samples", *space.shape)))
+    raise ValueError(f"{name} has shape {rows.shape}, but {space.name} needs ({wanted}). {advice}")
 
 
 def one_vector(data: Any, name: str) -> Array:
-    """A point or a tangent vector, which may be a sparse row."""
+    """A point or a tangent vector, which may be a sparse row, as a dense array."""
     return np.asarray(data.toarray(), float) if hasattr(data, "tocsr") else in_memory(data, name)
 
 
-def checked_point(chart: Chart, data: Any, tol: float, name: str = "base_point") -> Array:
-    """One point, snapped to the manifold."""
-    point = one_vector(data := chart.unwrapped(data), name)
-    if point.shape not in (chart.shape, (1, *chart.shape)):
+def checked_base(space: Space, data: Any, tol: float, name: str = "base_point") -> Array:
+    """One point that a user gives, as a base of the space."""
+    data = space.check.unwrapped(data)
+    point = one_vector(data, name)
+    if point.shape not in (space.shape, (1, *space.shape)):
         raise ValueError(
-            f"{name} has shape {point.shape}, but a point of {chart.name} has shape {chart.shape}."
+            f"{name} has shape {point.shape}, but a point of {space.name} has shape {space.shape}."
         )
-    point = Checker.of(data, chart, tol, name).checked(point.reshape(1, *chart.shape))[0]
-    return chart.snapped(point)
+    point = Checker.of(data, space, tol, name).checked(point.reshape(1, *space.shape))[0]
+    return space.to_base(point)
 
 
-def centred(chart: Chart, points: Array, base: Array, start: int) -> Points:
-    """``c``, ``u`` and ``|u|²``, snapped to the manifold, if float64 can hold them."""
-    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        c, u = chart.centre(points, base)
-        squares = squared_norms(u)
-    if chart.curvature.sign <= 0 and not squares.max() < _LARGEST_SQUARE:
-        far = start + np.flatnonzero(~(squares < _LARGEST_SQUARE))
-        raise ValueError(chart.no_log.format(listed(far, len(far))))
-    if chart.curvature.sign < 0:
-        # Far from the origin c and u round separately; the solvers need them to agree.
-        c = np.sqrt(1 + squares)
-    elif chart.curvature.sign > 0:
-        norms = c * c + squares
-        if max(norms.max() - 1, 1 - norms.min()) > 1e-14:
-            squares /= norms
-            c /= np.sqrt(norms, out=norms)
-            u = scaled(u, 1 / norms) if is_sparse(u) else np.divide(u, norms[:, None], out=u)
-    return Points(c, u, squares)
+_N_ROWS, _MOST_ENTRIES = 16, 2**22  # that are read to test a reading
+
+
+class _Layout(NamedTuple):
+    """A way in which the points could be stored."""
+
+    advice: str
+    apply: Callable[[Array], Array]
+
+
+def _layouts(shape: tuple[int, ...], point: tuple[int, ...]) -> Iterator[_Layout]:
+    """The layouts that bring an array of this shape to rows of points: by its axes, or a
+    reshape.
+    """
+    for order in permutations(range(len(shape))) if len(shape) == len(point) + 1 else ():
+        if tuple(shape[axis] for axis in order[1:]) != point:
+            continue
+        code = f"np.transpose(X, {order})"
+        if list(order[1:]) == sorted(order[1:]):
+            code = "X.T" if len(shape) == 2 else f"np.moveaxis(X, {order[0]}, 0)"
+        where = "the columns" if len(shape) == 2 else f"along axis {order[0]}"
+        swapped = "" if "transpose" not in code else ", with their own axes in another order"
+        yield _Layout(f"If the points are {where}{swapped}, pass {code}.", _transposing(order))
+    size, inner = math.prod(point), shape[1:]
+    flattened = math.prod(inner) == size and (len(inner) == 1 or len(point) == 1)
+    stacked = len(inner) > len(point) and inner[-len(point) :] == point
+    long = len(inner) < len(point) and inner == point[len(point) - len(inner) :]
+    if flattened or stacked or (long and math.prod(shape) % size == 0):
+        code = f"np.reshape(np.asarray(X), {(-1, *point)})"
+        code = "np.asarray(X)[:, None]" if (len(shape), point) == (1, (1,)) else code
+        advice = f"If its numbers run point after point, pass {code}."
+        yield _Layout(advice, lambda array: array.reshape(-1, *point))
+
+
+def _transposing(order: tuple[int, ...]) -> Callable[[Array], Array]:
+    return lambda array: array.transpose(order)
+
+
+def _holds(space: Space, points: Array) -> bool:
+    return not space.check.invalid_rows(np.array(points[:_N_ROWS], float), ROUGHLY)[0].any()
+
+
+def _shape_advice(rows: Any, space: Space, load: Callable[[Any], Array]) -> str:
+    """Advice for an array of the wrong shape: each reading that fits it, and no other.
+
+    A layout that gives no valid points is named only if there is no better reading.
+    """
+    if rows.shape == space.shape:
+        return "Reshape your data: np.asarray(X)[None] is a data set of this one point."
+    if rows.ndim == 0:
+        return "Reshape your data to one point per row."
+    if rows.size == 0:
+        return f"It has 0 feature(s) (shape={rows.shape}) while a minimum of 1 is required."
+    readable = rows.size <= _MOST_ENTRIES
+    array = np.asarray(dense(load(rows if readable else rows[:_N_ROWS])), float)
+    layouts, other = list(_layouts(rows.shape, space.shape)), space.check.resized(rows.shape[1:])
+    with np.errstate(all="ignore"):
+        proved = [each.advice for each in layouts if readable and _holds(space, each.apply(array))]
+        conversions = space.check.conversions(array[:_N_ROWS])
+        possible = [each.advice for each in layouts if not (readable and proved + conversions)]
+        if other is not None and other.rank > 0 and _holds(other, array):
+            proved.append(f"These rows are points of {other.name}.")
+    if not (readings := proved + possible + conversions):
+        fits = f" Rows of this shape belong to {other.name}." if other and other.rank > 0 else ""
+        readings = [f"Pass one point per row.{fits}"]
+    if rows.ndim == 1:
+        readings.insert(0, "Reshape your data.")
+    return " ".join(readings)
+
+
+class Weights(NamedTuple):
+    """The checked ``sample_weight``."""
+
+    values: Any  # None if all are 1
+    total: float
+    n_samples: float  # how many observations the rows stand for
+
+
+def checked_weights(weights: Any, X: Any, n_rows: int) -> Weights:
+    if _is_shuffled(weights, X):
+        warn(
+            "sample_weight has the index of X in another order, and is used by position. To go by "
+            "the index, pass sample_weight.loc[X.index]."
+        )
+    if weights is None:
+        return Weights(None, float(n_rows), float(n_rows))
+    weights = numeric(weights, "sample_weight")
+    if weights.ndim == 0:
+        weights = np.broadcast_to(np.asarray(weights), n_rows)
+    if weights.shape != (n_rows,):
+        cure = " Pass np.ravel(sample_weight)." if weights.shape == (n_rows, 1) else ""
+        raise ValueError(
+            f"sample_weight has shape {weights.shape}, but needs one weight per row: "
+            f"({n_rows},).{cure}"
+        )
+    with np.errstate(all="ignore"):
+        least, total, squares, fractional = _summary(weights)
+    if not np.isfinite(total):
+        raise ValueError("sample_weight contains NaN or infinity, or its sum overflows.")
+    if least < 0:
+        raise ValueError(
+            f"sample_weight is negative in row {int(weights.argmin())}. Weights must be 0 or more."
+        )
+    if total == 0:
+        raise ValueError("All weights in sample_weight are zero. At least one must be positive.")
+    # Whole numbers count repeated rows. Others have no unit: Kish's effective size stands in.
+    return Weights(weights, total, 1 / squares if fractional else total)
+
+
+def _summary(weights: Any) -> list[float]:
+    """The least weight, the sum, the sum of the squared shares, and whether any is not whole."""
+    total = weights.sum(dtype=float)
+    shares = weights / total if is_dask(weights) else np.divide(weights, total, dtype=float)
+    fractional = weights.dtype.kind == "f" and (np.rint(weights) != weights).any()
+    parts = weights.min(), total, (shares * shares).sum(), fractional
+    if is_dask(weights):
+        import dask
+
+        parts = dask.compute(*parts)
+    return [float(part) for part in parts]
+
+
+def _is_shuffled(weights: Any, X: Any) -> bool:
+    """Whether a Series of weights has the index of a frame, in another order."""
+    if not (hasattr(type(weights), "reindex") and hasattr(type(weights), "iloc")):
+        return False
+    own, rows = weights.index, getattr(X, "index", weights.index)
+    if not hasattr(rows, "is_unique") or not hasattr(type(X), "reindex") or own.equals(rows):
+        return False
+    return bool(rows.is_unique and len(own) == len(rows) and rows.isin(own).all())
+
+
+def map_points(
+    data: Input, function: Callable[[Array], Array], shape: tuple[int, ...], dtype: Any = float
+) -> Any:
+    """Apply a function to the checked points, block by block. Each row's result has ``shape``.
+
+    The result is in the array type of geomstats' backend, or lazy for a Dask array.
+    """
+    checker = data.checker  # the closure must not hold the rows, since it goes to Dask's workers
+    result = source_of(data.rows).map(
+        lambda block, start: function(checker.checked(block, start)), shape, dtype
+    )
+    return to_backend(result[0] if data.single else result)
+
+
+def record_names(estimator: Any, names: Array | None) -> None:
+    vars(estimator).pop("feature_names_in_", None)
+    if names is not None:
+        estimator.feature_names_in_ = names
+
+
+def check_names(estimator: Any, names: Array | None, single: bool = False) -> None:
+    """Raise scikit-learn's error for other names, or its warning if only one side has any."""
+    fitted = getattr(estimator, "feature_names_in_", None)
+    if names is None or fitted is None:
+        if single or names is fitted:
+            return
+    elif np.array_equal(names, fitted):
+        return
+    width = estimator.n_features_in_
+    stand_in = pandas.DataFrame(np.empty((0, width)), columns=names)
+    validate_data(estimator, stand_in, reset=False, skip_check_array=True)
+    if names is not None and fitted is not None:  # scikit-learn ignores names that repeat
+        raise ValueError("The feature names should match those that were passed during fit.")
+
+
+def check_same_names(**arguments: Any) -> None:
+    """Raise an error unless all arguments that name their coordinates do so alike."""
+    named: list[tuple[str, Any]] = [(key, column_names(value)) for key, value in arguments.items()]
+    (first, expected), *others = [each for each in named if each[1] is not None] or [("", ())]
+    for key, names in others:
+        if not np.array_equal(names, expected):
+            order = [str(name) for name in np.asarray(expected)[:8]]
+            raise ValueError(
+                f"The feature names of {key} differ from those of {first}, which begin with "
+                f"{order}. Put both in the same order."
+            )
+
+
+def output_columns(estimator: Any, scores: Any) -> Array | None:
+    """Which of the estimator's output columns these are; None if they have other names, or none.
+
+    A ``ColumnTransformer`` puts its step's name and two underscores before them.
+    """
+    if (given := column_names(scores)) is None:
+        return None
+    own, prefix = list(estimator.get_feature_names_out()), type(estimator).__name__.lower()
+    names = [name.rpartition("__")[2] for name in given]
+    if not any(name.startswith(prefix) for name in names):
+        return None
+    if not set(names) <= set(own) or len(set(names)) < len(names):
+        raise ValueError(
+            f"The columns {names[:8]} must be among the output columns {own[0]} to {own[-1]}, each "
+            "at most once. Drop the others."
+        )
+    return np.array([own.index(name) for name in names])
+
+
+def in_own_columns(scores: Array, columns: Array | None, width: int) -> Array:
+    """Scores in the estimator's order. Unless they are its leading columns, the others are 0."""
+    if columns is None:
+        return scores
+    placed = np.zeros((len(scores), len(columns) if columns.max() < len(columns) else width))
+    placed[:, columns] = scores
+    return placed

@@ -1,1 +1,1 @@
-"""What the public estimators share."""
+"""What all estimators share."""

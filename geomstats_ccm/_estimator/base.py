@@ -1,8 +1,9 @@
 """The interface that all estimators share."""
 
-from contextlib import closing, nullcontext, suppress
+from contextlib import closing, suppress
+from dataclasses import replace
 from functools import partial
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas
@@ -10,39 +11,46 @@ from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, Transfo
 from sklearn.utils._set_output import _get_output_config
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.arrays import n_columns, numeric, sparse_if_mostly_zeros, to_backend
-from .._data.cloud import cloud_of
-from .._data.containers import column_labels, is_dask
-from .._data.names import check_names, check_same_names, in_own_columns, output_columns
-from .._data.threads import kept_threads, serial_blas
-from .._data.validation import Input, centred, checked_point, points_of, source_of
-from .._data.weights import Weights, checked_weights, is_shuffled
-from .._geometry.closed_forms import Points
-from .._geometry.maps import KINDS
-from .._geometry.matrices import Array, is_sparse, stacked
-from .._solvers.exact.tuning import GROUP
-from .._spaces.chart import Chart
-from .._spaces.descriptions import describe, describe_named
-from .._spaces.registry import Description, chart_for
-from .fitting import Fit, Job, fit_cloud
-from .methods import Method
-from .model import METHODS, Model, check_served, method_for, whitener
-from .options import check_choice, check_n_components, check_number, is_integer, settings_of
+from .._data.cloud import Cloud, open_cloud
+from .._data.containers import column_labels, is_dask, numeric, shape_of, to_backend
+from .._data.rows import Rows
+from .._data.sources import source_of
+from .._data.validation import (
+    Input,
+    check_names,
+    check_same_names,
+    checked_base,
+    checked_weights,
+    in_own_columns,
+    map_points,
+    output_columns,
+    points_of,
+)
+from .._geometry.closed_forms import MAP_KINDS
+from .._geometry.matrices import Array, stacked
+from .._geometry.minimize import Settings
+from .._pga.fitting import Base, Fit, Request, base_at_mean, check_size, fit_axes, with_basis
+from .._pga.method import GROUP, Method, Subspace
+from .._reporting import Progress
+from .._spaces.contract import ConstantCurvature, DistanceGradient, Space
+from .._spaces.descriptions import Description, describe, describe_named, make_space
+from .._spaces.flat import Flat
+from .model import Model
+from .options import (
+    check_choice,
+    check_count,
+    check_n_components,
+    check_number,
+    is_integer,
+    sampling_offset,
+)
 from .persistence import PlainPickle
-from .reporting import Progress, warn
-from .sizes import check_size, check_time
-
-# Up to this size BLAS's own threads cost more than they give; passes still use every core.
-_SERIAL_BLAS_BELOW = 768
-# On fewer entries BLAS hardly uses threads, and finding its libraries would outlast the fit.
-_THREADED_ENTRIES = 2**14
 
 
 class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
-    """Subclasses name their method, check its options and add their own attributes."""
+    """An estimator of a principal subspace. A subclass builds its method, and adds attributes."""
 
-    _method: str
-    _model: dict[str, Any]
+    _model: dict[str, Any]  # the fitted state, as plain data
     space: Any
     n_components: Any
     max_iter: int
@@ -52,46 +60,57 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     base_point_: Any
     explained_variance_: Any
 
-    def _options(self, chart: Chart) -> dict[str, str]:
-        """The method's arguments, checked."""
-        return {}
+    def _options(self, space: Space) -> dict[str, Any]:
+        """The arguments of ``_make_method``, after checking that the estimator serves the space."""
+        raise NotImplementedError
 
-    def _setting(self, name: str, default: Any) -> Any:
-        """An argument that not all estimators have."""
-        return vars(self).get(name, default)
+    def _make_method(self, space: Any, **options: Any) -> Method:
+        """The method, from options that are new or were stored with a fit."""
+        raise NotImplementedError
 
-    def _method_for(self, chart: Chart, options: dict[str, Any]) -> Method:
-        return method_for(self._method, chart, options)
+    def _attributes(self, fit: Fit, space: Any, total_weight: float) -> dict[str, Any]:
+        """The fitted attributes that not all estimators have."""
+        raise NotImplementedError
+
+    def _settings(self) -> Settings:
+        """The solvers' settings, after checking the arguments that they come from."""
+        check_count("max_iter", self.max_iter, 1)
+        check_number("point_tol", self.point_tol, below=1)
+        check_choice("whiten", self._whitens(), (False, True))
+        return Settings(max_iter=self.max_iter, sampling_offset=sampling_offset(self.random_state))
+
+    def _whitens(self) -> bool:
+        return False
+
+    def _is_verbose(self) -> bool:
+        return False
+
+    def _fits_in_blocks(self, method: Method) -> bool:
+        return method.in_blocks
 
     def _given_base(self, base_point: Any, rows: Any, sample_weight: Any) -> Any:
+        """The point that the user wants the subspaces to pass through, if any."""
         return base_point
 
-    def _solve(self, job: Job) -> Fit:
-        return fit_cloud(job)
+    def _find_base(self, cloud: Cloud, request: Request) -> Base:
+        return base_at_mean(cloud, request)
 
-    def _signed(self, fit: Fit, chart: Chart) -> Fit:
-        return fit
-
-    def _attributes(self, fit: Fit, chart: Chart, total_weight: float) -> dict[str, Any]:
-        raise NotImplementedError
+    def _solve(self, method: Any, rows: Rows, base: Base, request: Request) -> Fit:
+        return fit_axes(method, rows, base, request)
 
     @property
     def _n_features_out(self) -> int:
         return self.n_components_
 
     def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        in_blocks = METHODS[self._method].in_blocks and self._setting("center", "") != "free"
-        tags.input_tags.sparse = in_blocks and "mean_estimator" not in vars(self)
-        with suppress(ValueError):  # fit reports a wrong space
-            tags.input_tags.sparse &= chart_for(self._described([[0, 0]])).takes_sparse
+        tags, space = super().__sklearn_tags__(), cast(Space, Flat(1))
+        with suppress(ValueError):  # fit reports a wrong space, and wrong options
+            space = make_space(description_for(self.space, np.zeros((1, 3))))
+        with suppress(ValueError):
+            in_blocks = self._fits_in_blocks(self._make_method(space, **self._options(space)))
+            is_given_mean = "mean_estimator" in vars(self)
+            tags.input_tags.sparse = space.takes_sparse and in_blocks and not is_given_mean
         return tags
-
-    def _described(self, X: Any) -> Description:
-        """The space; if it is a name, with the dimension of these points."""
-        if isinstance(self.space, str):
-            return describe_named(self.space, n_columns(X))
-        return describe(self.space)
 
     def fit(self, X: Any, y: Any = None, base_point: Any = None, sample_weight: Any = None) -> Self:
         """Find the principal axes. If this fails or is interrupted, an earlier fit stays.
@@ -106,61 +125,70 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         sample_weight : array-like of shape (n_samples,), optional
             Integer weights act as repeated rows.
         """
-        chart = chart_for(space := self._described(X))
-        check_served(self._method, chart, name := type(self).__name__)
-        method = self._method_for(chart, options := self._options(chart))
-        tol, search = self._setting("tol", 1e-9), self._setting("search", "auto")
-        settings = settings_of(tol, self.max_iter, self.random_state, search)
-        check_number("point_tol", self.point_tol, below=1)
-        check_choice("whiten", self._setting("whiten", False), (False, True))
-        in_memory = not method.in_blocks or method.center == "free"
-        data = points_of(X, chart, self.point_tol, one_allowed=False, sparse_allowed=not in_memory)
-        rows = data.rows
-        if is_dask(rows) and in_memory:
-            who = "center='free'" if method.in_blocks else f"On {chart.name}, {name}"
-            other = "ConstantCurvaturePGA at the mean" if chart.closed_forms else "LinearizedPGA"
-            raise TypeError(
-                f"{who} fits in memory: pass X.compute(), or a sample of the rows."
-                + f" {other} takes Dask arrays." * (name != other)
-            )
-        weights = _weights(sample_weight, X, len(rows))
-        check_n_components(self.n_components, chart.rank, max(len(rows), int(weights.n_samples)))
-        check_size(rows, chart.dim, self.n_components, in_memory)
+        # Check the arguments and the input.
+        description = description_for(self.space, X)
+        space = make_space(description)
+        options = self._options(space)
+        method = self._make_method(space, **options)
+        settings, in_blocks = self._settings(), self._fits_in_blocks(method)
+        data = self._training_points(X, space, in_blocks)
+        weights = checked_weights(sample_weight, X, len(data.rows))
+        n_observations = max(len(data.rows), int(weights.n_samples))
+        check_n_components(self.n_components, space.rank, n_observations)
+        request = Request(self.n_components, weights.n_samples, settings)
+        check_size(data.rows, space.dim, request, not in_blocks)
         check_same_names(X=X, base_point=base_point)
-        base = self._given_base(base_point, rows, sample_weight)
-        base = None if base is None else checked_point(chart, base, self.point_tol)
+        given = self._given_base(base_point, data.rows, sample_weight)
+        if given is not None:
+            given = checked_base(space, given, self.point_tol)
 
-        if chart.takes_sparse and not in_memory:
-            rows = sparse_if_mostly_zeros(rows)
-        n_axes: Any = self.n_components if is_integer(self.n_components) else None
-        small = min(len(rows), chart.dim) < _SERIAL_BLAS_BELOW or is_sparse(rows)
+        progress = Progress(self._is_verbose(), type(self).__name__, request.count)
+        request = replace(request, settings=replace(settings, progress=progress))
+        n_axes = min(request.count or space.dim, GROUP)
         with (
-            closing(Progress(self._setting("verbose", False), name, n_axes)) as progress,
-            serial_blas() if small and rows.size > _THREADED_ENTRIES else nullcontext(),
-            kept_threads(),
+            closing(progress),
+            open_cloud(data, weights, n_axes, request.settings, in_blocks) as cloud,
         ):
-            source, on_pass = (
-                source_of(rows, weights.values, min(n_axes or chart.dim, GROUP)),
-                progress.count_pass,
-            )
-            cloud = cloud_of(
-                data.checker, source, weights.total, settings.phase, on_pass, in_memory
-            )
-            if doubt := chart.examine(cloud):
-                warn(doubt)
-            check_time(name, method, rows, chart.rank, self.n_components, in_memory)
-            job = Job(cloud, base, method, self.n_components, weights.n_samples, settings, progress)
-            fit = self._signed(self._solve(job), chart)
+            # Find the mean.
+            progress.enter("mean")
+            base = self._find_base(cloud, request) if given is None else Base(cloud, given)
+            # Take coordinates there, and solve.
+            progress.enter("axes")
+            base = with_basis(base)
+            rows = base.cloud.at(base.point)
+            fit = self._solve(method, rows, base, request)
 
-        state = _shared_attributes(fit, chart) | self._attributes(fit, chart, weights.total)
-        state["_model"] |= {"space": space, "method": self._method, "options": options | fit.shape}
-        state["_model"]["labels"] = column_labels(X) if data.names is None else None
-        state["n_samples_"] = len(rows)
+        # Store the fit, in one step, so that an interrupt cannot leave half of it.
+        state = _shared_attributes(fit, space) | self._attributes(fit, space, weights.total)
+        state["_model"] |= {
+            "space": description,
+            "options": fit.options or options,
+            "labels": column_labels(X) if data.names is None else None,
+        }
+        state["n_samples_"] = len(data.rows)
         if data.names is not None:
             state["feature_names_in_"] = data.names
-        kept = {key: value for key, value in vars(self).items() if key != "feature_names_in_"}
-        self.__dict__ = kept | state  # one step, so that an interrupt cannot leave half a fit
+        arguments = {key: value for key, value in vars(self).items() if not key.endswith("_")}
+        self.__dict__ = arguments | state
         return self
+
+    def _training_points(self, X: Any, space: Space, in_blocks: bool) -> Input:
+        data = points_of(X, space, self.point_tol, one_allowed=False, sparse_allowed=in_blocks)
+        if is_dask(data.rows) and not in_blocks:
+            raise TypeError(self._needs_memory(space))
+        return data
+
+    def _needs_memory(self, space: Space) -> str:
+        """The message for a Dask array that the fit cannot take."""
+        message = (
+            f"On {space.name}, {type(self).__name__} fits in memory: pass X.compute(), or a sample "
+            "of the rows."
+        )
+        if isinstance(space, ConstantCurvature):
+            return f"{message} ConstantCurvaturePGA takes Dask arrays."
+        if isinstance(space, DistanceGradient):
+            return f"{message} LinearizedPGA takes Dask arrays."
+        return message
 
     def fit_transform(
         self, X: Any, y: Any = None, base_point: Any = None, sample_weight: Any = None
@@ -176,7 +204,9 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         ``set_output`` asks for a table.
         """
         model = self._fitted()
-        return as_output(self, self._apply(model, X, model.transform, (self.n_components_,)))
+        return as_output(
+            self, map_points(self._points(model, X), model.transform, (self.n_components_,))
+        )
 
     def inverse_transform(self, X: Any) -> Any:
         """The points with these scores.
@@ -194,15 +224,20 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             )
 
         def mapping(block: Array, start: int) -> Array:
-            return model.inverse_transform(in_own_columns(block, columns, width), start)
+            return model.inverse_transform(in_own_columns(block, columns, width))
 
-        points = source_of(rows).map(mapping, model.chart.shape)
+        points = source_of(rows).map(mapping, model.space.shape, model.space.dtype)
         return to_backend(points[0] if scores.ndim == 1 else points)
 
     def project(self, X: Any, n_components: int | None = None) -> Any:
         """The closest points of the subspace of the first axes, in the space's coordinates."""
         model, k = self._fitted(), self._n_axes(n_components, least=0)
-        return self._apply(model, X, partial(model.project, k=k), model.chart.shape)
+        return map_points(
+            self._points(model, X),
+            partial(model.project, k=k),
+            model.space.shape,
+            model.space.dtype,
+        )
 
     def embed(self, X: Any, n_components: int | None = None, *, kind: str = "closest") -> Any:
         """A map of the points on k axes, in a k-dimensional space of unit curvature.
@@ -210,8 +245,8 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         That is the unit sphere, in k + 1 columns with the base point at ``(1, 0, ...)``, or the
         Poincaré ball or Euclidean space, in k columns with the base point at 0. Its distances times
         the space's constant scale are in the metric's units. Where the curvature is not constant,
-        the map is flat and in those units: the projection's coordinates, or the
-        log's for "tangent".
+        the map is flat and in those units: the projection's coordinates, or the log's
+        for "tangent".
 
         Parameters
         ----------
@@ -223,17 +258,18 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         """
         model, k = self._fitted(), self._n_axes(n_components, least=1)
         mapping = partial(model.embed, k=k, kind=self._check_kind(kind))
-        return self._apply(model, X, mapping, (model.embed_width(k, kind),))
+        return map_points(self._points(model, X), mapping, (model.embed_width(k, kind),))
 
     def _kinds(self) -> tuple[str, ...]:
         return self._fitted().method.kinds
 
     def _check_kind(self, kind: str) -> str:
-        check_choice("kind", kind, KINDS)
-        if kind not in (kinds := self._kinds()):
+        check_choice("kind", kind, MAP_KINDS)
+        kinds = self._kinds()
+        if kind not in kinds:
             raise ValueError(
                 f"kind must be {' or '.join(map(repr, kinds))}: the {kind} map has no meaning for "
-                f"{type(self).__name__} on {self._fitted().chart.name}."
+                f"{type(self).__name__} on {self._fitted().space.name}."
             )
         return kind
 
@@ -248,10 +284,10 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     def _error(self, X: Any, n_components: int | None, sample_weight: Any) -> float:
         model, k = self._fitted(), self._n_axes(n_components, least=0)
         data = self._points(model, X)
-        weights, checker = _weights(sample_weight, X, len(data.rows)), data.checker
+        weights, checker = checked_weights(sample_weight, X, len(data.rows)), data.checker
 
         def kernel(block: Array, weights: Array | None, start: int) -> tuple[float]:
-            squares = model.squared_distances(checker.centred(block, start, model.base), start, k)
+            squares = model.squared_distances(checker.checked(block, start), k)
             return (float(squares.sum() if weights is None else squares @ weights),)
 
         return float(source_of(data.rows, weights.values).sum(kernel)[0] / weights.total)
@@ -261,11 +297,14 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
     def _fitted(self) -> Model:
         check_is_fitted(self)
-        return Model(self._model, self._setting("whiten", False))
+        state = self._model
+        method = self._make_method(make_space(state["space"]), **state["options"])
+        whitening = (state["score_mean"], state["whitener"]) if self._whitens() else None
+        return Model(method, Subspace(state["base"], state["axes"]), whitening)
 
     def _labels(self) -> list[str] | None:
-        """Of the training data's columns."""
-        names = getattr(self, "feature_names_in_", self._model.get("labels"))
+        """The labels of the training data's columns, if they had any."""
+        names = getattr(self, "feature_names_in_", self._model["labels"])
         return None if names is None else list(names)
 
     def _n_axes(self, n_components: Any, least: int) -> int:
@@ -280,43 +319,23 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
     def _points(self, model: Model, X: Any) -> Input:
         sparse, user = model.method.in_blocks, type(self).__name__
-        data = points_of(X, model.chart, self.point_tol, sparse_allowed=sparse, user=user)
-        check_names(self, data.names if len(model.chart.shape) == 1 else None, data.single)
+        data = points_of(X, model.space, self.point_tol, sparse_allowed=sparse, user=user)
+        check_names(self, data.names if len(model.space.shape) == 1 else None, data.single)
         return data
 
-    def _centred(self, X: Any, most: float = np.inf, random: Any = None) -> Points:
-        """All points at once, in memory, or a random sample if there are more than ``most``."""
-        model = self._fitted()
+    def _loaded(self, model: Model, X: Any, most: float = np.inf, random: Any = None) -> Array:
+        """All checked points in memory, or a random sample if there are more than ``most``."""
         data = self._points(model, X)
         checker, n_rows = data.checker, len(data.rows)
         if n_rows <= most:
-            return checker.centred(source_of(data.rows).load()[0], 0, model.base)
+            return checker.checked(source_of(data.rows).load()[0])
         chosen = np.sort(random.choice(n_rows, int(most), replace=False))
 
         def kernel(block: Array, _: Any, start: int) -> tuple[list[Any]]:
             first, last = np.searchsorted(chosen, [start, start + len(block)])
             return ([checker.checked(block, start)[chosen[first:last] - start]],)
 
-        return centred(model.chart, stacked(source_of(data.rows).sum(kernel)[0]), model.base, 0)
-
-    def _apply(self, model: Model, X: Any, mapping: Any, shape: tuple[int, ...]) -> Any:
-        data = self._points(model, X)
-        checker, base = data.checker, model.base
-
-        def on_block(block: Array, start: int) -> Array:
-            return mapping(checker.centred(block, start, base), start)
-
-        result = source_of(data.rows).map(on_block, shape)
-        return to_backend(result[0] if data.single else result)
-
-
-def _weights(sample_weight: Any, X: Any, n_rows: int) -> Weights:
-    if is_shuffled(sample_weight, X):
-        warn(
-            "sample_weight has the index of X in another order, and is used by position. To go by "
-            "the index, pass sample_weight.loc[X.index]."
-        )
-    return checked_weights(sample_weight, n_rows)
+        return stacked(source_of(data.rows).sum(kernel)[0])
 
 
 def as_output(transformer: Any, rows: Any) -> Any:
@@ -328,29 +347,48 @@ def as_output(transformer: Any, rows: Any) -> Any:
     return pandas.DataFrame(table) if container == "pandas" and rows.ndim == 1 else table
 
 
-def _shared_attributes(fit: Fit, chart: Chart) -> dict[str, Any]:
-    """The fit in the space's own coordinates and units."""
-    scale, base = chart.scale, chart.public(fit.base)
-    errors, mean, moments = (
-        scale**2 * fit.errors,
-        scale * fit.score_mean,
-        scale**2 * fit.score_moments,
-    )
-    arrays = {
-        "base_point_": base.copy(),
-        "mean_": base.copy(),
-        "projection_errors_": errors[1:],
-        "explained_variance_": moments.diagonal().copy(),
-    }
-    return {name: to_backend(array) for name, array in arrays.items()} | {
-        "n_components_": len(fit.axes),
+def description_for(space: Any, X: Any) -> Description:
+    """The description of a user's space; if that is a name, with the size of these points."""
+    if isinstance(space, str):
+        return describe_named(space, shape_of(X), False)
+    return describe(space)
+
+
+def _shared_attributes(fit: Fit, space: Space) -> dict[str, Any]:
+    """The attributes that all estimators have, in the space's own coordinates and units."""
+    errors = space.scale**2 * fit.summary.errors
+    mean = space.scale * fit.summary.score_mean
+    moments = space.scale**2 * fit.summary.score_moments
+    base_point = space.base_point(fit.subspace.base)
+    return {
+        "base_point_": to_backend(base_point.copy()),
+        "mean_": to_backend(base_point.copy()),
+        "projection_errors_": to_backend(errors[1:]),
+        "explained_variance_": to_backend(moments.diagonal().copy()),
+        "n_components_": len(mean),
         "n_iter_": int(fit.n_iter),
-        "n_features_in_": chart.shape[0],
+        "n_features_in_": space.shape[0],
         "_model": {
-            "base": fit.base,
+            "base": fit.subspace.base,
+            "axes": fit.subspace.axes,
             "variance": float(errors[0]),
-            "axes": fit.axes,
             "score_mean": mean,
-            "whitener": whitener(mean, moments, scale * fit.floor),
+            "whitener": _whitener(mean, moments, space.scale * fit.floor),
         },
     }
+
+
+def _whitener(mean: Array, moments: Array, floor: float) -> Array:
+    """The Cholesky factor of the scores' covariance; 1 on the diagonal where a score is constant.
+
+    Being triangular, it also unwhitens the leading columns alone.
+    """
+    covariance = moments - np.outer(mean, mean)
+    factor = np.zeros_like(covariance)
+    for k in range(len(mean)):
+        column = covariance[k:, k] - factor[k:, :k] @ factor[k, :k]
+        if column[0] > max(floor**2, 1e-13 * moments[k, k]):
+            factor[k:, k] = column / np.sqrt(column[0])
+        else:
+            factor[k, k] = 1.0
+    return factor

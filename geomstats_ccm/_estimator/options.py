@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_random_state
 
-from .._solvers.shared.task import Settings
+from .._spaces.contract import DistanceGradient, Space
 
 
 def is_integer(value: Any) -> bool:
@@ -49,17 +49,27 @@ def check_n_components(value: Any, dim: int, n_rows: int) -> None:
         )
 
 
-def settings_of(tol: Any, max_iter: Any, random_state: Any, search: Any = "auto") -> Settings:
-    check_number("tol", tol)
-    check_count("max_iter", max_iter, 1)
-    check_choice("search", search, ("auto", "local", "thorough"))
-    if not (random_state is None or isinstance(random_state, np.random.Generator)):
+def sampling_offset(random_state: Any) -> float:
+    """The number in [0, 1) from which a fit takes all its random choices; 0 for None."""
+    if random_state is None:
+        return 0.0
+    if not isinstance(random_state, np.random.Generator):
         random_state = check_random_state(random_state)
-    phase = 0.0 if random_state is None else float(random_state.random())
-    return Settings(tol, max_iter, phase, str(search))
+    return float(random_state.random())
 
 
 def generator_of(random_state: Any) -> np.random.Generator:
     if isinstance(random_state, np.random.RandomState):
         random_state = random_state.randint(2**31)
     return np.random.default_rng(random_state)
+
+
+def unsupported(space: Space, user: str, lack: str = "") -> ValueError:
+    """The error of an estimator that needs constant curvature, which names those that do not."""
+    others = (
+        "OptimizedPGA or LinearizedPGA" if isinstance(space, DistanceGradient) else "LinearizedPGA"
+    )
+    return ValueError(
+        f"Unsupported space: the curvature of {space.name} is not constant, or not known to be, "
+        f"and {user} needs that{lack}. Use {others}."
+    )

@@ -7,11 +7,11 @@ import geomstats.backend as gs
 import numpy as np
 from geomstats.learning.frechet_mean import FrechetMean
 
-from .._data.arrays import to_backend
-from .._spaces.descriptions import restored, stored
+from .._data.containers import to_backend
+from .._spaces.contract import FittedBasis
+from .._spaces.descriptions import make_space, restored, stored
 
-# Formats 2 and 3 add spaces, methods and arguments. They change nothing that an earlier one holds.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def _is_fitted_array(name: str, value: Any) -> bool:
@@ -34,8 +34,20 @@ def restored_mean(state: Any) -> Any:
     return mean
 
 
+def _upgraded(model: dict[str, Any]) -> dict[str, Any]:
+    """The fitted state of formats 1 to 3, which differ only by what they add, in today's form."""
+    model = {"labels": None} | model
+    del model["method"]  # the estimator's class tells it
+    space = make_space(model["space"])
+    if isinstance(space, FittedBasis):  # the axes were padded with as many zeros as a point has
+        model["axes"] = model["axes"][:, : space.dim]
+    elif "SPDLogEuclideanMetric" in repr(model["space"]):  # the base was not yet a logarithm
+        model["base"] = space.to_base(model["base"])
+    return model
+
+
 class PlainPickle:
-    """Stores a space as its description and arrays as numpy's, so any backend can open them."""
+    """A mixin that pickles a space as its description and arrays as numpy's, for any backend."""
 
     def __getstate__(self) -> dict[str, Any]:
         state = {
@@ -50,11 +62,14 @@ class PlainPickle:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
-        if (version := state.pop("_format")) > FORMAT_VERSION:
+        version = state.pop("_format")
+        if version > FORMAT_VERSION:
             raise ValueError(
                 f"This estimator was stored in format {version}, and this release of "
                 f"geomstats-ccm reads up to {FORMAT_VERSION}. Upgrade the package."
             )
+        if version < 4 and "_model" in state:
+            state["_model"] = _upgraded(state["_model"])
         if "space" in state:
             state["space"] = restored(state["space"])
         if "mean_estimator" in state:

@@ -16,7 +16,8 @@ class Unwrapped(NamedTuple):
 
     def columns(self) -> list[str] | None:
         """The names of its input's columns: its own, or those that the steps before it give."""
-        if (own := self.estimator._labels()) or not self.steps:
+        own = self.estimator._labels()
+        if own or not self.steps:
             return own
         names = None
         for step in self.steps:
@@ -24,7 +25,7 @@ class Unwrapped(NamedTuple):
                 names = step.get_feature_names_out(names)
             except (AttributeError, ValueError):
                 names = None
-        fits = names is not None and (len(names),) == self.estimator._fitted().chart.shape
+        fits = names is not None and (len(names),) == self.estimator._fitted().space.shape
         return list(map(str, names)) if names is not None and fits else None
 
 

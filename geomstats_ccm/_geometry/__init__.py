@@ -1,1 +1,1 @@
-"""Closed forms at unit curvature: arrays in, arrays out."""
+"""Array mathematics at unit curvature: closed forms, linear algebra and minimisers."""

@@ -56,7 +56,8 @@ class Curvature:
         """
         sin = np.sqrt((squared_norms(u) if squares is None else squares) + TINY)
         length = self.angle(sin, c) if weights is None else self.angle(sin, c) * np.sqrt(weights)
-        if self.sign > 0 and (opposite := is_opposite(c, sin)).any():
+        opposite = is_opposite(c, sin) if self.sign > 0 else np.False_
+        if opposite.any():
             logs = scaled(u, length / sin * ~opposite)
             return minus_outer(logs, -length * opposite, np.eye(1, u.shape[1])[0])
         return scaled(u, length / sin)
@@ -70,3 +71,43 @@ FLAT = Curvature(0)
 
 def is_opposite(c: Array, sin: Array) -> Array:
     return (c < 0) & (sin < SINGULAR)
+
+
+def _norms(vectors: Array) -> Array:
+    return np.sqrt(np.einsum("i...,i...->...", vectors, vectors) + TINY)
+
+
+def polar_form(curvature: Curvature, logs: Array) -> Array:
+    """The length, its sine and the direction of logs, whose first axis holds their coordinates."""
+    lengths = _norms(logs)
+    return np.concatenate([[lengths, curvature.sin(lengths)], logs / lengths])
+
+
+def haversine_distances(
+    curvature: Curvature, targets: Array, vectors: Array, gradient: bool
+) -> tuple[Array, Array | None]:
+    """The squared distances from points in ``polar_form`` to the exp of vectors.
+
+    If asked for, their gradient in the vectors comes second. With the lengths ``a`` and ``t`` at
+    an angle ``θ``, the law of haversines is precise for close and for far points: ``sin²(d / 2)
+    = sin²((a - t) / 2) + sin a sin t sin²(θ / 2)``.
+    """
+    a, sin_a, towards = targets[0], targets[1], targets[2:]
+    if curvature.sign == 0:
+        offsets = vectors - a * towards
+        return _norms(offsets) ** 2, 2 * offsets
+    t = _norms(vectors)
+    along = vectors / t
+    apart, sin_t, half = towards - along, curvature.sin(t), curvature.sin((a - t) / 2)
+    turn = np.einsum("i...,i...->...", apart, apart) / 4
+    squares = np.clip(half * half + sin_a * sin_t * turn, TINY, 1 if curvature.sign > 0 else None)
+    side = np.where(squares > 0.5, -1.0, 1.0) if curvature.projective else 1.0
+    squares = np.minimum(squares, 1 + TINY - squares) + TINY if curvature.projective else squares
+    sin = np.sqrt(squares)
+    distances = 2 * (np.arcsin(sin) if curvature.sign > 0 else np.arcsinh(sin))
+    if not gradient:
+        return distances**2, None
+    rates = 2 * side * distances / (sin * np.sqrt(1 - curvature.sign * squares + EPS**2))
+    outward = sin_a * curvature.cos(t) * turn - half * curvature.cos((a - t) / 2)
+    across = apart - np.einsum("i...,i...->...", apart, along) * along
+    return distances**2, rates * (outward * along - sin_a * sin_t / (2 * t) * across)

@@ -1,14 +1,17 @@
-"""Operations on rows, which are a numpy array or ``SparseRows``."""
+"""Linear algebra on rows, which are a numpy array or ``SparseRows``."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import eigh, lapack
 
 from .sparse_rows import CANCELLED, SparseRows
 
 Array = NDArray[Any]
 Matrix = Any  # an Array of two dimensions, or SparseRows
+CACHE_ENTRIES = 2**15  # of an array that stays in the cache, with its temporaries
 _LONG_ROW = 24  # entries, beyond which it pays to call a loop for each contiguous row
 
 
@@ -50,7 +53,7 @@ def _one_by_one(rows: Array, few: Array) -> bool:
 
 
 def _piece(rows: Array, few: Array) -> int:
-    """How many rows to multiply at a time, or 0 for all.
+    """The number of rows to multiply at a time, or 0 for all.
 
     BLAS copies its operands into a layout of its own, which for a few axes costs more than the
     product. Below about a million multiplications it does not.
@@ -63,12 +66,13 @@ def _piece(rows: Array, few: Array) -> int:
 
 
 def along(axes: Array, rows: Matrix) -> Array:
-    """``axes @ rows.T``, for one axis or several."""
+    """The parts of the rows along one axis or several: ``axes @ rows.T``."""
     if is_sparse(rows):
         return np.ascontiguousarray((rows @ axes.T).T)
     if _one_by_one(rows, axes):
         return (rows @ axes[:, :, None])[:, :, 0]
-    if not (size := _piece(rows, axes)):
+    size = _piece(rows, axes)
+    if not size:
         return np.dot(axes, rows.T)
     end, columns = len(rows) // size * size, np.ascontiguousarray(axes.T)
     out = np.empty((len(axes), len(rows)), np.result_type(axes, rows))
@@ -78,12 +82,13 @@ def along(axes: Array, rows: Matrix) -> Array:
 
 
 def combined(weights: Array, rows: Matrix) -> Array:
-    """``weights @ rows``."""
+    """The weighted sums of the rows: ``weights @ rows``."""
     if is_sparse(rows):
         return weights @ rows
     if _one_by_one(rows, weights):
         return (weights[:, None] @ rows)[:, 0]
-    if rows.itemsize == 8 or not (size := _piece(rows, weights)):
+    size = 0 if rows.itemsize == 8 else _piece(rows, weights)
+    if not size:
         return np.dot(weights, rows)
     end = len(rows) // size * size
     pieces = weights[:, :end].reshape(len(weights), -1, size).swapaxes(0, 1)
@@ -96,7 +101,7 @@ def scatter(rows: Matrix) -> Array:
 
 
 def minus_product(rows: Matrix, left: Array, right: Array) -> Matrix:
-    """``rows - left @ right``, with one allocation, laid out in memory as the rows are."""
+    """The rows less ``left @ right``, in one new array that is laid out as they are."""
     if is_sparse(rows):
         return rows.minus(left, right)
     if abs(rows.strides[0]) < abs(rows.strides[1]):
@@ -135,7 +140,7 @@ def residual_squares(rows: Matrix, squares: Array, parts: Array, axes: Array) ->
 
 
 def running_sums(first: Array, terms: Array) -> Array:
-    """``first``, then its sum with the first 1, 2, ... rows of ``terms``."""
+    """The array of ``first``, then its sum with the first 1, 2, ... rows of ``terms``."""
     if not len(terms):
         return first.astype(terms.dtype, copy=False)[None]
     sums = np.empty((len(terms) + 1, len(first)), terms.dtype)
@@ -143,3 +148,69 @@ def running_sums(first: Array, terms: Array) -> Array:
     for k, term in enumerate(terms):  # numpy's cumsum is several times slower across rows
         np.add(sums[k], term, out=sums[k + 1])
     return sums
+
+
+def orthonormalized(vectors: Array, fixed: Array) -> Array:
+    """The rows after Gram-Schmidt, in order, within the complement of those of ``fixed``."""
+    if len(fixed):
+        for _ in range(2):
+            vectors = vectors - (vectors @ fixed.T) @ fixed
+    if len(vectors) == 1:
+        return vectors / np.sqrt(vectors[0] @ vectors[0])
+    factors, scales, *_ = lapack.dgeqrf(vectors.T)  # numpy's qr is several times slower when small
+    signs = np.copysign(1.0, factors.diagonal())
+    return lapack.dorgqr(factors, scales)[0].T * signs[:, None]
+
+
+def complement(vectors: Array) -> Array:
+    """Orthonormal rows that span what independent rows leave."""
+    count, dim = vectors.shape
+    square = np.zeros((dim, dim), order="F")
+    square[:, :count], scales, *_ = lapack.dgeqrf(vectors.T)
+    return lapack.dorgqr(square, scales, lwork=32 * dim)[0].T[count:]
+
+
+def completed(axes: Array, count: int) -> Array:
+    """Extend orthonormal rows to ``count`` with directions that the data do not choose."""
+    while len(axes) < count:
+        least_used = np.einsum("ij,ij->j", axes, axes).argmin()
+        axes = np.vstack([axes, orthonormalized(np.eye(1, axes.shape[1], least_used), axes)])
+    return axes
+
+
+def not_finite(points: Array) -> Array:
+    """Which rows hold NaN or infinity."""
+    flat = points if points.ndim == 2 else points.reshape(len(points), -1)
+    return ~np.isfinite(flat @ np.full(flat.shape[1], 1 / flat.shape[1]))
+
+
+def in_pieces(function: Callable[..., Any], *arrays: Array) -> Any:
+    """Apply a function of rows to as many at a time as keep its temporaries in the cache.
+
+    The function returns an array of rows, or a tuple of such arrays.
+    """
+    n_rows = len(arrays[0])
+    size = max(CACHE_ENTRIES * n_rows // max(arrays[0].size, 1), 1)
+    if n_rows <= size:
+        return function(*arrays)
+    wholes: list[Array] = []
+    for start in range(0, n_rows, size):
+        found = function(*(each[start : start + size] for each in arrays))
+        parts = found if isinstance(found, tuple) else (found,)
+        if not wholes:
+            wholes = [np.empty((n_rows, *part.shape[1:]), part.dtype) for part in parts]
+        for whole, part in zip(wholes, parts, strict=True):
+            whole[start : start + size] = part
+    return tuple(wholes) if isinstance(found, tuple) else wholes[0]
+
+
+def top_eigenvectors(matrix: Array, count: int) -> tuple[Array, Array]:
+    """At least the top ``count`` eigenvalues of a symmetric matrix, and their vectors as rows."""
+    dim = len(matrix)
+    if 3 * count <= dim:  # up to a third, it pays to find only those
+        values, vectors = eigh(matrix, subset_by_index=(dim - count, dim - 1), check_finite=False)
+        if len(values) < count:  # LAPACK can drop members of a cluster of equal eigenvalues
+            return top_eigenvectors(matrix, dim)
+    else:
+        values, vectors = np.linalg.eigh(matrix)
+    return values[::-1], np.ascontiguousarray(vectors.T[::-1])

@@ -1,4 +1,4 @@
-"""Sparse rows that stay sparse when they are centred and descended."""
+"""Sparse rows that stay sparse when they are centred and deflated."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -12,7 +12,7 @@ _BATCH_ENTRIES = 2**18  # the most that is dense at a time
 
 
 class SparseRows:
-    """``matrix - left @ right``, for a CSR matrix and dense factors of low rank."""
+    """The rows ``matrix - left @ right``, for a CSR matrix and dense factors of low rank."""
 
     __array_ufunc__ = None  # so that ``array @ rows`` comes here
     ndim = 2
@@ -25,7 +25,7 @@ class SparseRows:
 
     @classmethod
     def stacked(cls, parts: list["SparseRows"]) -> "SparseRows":
-        """Of parts with the same right factor."""
+        """The rows of all parts, which must have the same right factor."""
         matrix = sparse.vstack([part.matrix for part in parts], format="csr")
         return cls(matrix, np.vstack([part.left for part in parts]), parts[0].right)
 
@@ -79,7 +79,8 @@ class SparseRows:
             return terms
         terms += np.vecdot(self.left @ (self.right @ self.right.T), self.left)
         squares = terms - 2 * np.vecdot(self.matrix @ self.right.T, self.left)
-        if len(close := np.flatnonzero(squares < CANCELLED * terms)):
+        close = np.flatnonzero(squares < CANCELLED * terms)
+        if len(close):
             squares[close] = np.concatenate([np.vecdot(b, b) for b in self[close]._batches()])
         return squares
 

@@ -1,1 +1,3 @@
-"""One adapter per geomstats space: check points, carry them to the unit model and back."""
+"""The spaces. Each file holds a geometry, the check of its points, and their registration."""
+
+from . import flat, hyperbolic, products, rotations, shapes, spd, spheres  # noqa: F401

@@ -2,244 +2,251 @@
 
 import math
 import threading
-import time
-from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import geomstats.backend as gs
 import numpy as np
-from geomstats.geometry.discrete_curves import DiscreteCurvesStartingAtOrigin
-from geomstats.geometry.landmarks import Landmarks
 from geomstats.geometry.spd_matrices import SPDMatrices
 
-from .._geometry.curvature import EPS, TINY
-from .._geometry.matrices import Array
-from .._solvers.mean.frechet import Mean
-from .._solvers.mean.karcher import karcher_mean
-from .._solvers.shared.task import Settings
-from .chart import not_finite
-from .general import GeneralChart
-from .spd import AffineChart
+from .._geometry.curvature import EPS
+from .._geometry.matrices import Array, not_finite
+from .._reporting import refuse_rows, warn
+from .contract import FittedBasis, PointCheck
+from .spd import SPDCheck
 
 _ONE_AT_A_TIME = threading.RLock()  # a metric need not be safe for threads
-_N_TRIED = 6  # rows on which exp must undo log
-_UNDONE = 0.01  # to within this share of their spread
-_ASIDE = 2.0**-100  # the scale at which a log's part outside the frame is kept, and never an axis
+_N_TRIED = 6  # rows on which the space's functions are checked against each other
+_MOST_NOISE = 0.01  # functions that differ by a larger share disagree, and are not just imprecise
+_SAME = 1e-6  # two ways to one result agree if they differ by a smaller share
 
 
-def _numpy(array: Any) -> Array:
+def to_numpy(array: Any) -> Array:
+    """A result of geomstats in float64, without the imaginary rounding that some leave."""
     array = np.asarray(array.detach() if hasattr(array, "detach") else array)
     return np.real_if_close(array, 1e6).astype(float)
 
 
-def _by_rows(function: Callable[..., Any], shape: tuple[int, ...], *arguments: Array) -> Array:
-    """For rows as the first argument, and rows or one point as the others; a result has ``shape``.
+class RowFunction:
+    """A function of a geomstats object, applied to rows of numpy arrays.
 
-    A function that does not take all rows at once gets them one by one.
+    The first argument is rows, and each other is rows or one point. All rows go into one call if
+    that gives what single rows give, and otherwise one by one.
     """
-    arrays, n_rows = [gs.array(np.array(each)) for each in arguments], len(arguments[0])
-    with _ONE_AT_A_TIME, np.errstate(all="ignore"):
+
+    def __init__(self, owner: Any, name: str, shape: tuple[int, ...]) -> None:
+        self.owner, self.name, self.shape = owner, name, shape  # the shape of one row's result
+        self.takes_batches = False  # it is set once a batch has proved it
+
+    def __call__(self, *arguments: Array) -> Array:
+        arrays = [gs.from_numpy(np.array(each, order="C")) for each in arguments]
+        with _ONE_AT_A_TIME, np.errstate(all="ignore"):
+            results = self._of_batch(arrays) if len(arrays[0]) > 1 else None
+            if results is None:
+                results = np.array([self._of_row(arrays, row) for row in range(len(arrays[0]))])
+        return results
+
+    def _of_row(self, arrays: list[Any], row: int) -> Array:
+        own = [each[row] if each.ndim == arrays[0].ndim else each for each in arrays]
+        return to_numpy(getattr(self.owner, self.name)(*own)).reshape(self.shape)
+
+    def _of_batch(self, arrays: list[Any]) -> Array | None:
+        """The results of one call, or None if they are not those of single rows."""
+        n_rows = len(arrays[0])
         try:
-            if (result := _numpy(function(*arrays))).shape == (n_rows, *shape):
-                return result
-        except Exception:  # a fault that is not the batch's comes again below
-            pass
-        rows = ([a[i] if a.ndim == arrays[0].ndim else a for a in arrays] for i in range(n_rows))
-        return np.array([_numpy(function(*row)).reshape(shape) for row in rows])
+            results = to_numpy(getattr(self.owner, self.name)(*arrays))
+        except Exception:  # a fault that is not the batch's comes again with single rows
+            return None
+        if results.shape != (n_rows, *self.shape):
+            return None
+        if self.takes_batches:
+            return results
+        singles = np.array([self._of_row(arrays, row) for row in (0, n_rows - 1)])
+        size = np.abs(results).max(axis=0)
+        if not (np.abs(singles - results[[0, -1]]) <= _SAME * size + 100 * EPS * size.max()).all():
+            return None
+        # Results that are all equal, such as the logs of identical points, prove nothing.
+        self.takes_batches = n_rows > 2 and not np.array_equal(*singles)
+        return results
 
 
-class MetricChart(GeneralChart):
-    """A base point comes with its frame: orthonormal vectors that span the training logs.
+class _BelongsCheck(PointCheck):
+    """Points that the space's own ``belongs`` accepts."""
 
-    The first coordinates of a log are those in the frame. The others keep what that leaves, for
-    distances.
-    """
+    violation_label = "the space's own belongs gives"
 
-    has_gradient = False
-    measure = "the space's own belongs gives"
-    no_log = (
-        "The space's own log gives NaN or infinity for {}, which may be degenerate or too far "
-        "from the base point. Drop such rows."
-    )
-    no_exp = "The space's own exp gives NaN or infinity for {}. Use smaller scores, or more axes."
+    def __init__(self, manifold: Any) -> None:
+        self.manifold = manifold
 
-    def __init__(self, space: Any) -> None:
-        self.space, self.metric, self.size = space, space.metric, math.prod(space.shape)
-        self.n_slots = int(min(space.dim, self.size))
-        self.noise = self.extent = 0.0  # in a fit: the relative error of a log, and the longest one
-        self._last: tuple[Array, ...] = ()
-        metric = getattr(self.metric, "underlying_metric", self.metric)
-        name = f"{type(space).__name__.lstrip('_')} with {type(metric).__name__}"
-        super().__init__(name, self.n_slots + self.size, tuple(space.shape))
-        self.spd = AffineChart(space.n) if isinstance(space, SPDMatrices) else None
-        kinds = {
-            SPDMatrices: "covariance",
-            DiscreteCurvesStartingAtOrigin: "curve",
-            Landmarks: "landmarks",
-        }
-        self.drawn_as = next((word for kind, word in kinds.items() if isinstance(space, kind)), "")
-        if self.spd:
-            self.measure = self.spd.measure
-
-    @property
-    def rank(self) -> int:
-        return self.n_slots
-
-    def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
-        if self.spd:
-            return self.spd.faults(points, tol)
+    def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
         bad = not_finite(points)
         doubtful = np.flatnonzero(~bad)
         # geomstats' tolerances are absolute, and for some open sets a wider one is stricter.
-        wide = tol * max(np.abs(points[doubtful]).max(initial=0), 1) * self.size**0.5
-        for belongs in (self.space.belongs, lambda x: self.space.belongs(x, atol=wide)):
+        wide = tol * max(np.abs(points[doubtful]).max(initial=0), 1) * points[0].size ** 0.5
+        widened = SimpleNamespace(belongs=partial(self.manifold.belongs, atol=wide))
+        for owner in (self.manifold, widened):
             if len(doubtful):
-                doubtful = doubtful[_by_rows(belongs, (), points[doubtful]) == 0]
+                doubtful = doubtful[RowFunction(owner, "belongs", ())(points[doubtful]) == 0]
         bad[doubtful] = True
         return bad, np.zeros(len(points))
 
-    def advice(self, points: Array) -> str:
-        if self.spd:
-            return self.spd.advice(points)
-        near = " If they are only near the space, pass space.projection(X)."
-        return "Drop such rows." + near * hasattr(self.space, "projection")
 
-    def may_be_rounding(self, points: Array, amounts: Array) -> bool:
-        return bool(self.spd and self.spd.may_be_rounding(points, amounts))
+def check_of(manifold: Any) -> PointCheck:
+    """The check of a manifold's points under any metric: our own where we have one."""
+    return SPDCheck(manifold.n) if isinstance(manifold, SPDMatrices) else _BelongsCheck(manifold)
 
-    def _log(self, points: Array, point: Array) -> Array:
-        """The last are kept, since the mean, the frame and the axes all need them."""
-        last: Any = self._last
+
+def name_of(manifold: Any) -> str:
+    metric = getattr(manifold.metric, "underlying_metric", manifold.metric)
+    return f"{type(manifold).__name__.lstrip('_')} with {type(metric).__name__}"
+
+
+class AnyMetric(FittedBasis):
+    """A geomstats manifold that is served by its metric's own functions.
+
+    A base holds the base point, and then orthonormal tangent vectors that span the training logs.
+    If those are fewer than ``dim``, the last coordinates are 0.
+    """
+
+    def __init__(self, manifold: Any) -> None:
+        shape, metric = tuple(manifold.shape), manifold.metric
+        dim = int(min(manifold.dim, math.prod(shape)))
+        super().__init__(name_of(manifold), dim, shape, check_of(manifold))
+        self.check.no_log = (
+            "The space's own log gives NaN or infinity for {}, which may be degenerate or too far "
+            "from the base point. Drop such rows."
+        )
+        self.check.no_exp = (
+            "The space's own exp gives NaN or infinity for {}. Use smaller scores, or more axes."
+        )
+        self.manifold = manifold
+        self._log, self._exp = RowFunction(metric, "log", shape), RowFunction(metric, "exp", shape)
+        self._inner = RowFunction(metric, "inner_product", ())
+        self._squared_dist = RowFunction(metric, "squared_dist", ())
+        self._last_logs: tuple[Array, ...] = ()
+        self._log_error = 0.0  # in a fit, the length by which a log may be off
+
+    def raw_log(self, points: Array, point: Array) -> Array:
+        # The last logs are kept, since the mean, the basis and the axes all need them.
+        last: Any = self._last_logs
         if not (last and np.array_equal(last[0], points) and np.array_equal(last[1], point)):
-            last = self._last = points, point, _by_rows(self.metric.log, self.shape, points, point)
+            last = self._last_logs = points, point, self._log(points, point)
+        refuse_rows(not_finite(last[2]), self.check.no_log)
         return last[2]
 
-    def _exp(self, vectors: Array, point: Array) -> Array:
-        return _by_rows(self.metric.exp, self.shape, vectors, point)
+    def raw_exp(self, tangent_vecs: Array, point: Array) -> Array:
+        return self._exp(tangent_vecs, point)
 
-    def _inner(self, vectors: Array, others: Array, point: Array) -> Array:
-        return _by_rows(self.metric.inner_product, (), vectors, others, point)
-
-    def _checked_logs(self, points: Array, point: Array) -> Array:
-        if (bad := not_finite(logs := self._log(points, point))).any():
-            rows = ", ".join(map(str, np.flatnonzero(bad)[:5]))
-            raise ValueError(self.no_log.format(f"{bad.sum()} rows, beginning with row {rows}"))
-        return logs
-
-    def examine(self, cloud: Any) -> str:
-        rows = np.unique(np.linspace(0, len(cloud.points) - 1, _N_TRIED).astype(int))
-        points, point = cloud.points[rows], cloud.points[len(cloud.points) // 3]
-        logs = self._log(points, point)
-        start, back = time.perf_counter(), self._exp(np.nan_to_num(logs), point)
-        _by_rows(self.metric.log, self.shape, points, point)  # now without the cost of a first call
-        self.seconds = (time.perf_counter() - start) / len(points)
-        known = ~not_finite(logs)  # the others get their error later
-        spread = np.abs(points - point).max() + TINY
-        with np.errstate(invalid="ignore"):
-            miss = np.abs(back - points)[known].max(initial=0) / spread
-        if not miss <= _UNDONE and np.isfinite(back).all():  # a point may have other coordinates
-            squares = self._squared(back[known], points[known]), self._inner(logs, logs, point)
-            miss = min(miss, np.sqrt(np.abs(squares[0]).max() / (squares[1][known].max() + TINY)))
-        self.noise = min(miss, _UNDONE) if np.isfinite(miss) else _UNDONE
-        if miss <= _UNDONE or spread < 100 * EPS * np.abs(point).max():
-            return ""
-        return (
-            f"On {self.name}, exp does not undo log: some rows come back {miss:.0%} of their "
-            "spread away. Reconstructions and errors are no better than that."
-        )
-
-    def mean(self, cloud: Any, settings: Settings, on_pass: Callable[[], None]) -> Mean:
-        def evaluate(point: Array) -> tuple[float, Array, float]:
-            logs = self._checked_logs(cloud.points, point)
-            pull = np.tensordot(cloud.weights, logs, 1)
-            both = np.concatenate([logs, pull[None]])
-            squares = self._definite(self._inner(both, both, point))
-            on_pass()
-            return float(cloud.weights @ squares[:-1]), pull, float(abs(squares[-1]) ** 0.5)
-
-        def move(point: Array, step: Array) -> Array:
-            return self._exp(step[None], point)[0]
-
-        # From the row that is nearest to the plain average, the logs are the likeliest to exist.
-        offsets = (cloud.points - np.tensordot(cloud.weights, cloud.points, 1)).reshape(
-            -1, self.size
-        )
-        start = cloud.points[np.vecdot(offsets, offsets).argmin()]
-        return karcher_mean(evaluate, move, start, self.noise, settings.max_iter)
-
-    def _definite(self, squares: Array) -> Array:
+    def squared_norm(self, tangent_vecs: Array, point: Array) -> Array:
+        squares = self._inner(tangent_vecs, tangent_vecs, point)
         if not squares.min() >= -1e-6 * squares.max() - 1e-20:
             raise ValueError(
                 f"The inner product of {self.name} gives a negative or NaN squared norm. PGA needs "
                 "a Riemannian metric."
             )
-        return squares
+        return np.abs(squares)
 
-    def _gram(self, vectors: Array, others: Array, point: Array) -> Array:
-        copies = (np.broadcast_to(each, vectors.shape) for each in others)
-        return np.array([self._inner(vectors, each, point) for each in copies]).T
+    def _products(self, tangent_vecs: Array, other: Array, point: Array) -> Array:
+        """The inner products of many tangent vectors with one."""
+        return self._inner(tangent_vecs, np.broadcast_to(other, tangent_vecs.shape), point)
 
-    def framed(self, point: Array, cloud: Any) -> Array:
-        logs = self._checked_logs(cloud.points, point)
-        self.extent = float(np.sqrt(np.abs(self._inner(logs, logs, point)).max()))
-        logs = logs.reshape(-1, self.size)
-        _, values, basis = np.linalg.svd(logs, full_matrices=False)
-        least = max(self.noise, 1e-12) * values[0] + 100 * EPS * np.abs(point).max()
-        basis = basis[values > least][: self.n_slots]
-        if (n_more := min(self.n_slots, len(logs)) - len(basis)) > 0:  # for axes beyond the rank
-            basis = self._extended(basis, n_more, point)
-        basis = basis.reshape(-1, *self.shape)
-        values, turn = np.linalg.eigh(self._gram(basis, basis, point))
-        kept = self._definite(values) > 64 * EPS * values[-1]
-        frame = np.tensordot((turn[:, kept] / np.sqrt(values[kept])).T, basis, 1)
-        return np.concatenate([point[None], frame])
+    def _rounding(self, point: Array) -> float:
+        """The length in the metric of one rounding of the point's entries."""
+        square = self._inner(point[None], point[None], point)[0]
+        return EPS * float(np.sqrt(abs(square))) if np.isfinite(square) else 0.0
 
-    def _extended(self, basis: Array, count: int, point: Array) -> Array:
-        """With other directions that logs can have."""
-        vectors = np.random.default_rng(0).normal(size=(count, *self.shape))
-        vectors = _by_rows(self.space.to_tangent, self.shape, vectors, point)
-        vectors *= 0.05 / np.sqrt(self._inner(vectors, vectors, point).max())
-        logs = np.nan_to_num(self._log(self._exp(vectors, point), point)).reshape(count, -1)
-        _, values, more = np.linalg.svd(logs - logs @ basis.T @ basis, full_matrices=False)
-        return np.vstack([basis, more[values > max(self.noise, 1e-8) * np.abs(logs).max()]])
+    def _round_trip_error(self, points: Array, point: Array) -> float:
+        """The share of their length by which the logs of a few rows change after exp and log."""
+        logs = self._log(some_rows(points), point)
+        logs = logs[~not_finite(logs)]  # the other rows get their error later
+        length = np.sqrt(self.squared_norm(logs, point).max()) if len(logs) else 0.0
+        if length <= 1e4 * self._rounding(point):
+            return 0.0
+        ends = self._exp(logs, point)
+        if not np.isfinite(ends).all():
+            return np.inf
+        changes = self._log(ends, point) - logs
+        error = np.sqrt(np.abs(self._inner(changes, changes, point)).max()) / length
+        return float(np.nan_to_num(error, nan=np.inf, posinf=np.inf))
 
-    def logs(self, points: Array, base: Array) -> Array:
-        logs, frame = self._log(points, base[0]), base[1:].reshape(-1, self.size)
-        flat, u = logs.reshape(-1, self.size), np.zeros((len(points), self.dim))
-        parts = flat @ np.linalg.pinv(frame, rcond=0)
-        left = flat - parts @ frame
-        # What least squares leave need not be normal to the frame in the metric.
-        outside = np.abs(left).max(axis=1) > 1e-9 * np.abs(flat).max(axis=1)
-        if outside.any():
-            parts[outside] += self._gram(left[outside].reshape(-1, *self.shape), base[1:], base[0])
-        u[:, : len(frame)], u[:, self.n_slots :] = parts, _ASIDE * (flat - parts @ frame)
-        return u
+    def noise(self, points: Array) -> float:
+        return min(self._round_trip_error(points, points[len(points) // 3]), _MOST_NOISE)
 
-    def push(self, vectors: Array, base: Array) -> Array:
-        return np.tensordot(vectors[:, : len(base) - 1], base[1:], 1)
+    def fit_basis(self, point: Array, points: Array) -> Array:
+        logs = self.raw_log(points, point)
+        error = self._round_trip_error(points, point)
+        if error > _MOST_NOISE:
+            warn(
+                f"On {self.name}, exp does not undo log: some rows come back {error:.0%} of their "
+                "spread away. Reconstructions and errors are no better than that."
+            )
+        noise = min(error, _MOST_NOISE)
+        longest = np.sqrt(self.squared_norm(logs, point).max())
+        self._log_error = noise * longest
+        least = max(noise, 1e-12) * longest + 100 * self._rounding(point)
+        basis = self._extended(logs[:0], logs, point, least)
+        n_more = min(self.dim, len(logs)) - len(basis)
+        if n_more > 0:  # a fit may ask for more axes than the logs span
+            others = self._random_logs(n_more, logs, point)
+            least = max(noise, 1e-8) * np.sqrt(self.squared_norm(others, point).max())
+            basis = self._extended(basis, others, point, least)
+        return np.concatenate([point[None], basis])
+
+    def _extended(self, basis: Array, candidates: Array, point: Array, least: float) -> Array:
+        """An orthonormal basis with the directions added in which candidates exceed ``least``.
+
+        This is Gram-Schmidt with pivoting. It judges all lengths in the metric, since in raw
+        coordinates a variable with a small unit would look like nothing.
+        """
+        for vector in basis:
+            candidates = candidates - np.multiply.outer(
+                self._products(candidates, vector, point), vector
+            )
+        while len(basis) < self.dim:
+            squares = np.abs(self._inner(candidates, candidates, point))
+            if not squares.max() > least**2:
+                break
+            vector = candidates[squares.argmax()]
+            if len(basis):  # a second pass removes what rounding has left of the earlier ones
+                vector = vector - np.tensordot(self._products(basis, vector, point), basis, 1)
+            vector = vector / np.sqrt(self.squared_norm(vector[None], point)[0])
+            basis = np.concatenate([basis, vector[None]])
+            candidates = candidates - np.multiply.outer(
+                self._products(candidates, vector, point), vector
+            )
+        return basis
+
+    def _random_logs(self, count: int, logs: Array, point: Array) -> Array:
+        """Short logs in random directions, with each entry in the unit that it has in the data."""
+        units = np.maximum(np.abs(logs).max(axis=0), np.abs(point))
+        units = np.where(units > 1e3 * EPS * units.max(), units, units.max() or 1.0)
+        vectors = units * np.random.default_rng(0).normal(size=(count, *self.shape))
+        with suppress(NotImplementedError):
+            vectors = RowFunction(self.manifold, "to_tangent", self.shape)(vectors, point)
+        vectors *= 0.05 / np.sqrt(self.squared_norm(vectors, point).max())
+        return np.nan_to_num(self._log(self._exp(vectors, point), point))
+
+    def log(self, points: Array, base: Array) -> Array:
+        logs, coordinates = self.raw_log(points, base[0]), np.zeros((len(points), self.dim))
+        for index, vector in enumerate(base[1:]):
+            coordinates[:, index] = self._products(logs, vector, base[0])
+        return coordinates
 
     def exp(self, vectors: Array, base: Array) -> Array:
-        return self._exp(self.push(vectors, base), base[0])
+        return self._exp(self.to_tangent_vector(vectors, base), base[0])
 
-    def targets(self, logs: Array, base: Array) -> Array:
-        left = logs[:, self.n_slots :].reshape(-1, *self.shape) / _ASIDE
-        return self._exp(self.push(logs, base) + left, base[0])
+    def to_tangent_vector(self, vectors: Array, base: Array) -> Array:
+        return np.tensordot(vectors[:, : len(base) - 1], base[1:], 1)
 
-    def _squared(self, points: Array, others: Array) -> Array:
-        if hasattr(self.metric, "squared_dist"):
-            return _by_rows(self.metric.squared_dist, (), others, points)
-        logs = self._log(points, others)
-        return self._inner(logs, logs, others)
-
-    def squared_distances(self, targets: Array, vectors: Array, base: Array) -> Array:
-        feet = self.exp(vectors, base)
+    def squared_distance(self, points: Array, others: Array) -> Array:
         # A closed form can give NaN for points that differ by rounding alone.
-        squares = np.zeros(len(feet))
-        apart = ~np.isclose(feet, targets, 0, 1e-12 * np.abs(targets).max()).reshape(
-            -1, self.size
-        ).all(axis=1)
+        same = np.abs(points - others) <= 1e-12 * np.abs(points).max(axis=0)
+        apart = ~same.reshape(len(points), -1).all(axis=1)
+        squares = np.zeros(len(points))
         if apart.any():
-            squares[apart] = np.abs(self._squared(targets[apart], feet[apart]))
+            squares[apart] = np.abs(self._squared_apart(points[apart], others[apart]))
         if not np.isfinite(squares).all():
             raise ValueError(
                 "The space's own functions give NaN for the distance from "
@@ -247,21 +254,22 @@ class MetricChart(GeneralChart):
             )
         return squares
 
-    def distances(self, points: Any, rows: Array, base: Array) -> Array:
-        targets = self.targets(points.u, base)
-        copies = (np.broadcast_to(targets[row], targets.shape) for row in rows)
-        return np.sqrt(np.abs([self._squared(targets, each) for each in copies]))
+    def _squared_apart(self, points: Array, others: Array) -> Array:
+        if hasattr(self.manifold.metric, "squared_dist"):
+            return self._squared_dist(others, points)
+        logs = self._log(points, others)
+        return self._inner(logs, logs, others)
 
-    def barred(self, base: Array) -> Array:
-        return np.eye(self.dim)[len(base) - 1 :]
-
-    def snapped(self, point: Array) -> Array:
-        return point
-
-    def public(self, base: Array) -> Array:
+    def base_point(self, base: Array) -> Array:
         return base[0]
 
+    def excluded_directions(self, base: Array) -> Array:
+        return np.eye(self.dim)[len(base) - 1 :]
+
     def resolution(self, base: Array) -> float:
-        """Of the coordinates in the frame, or the noise of the space's own functions if more."""
-        shortest = np.abs(base[1:]).reshape(-1, self.size).max(axis=1).max()
-        return max(EPS * np.abs(base[0]).max() / shortest, self.noise * self.extent / 32)
+        return max(self._rounding(base[0]), self._log_error / 32)
+
+
+def some_rows(points: Array) -> Array:
+    """A few rows that are spread evenly over the data."""
+    return points[np.unique(np.linspace(0, len(points) - 1, _N_TRIED).astype(int))]

@@ -1,164 +1,187 @@
-"""From a geomstats space or a name to its description, and from a stored one back."""
+"""Descriptions, which are spaces as plain data: from users' spaces, and to ours.
 
+A description is a dict. Its "space" is the key of a registered class, or one of the words below.
+Pickles hold descriptions, since several geomstats spaces do not pickle.
+"""
+
+import io
+import pickle
 from collections.abc import Callable
+from types import FunctionType, MethodType
 from typing import Any
 
+import cloudpickle
 import geomstats.backend as gs
 import numpy as np
-from geomstats.geometry.euclidean import EuclideanMetric
-from geomstats.geometry.hyperboloid import HyperboloidMetric
-from geomstats.geometry.hypersphere import HypersphereMetric
-from geomstats.geometry.invariant_metric import BiInvariantMetric, _InvariantMetricVector
 from geomstats.geometry.manifold import Manifold
-from geomstats.geometry.matrices import MatricesMetric
-from geomstats.geometry.nfold_manifold import NFoldManifold, NFoldMetric
-from geomstats.geometry.poincare_ball import PoincareBallMetric
-from geomstats.geometry.pre_shape import KendallShapeMetric, PreShapeMetric
-from geomstats.geometry.product_manifold import ProductManifold
-from geomstats.geometry.scalar_product_metric import ScalarProductMetric
-from geomstats.geometry.spd_matrices import (
-    SPDLogEuclideanMetric,
-)
-from geomstats.information_geometry.categorical import CategoricalMetric
+from geomstats.geometry.scalar_product_metric import ScalarProductMetric, _wrap_attr
 
-from .chart import Chart
-from .opaque import frozen, thawed
-from .products import ProductChart
-from .registry import CHARTS, METRICS, OTHER, SPACES, Description, chart_for
+from .any_metric import AnyMetric
+from .contract import ConstantCurvature, DistanceGradient, Space
+from .registry import ENTRIES, NAMES, Entry, entry_of, from_backend
 
-_ATTRIBUTES = {"ambient_manifold": "base_manifold", "k_landmarks": "n_copies"}  # of Landmarks
-# Spaces that go by a name: their key, their metric, and their columns beyond the dimension.
-NAMED = {
-    "sphere": ("Hypersphere", HypersphereMetric, 1),
-    "hyperboloid": ("Hyperboloid", HyperboloidMetric, 1),
-    "poincare_ball": ("PoincareBall", PoincareBallMetric, 0),
-    "simplex": ("CategoricalDistributions", CategoricalMetric, 1),
-}
+Description = dict[str, Any]
+
+_NAMED = "Named"  # a name, with the shape of the data
+_OTHER = "Other"  # the bytes of a manifold that is served by its metric's own functions
+_SCALED = _wrap_attr(1.0, print).__code__
 
 
-def describe_named(name: str, n_columns: int) -> Description:
-    """Without a geomstats space, some of which hold a matrix of columns by columns."""
-    if name not in NAMED:
+def describe_named(name: str, data_shape: tuple[int, ...], is_complex: bool) -> Description:
+    """The description of a space by name, for data of this shape."""
+    if name not in NAMES:
         raise ValueError(
-            f"Unsupported space: {name!r} is none of the names {', '.join(map(repr, NAMED))}. Pass "
+            f"Unsupported space: {name!r} is none of the names {', '.join(map(repr, NAMES))}. Pass "
             "one of these, or an instance of a geomstats space."
         )
-    key, metric, n_extra = NAMED[name]
-    arguments = {"dim": n_columns - n_extra} | ({"intrinsic": False} if name == "sphere" else {})
-    if arguments["dim"] < 1:
+    if len(data_shape) < 2:
         raise ValueError(
-            f"X has {n_columns} feature(s), but points of a {name!r} need at least {n_extra + 1}."
+            f"X has shape {data_shape}, but a space by name takes its size from the rows. Reshape "
+            "your data to one point per row."
         )
-    return {"space": key, "arguments": arguments, "metric": metric.__name__, "scale": None}
+    return {"space": _NAMED, "name": name, "shape": data_shape, "complex": is_complex}
 
 
-def describe(space: Any) -> Description:
-    """The space and its metric as plain data."""
-    if not isinstance(space, Manifold):
+def describe(manifold: Any) -> Description:
+    """The description of a geomstats manifold with its metric."""
+    if not isinstance(manifold, Manifold):
         raise ValueError(
-            "Unsupported space: the first argument must be an instance of a geomstats space, "
-            f"such as Hypersphere(dim=2), not {space!r:.80}."
+            "Unsupported space: the first argument must be a name, or an instance of a geomstats "
+            f"space such as Hypersphere(dim=2), not {manifold!r:.80}."
         )
-    name = next((name for name, (kind, _) in SPACES.items() if isinstance(space, kind)), "")
-    metric, scale = getattr(space, "metric", None), None
+    metric = getattr(manifold, "metric", None)
+    description = _registered(manifold, metric)
+    if description is not None:
+        return description
+    name = type(manifold).__name__
+    if metric is None:
+        raise ValueError(
+            f"Unsupported space: this {name} has no metric, so it has no distances. Create it with "
+            "equip=True."
+        )
+    lacking = [each for each in ("log", "exp", "inner_product") if not hasattr(metric, each)]
+    if lacking:
+        raise ValueError(
+            f"Unsupported space: the metric of this {name} has no {' or '.join(lacking)}. Equip it "
+            "with a Riemannian metric."
+        )
+    return {"space": _OTHER, "frozen": _frozen(manifold)}
+
+
+def _registered(manifold: Any, metric: Any) -> Description | None:
+    """The description of a manifold under a metric, if a registered factory serves them."""
+    entry = entry_of(manifold)
+    metric, scale = unscaled(metric)
+    if entry is None:
+        return None
+    kind = entry.implied_metric if metric is None else type(metric)
+    if kind not in entry.factories or not entry.serves(manifold, metric):
+        return None
+    arguments = _arguments(entry, manifold, _as_factor)
+    if any(each is None for value in arguments.values() for each in _as_list(value)):
+        return None
+    return {
+        "space": entry.key,
+        "arguments": arguments,
+        "metric": None if metric is None else type(metric).__name__,
+        "scale": scale,
+        "metric_arguments": entry.metric_arguments(metric),
+    }
+
+
+def unscaled(metric: Any) -> tuple[Any, float | None]:
+    """The metric under a ``ScalarProductMetric`` and its factor; any other metric, and None."""
     if type(metric) is ScalarProductMetric:
-        metric, scale = space.metric.underlying_metric, float(space.metric.scale)
-    # Without a metric TangentPCA uses a group's own exp, which on SO(3) is the bi-invariant one.
-    if metric is None and not name.startswith("Rotation"):
+        return metric.underlying_metric, float(metric.scale)
+    return metric, None
+
+
+def _as_factor(manifold: Any) -> Description | None:
+    """The description of a product's factor, if our own code gives its true distances."""
+    if not hasattr(manifold, "metric"):
+        return None
+    description = _registered(manifold, manifold.metric)
+    if description is None:
+        return None
+    space = make_space(description)
+    if isinstance(space, ConstantCurvature):
+        return None if space.aligns else description
+    return description if isinstance(space, DistanceGradient) else None
+
+
+def _as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _arguments(entry: Entry, manifold: Any, of_factor: Callable[[Any], Any]) -> dict[str, Any]:
+    """The manifold's arguments as plain data, with ``of_factor`` applied to any manifolds."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, Manifold):
+            return of_factor(value)
+        if isinstance(value, tuple):
+            return [plain(each) for each in value]
+        return from_backend(value) if np.ndim(value) else value
+
+    return {
+        key: plain(getattr(manifold, entry.attributes.get(key, key))) for key in entry.arguments
+    }
+
+
+def make_space(description: Description) -> Space:
+    """Our space for a description."""
+    if description["space"] == _OTHER:
+        return AnyMetric(_thawed(description["frozen"]))
+    if description["space"] == _NAMED:
+        space = NAMES[description["name"]](description["shape"], description["complex"])
+    else:
+        entry = ENTRIES[description["space"]]
+        factory = entry.factories[entry.metric_named(description["metric"])]
+        arguments = {key: _with_spaces(value) for key, value in description["arguments"].items()}
+        space = factory(**arguments, **description.get("metric_arguments", {}))
+        space.scale *= (description["scale"] or 1.0) ** 0.5
+    if space.rank < 1:
+        raise ValueError(f"Unsupported space: {space.name} has no directions. Use dim >= 1.")
+    return space
+
+
+def _with_spaces(argument: Any) -> Any:
+    """An argument with our spaces for its descriptions. Equal ones in a list share one space."""
+    if isinstance(argument, list):
+        keys = [pickle.dumps(each) for each in argument]
+        distinct = dict(zip(keys, argument, strict=True))
+        spaces = {key: make_space(each) for key, each in distinct.items()}
+        return [spaces[key] for key in keys]
+    return make_space(argument) if isinstance(argument, dict) else argument
+
+
+def constant_curvature_space(manifold: Any, user: str) -> ConstantCurvature:
+    """Our space for a manifold, for a ``user`` that has a meaning only at constant curvature."""
+    space = make_space(describe(manifold))
+    if not isinstance(space, ConstantCurvature):
         raise ValueError(
-            f"Unsupported space: this {type(space).__name__} has no metric, so it has no "
-            "distances. Create it with equip=True."
-        )
-    kind = BiInvariantMetric if metric is None else type(metric)
-    if (name, kind) in CHARTS and _is_standard(name, space, metric):
-        return {
-            "space": name,
-            "arguments": {key: _plain(value, describe) for key, value in _arguments(name, space)},
-            "metric": None if metric is None else kind.__name__,
-            "scale": scale,
-            "metric_arguments": _metric_arguments(metric),
-        }
-    if lacking := [n for n in ("log", "exp", "inner_product") if not hasattr(metric, n)]:
-        raise ValueError(
-            f"Unsupported space: the metric of this {type(space).__name__} has no "
-            f"{' or '.join(lacking)}. Equip it with a Riemannian metric."
-        )
-    return {"space": OTHER, "frozen": frozen(space)}
-
-
-def _arguments(name: str, space: Any) -> list[tuple[str, Any]]:
-    names = _ATTRIBUTES if name == "Landmarks" else {}
-    return [(key, getattr(space, names.get(key, key))) for key in SPACES[name][1]]
-
-
-def _plain(value: Any, of_space: Callable[[Any], Any]) -> Any:
-    if isinstance(value, Manifold):
-        return of_space(value)
-    if isinstance(value, tuple):
-        return [_plain(each, of_space) for each in value]
-    return np.array(np.asarray(value), float) if np.ndim(value) else value
-
-
-def _is_factor(space: Any) -> bool:
-    """Whether a product can treat it by closed forms."""
-    if not hasattr(space, "metric") or (description := describe(space))["space"] == OTHER:
-        return False
-    chart = chart_for(description)
-    return isinstance(chart, ProductChart) or (chart.closed_forms and not chart.aligns)
-
-
-def _is_standard(name: str, space: Any, metric: Any) -> bool:
-    """Whether a space and a metric of known classes have arguments that their adapter serves."""
-    if isinstance(space, NFoldManifold | ProductManifold):
-        return all(map(_is_factor, getattr(space, "factors", None) or [space.base_manifold]))
-    if type(metric) is SPDLogEuclideanMetric:
-        return type(metric.image_space.metric) is MatricesMetric
-    if name == "RotationMatrices":
-        return space.n in (2, 3)
-    if type(metric) is KendallShapeMetric:
-        return type(metric._total_space.metric) is PreShapeMetric
-    if type(metric) is _InvariantMetricVector:
-        return float(metric.metric_mat_at_identity[0, 0]) == 1
-    if (matrix := _metric_arguments(metric).get("metric_matrix")) is not None:
-        return np.allclose(matrix, matrix.T) and np.linalg.eigvalsh(matrix)[0] > 0
-    return True
-
-
-def _metric_arguments(metric: Any) -> dict[str, Any]:
-    if isinstance(metric, NFoldMetric) and metric.scales is not None:
-        return {"scales": np.array(np.asarray(metric.scales), float)}
-    if type(metric) is not EuclideanMetric or metric.metric_matrix_ is None:
-        return {}
-    matrix = np.array(np.asarray(metric.metric_matrix_), dtype=float)
-    return {} if np.array_equal(matrix, np.eye(len(matrix))) else {"metric_matrix": matrix}
-
-
-def closed_form_chart(space: Any, user: str) -> Chart:
-    """For what has a meaning only at constant curvature."""
-    if not (chart := chart_for(describe(space))).closed_forms:
-        raise ValueError(
-            f"Unsupported space: the curvature of {chart.name} is not constant, or not known to "
+            f"Unsupported space: the curvature of {space.name} is not constant, or not known to "
             f"be, and {user} needs that. Use the space's own metric."
         )
-    return chart
+    return space
 
 
-def stored(space: Any) -> Any:
-    """What to pickle for a space: its description, since several of these do not pickle."""
-    if not isinstance(space, Manifold):
-        return space
-    try:
-        description = describe(space)
-    except ValueError:
-        description = {"space": OTHER, "frozen": frozen(space)}
-    if (name := description["space"]) == OTHER:
-        return description
-    action = getattr(space, "group_action", None)
-    if type(space) is not SPACES[name][0] or not isinstance(action, str | None):
-        return {"space": OTHER, "frozen": frozen(space)}  # so as to keep what the user added
-    arguments = {key: _plain(value, stored) for key, value in _arguments(name, space)}
-    quotient = hasattr(space, "quotient")
-    return description | {"arguments": arguments, "group_action": action, "quotient": quotient}
+def stored(manifold: Any) -> Any:
+    """What to pickle for an estimator's ``space`` argument."""
+    if not isinstance(manifold, Manifold):
+        return manifold
+    description = _registered(manifold, getattr(manifold, "metric", None))
+    action = getattr(manifold, "group_action", None)
+    entry = entry_of(manifold)
+    # A description would lose what a user's subclass or group action has added.
+    is_plain = entry and type(manifold) is entry.kind and isinstance(action, str | None)
+    if description is None or entry is None or not is_plain:
+        return {"space": _OTHER, "frozen": _frozen(manifold)}
+    return description | {
+        "arguments": _arguments(entry, manifold, stored),
+        "group_action": action,
+        "quotient": hasattr(manifold, "quotient"),
+    }
 
 
 def restored(state: Any) -> Any:
@@ -167,20 +190,47 @@ def restored(state: Any) -> Any:
         return [restored(each) for each in state]
     if not isinstance(state, dict):
         return gs.array(state) if isinstance(state, np.ndarray) else state
-    if state["space"] == OTHER:
-        return thawed(state["frozen"])
+    if state["space"] == _OTHER:
+        return _thawed(state["frozen"])
+    entry = ENTRIES[state["space"]]
     arguments = {key: restored(value) for key, value in state["arguments"].items()}
-    space = SPACES[state["space"]][0](**arguments, equip=False)
-    if state["metric"] == "KendallShapeMetric":  # it exists only as a quotient
-        space = space.equip_with_metric().equip_with_group_action("rotations").equip_with_quotient()
-    elif state["metric"] is not None:
-        arrays = {key: gs.array(value) for key, value in state.get("metric_arguments", {}).items()}
-        fixed = state["space"] == "PoincarePolydisk"  # its metric sets its own scales
-        space.equip_with_metric(METRICS[state["metric"]], **({} if fixed else arrays))
+    manifold = entry.kind(**arguments, equip=False)
+    if state["metric"] is not None:
+        own = {key: restored(value) for key, value in state.get("metric_arguments", {}).items()}
+        manifold = entry.equip(manifold, entry.metric_named(state["metric"]), **own)
     if state["group_action"] is not None:
-        space.equip_with_group_action(state["group_action"])
+        manifold.equip_with_group_action(state["group_action"])
     if state["quotient"]:
-        space.equip_with_quotient()
+        manifold.equip_with_quotient()
     if state["scale"] is not None:
-        space.equip_with_metric(ScalarProductMetric(space, state["scale"]))
-    return space
+        manifold.equip_with_metric(ScalarProductMetric(manifold, state["scale"]))
+    return manifold
+
+
+class _Pickler(cloudpickle.Pickler):
+    """A pickler that stores the local functions of a ``ScalarProductMetric`` by their parts.
+
+    cloudpickle would store their code, which only the same version of Python reads.
+    """
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, FunctionType) and value.__code__ is _SCALED:
+            cells = dict(zip(_SCALED.co_freevars, value.__closure__ or (), strict=True))
+            return _wrap_attr, (cells["scaling_factor"].cell_contents, cells["func"].cell_contents)
+        if isinstance(value, MethodType) and hasattr(value.__self__, value.__name__):
+            return value.__reduce__()  # by its name, as in plain pickle
+        return super().reducer_override(value)
+
+
+def _frozen(manifold: Any) -> Any:
+    """A manifold's bytes; or the manifold itself, if it holds what nothing can pickle."""
+    file = io.BytesIO()
+    try:
+        _Pickler(file, protocol=5).dump(manifold)
+    except (TypeError, pickle.PicklingError):
+        return manifold
+    return file.getvalue()
+
+
+def _thawed(frozen: Any) -> Any:
+    return pickle.loads(frozen) if isinstance(frozen, bytes) else frozen

@@ -7,14 +7,30 @@ tell apart the points of a cloud far from that model's origin.
 from abc import abstractmethod
 
 import numpy as np
+from geomstats.geometry.hyperboloid import Hyperboloid, HyperboloidMetric
+from geomstats.geometry.poincare_ball import PoincareBall, PoincareBallMetric
+from geomstats.geometry.poincare_half_space import PoincareHalfSpace, PoincareHalfSpaceMetric
+from geomstats.information_geometry.normal import (
+    UnivariateNormalDistributions,
+    UnivariateNormalMetric,
+)
 
 from .._geometry.curvature import EPS, HYPERBOLIC
-from .._geometry.matrices import Array, minus_outer, normalized, squared_norms, with_first_column
-from .chart import Chart, beyond, not_finite
+from .._geometry.matrices import (
+    Array,
+    minus_outer,
+    normalized,
+    not_finite,
+    squared_norms,
+    with_first_column,
+)
+from .contract import ConstantCurvature, PointCheck, Space, beyond
+from .registry import n_columns, register, register_name
 
 
-def _time(space: Array) -> Array:
-    return np.sqrt(1 + squared_norms(space))
+def _time(spatial: Array) -> Array:
+    """The time coordinates of the hyperboloid's points with these spatial parts."""
+    return np.sqrt(1 + squared_norms(spatial))
 
 
 def _on_hyperboloid(rows: Array) -> bool:
@@ -48,15 +64,15 @@ def _common_radius(points: Array, rtol: float) -> float | None:
     return float(forms[0] ** 0.5) if np.ptp(forms) < rtol * forms[0] else None
 
 
-def _boost(space: Array, towards: Array) -> tuple[Array, Array]:
+def _boost(spatial: Array, towards: Array) -> tuple[Array, Array]:
     """Move the point with spatial part ``towards`` to the origin; ``(c, u)`` of the points."""
-    time, sinh = _time(space), np.sqrt(towards @ towards)
+    time, sinh = _time(spatial), np.sqrt(towards @ towards)
     cosh = np.hypot(1.0, sinh)
     if sinh < 3:
-        c = cosh * time - space @ towards
-        return c, minus_outer(space, (time + c) / (1 + cosh), towards)
+        c = cosh * time - spatial @ towards
+        return c, minus_outer(spatial, (time + c) / (1 + cosh), towards)
     # From distance R that formula loses e^(2R) roundings. Light-cone coordinates only need scaling.
-    direction, offsets = towards / sinh, space - towards
+    direction, offsets = towards / sinh, spatial - towards
     along = np.dot(offsets, direction)
     across = minus_outer(offsets, along, direction)
     along += sinh
@@ -74,34 +90,46 @@ def _dot(vectors: Array) -> Array:
 def _translated(
     points: Array, rooms: Array, bases: Array, base_rooms: Array
 ) -> tuple[Array, Array]:
-    """``(c, u)`` of points of the ball, seen from base points. A room is ``1 - |x|²``."""
-    gaps = _dot(offsets := points - bases) / base_rooms
+    """Points of the ball as ``(c, u)``, seen from base points.
+
+    A point's room is ``1 - |x|²``.
+    """
+    offsets = points - bases
+    gaps = _dot(offsets) / base_rooms
     return 1 + 2 * gaps / rooms, (offsets - gaps[..., None] * bases) * (2 / rooms)[..., None]
 
 
-class HyperbolicChart(Chart):
-    curvature = HYPERBOLIC
+class _HyperbolicCheck(PointCheck):
+    """What the checks of all hyperbolic models share."""
 
     def conversions(self, rows: Array) -> list[str]:
         return [_use_hyperboloid(rows)] if _on_hyperboloid(rows) else []
 
+    def overflowed_rows(self, points: Array) -> Array:
+        return self.invalid_rows(points, 1e-6)[0]
+
+
+class Hyperbolic(ConstantCurvature):
+    """A model of hyperbolic space, which also has ideal points."""
+
+    curvature = HYPERBOLIC
+
     @abstractmethod
-    def ideal(self, directions: Array, base: Array) -> Array:
-        """Where the geodesics from the pole along unit vectors end."""
+    def ideal_points(self, directions: Array, base: Array) -> Array:
+        """The ends, with shape ``(n, *shape)``, of the geodesics along unit vectors ``(n,
+        dim)``.
+        """
 
 
-class HyperboloidChart(HyperbolicChart):
-    """Time first, on the upper sheet. The time is checked, then recomputed from the rest."""
+class _HyperboloidCheck(_HyperbolicCheck):
+    """Points whose first column is the time of the upper sheet."""
 
-    measure = "its time coordinate is off by a relative"
+    violation_label = "its time coordinate is off by a relative"
 
     def __init__(self, dim: int) -> None:
-        super().__init__(f"Hyperboloid(dim={dim})", dim, (dim + 1,))
+        self.dim = dim
 
-    def origin(self) -> Array:
-        return np.eye(1, self.dim + 1)[0]
-
-    def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
+    def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
         bad, deviation = beyond(np.abs(points[:, 0] / _time(points[:, 1:]) - 1), tol)
         # Far out, another radius hardly changes the time. It shows as the same wrong value of the
         # Minkowski norm on distinct rows, which rounding does not produce.
@@ -134,58 +162,63 @@ class HyperboloidChart(HyperbolicChart):
             f"another radius by that radius, or recompute the first column.{other}"
         )
 
-    def resized(self, shape: tuple[int, ...]) -> Chart | None:
-        return HyperboloidChart(shape[0] - 1) if len(shape) == 1 else None
+    def resized(self, shape: tuple[int, ...]) -> Space | None:
+        return HyperboloidModel(shape[0] - 1) if len(shape) == 1 else None
 
     def conversions(self, rows: Array) -> list[str]:
         if rows.ndim != 2:
             return []
-        return [_use_ball(rows)] * _in_ball(rows) + [_without_time(rows)] * (
-            rows.shape[1] == self.dim
-        )
+        advice = [_use_ball(rows)] if _in_ball(rows) else []
+        if rows.shape[1] == self.dim:
+            advice.append(_without_time(rows))
+        return advice
 
-    def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
+
+class HyperboloidModel(Hyperbolic):
+    """The upper sheet, with the time first. The time is recomputed from the other columns."""
+
+    def __init__(self, dim: int) -> None:
+        super().__init__(f"Hyperboloid(dim={dim})", dim, (dim + 1,), _HyperboloidCheck(dim))
+
+    def origin(self) -> Array:
+        return np.eye(1, self.dim + 1)[0]
+
+    def to_pole(self, points: Array, base: Array) -> tuple[Array, Array]:
         return _boost(points[:, 1:], base[1:])
 
-    def place(self, c: Array, u: Array, base: Array) -> Array:
-        _, space = _boost(u, -base[1:])
-        return with_first_column(_time(space), space)
+    def from_pole(self, c: Array, u: Array, base: Array) -> Array:
+        _, spatial = _boost(u, -base[1:])
+        return with_first_column(_time(spatial), spatial)
 
-    def push(self, vectors: Array, base: Array) -> Array:
+    def to_tangent_vector(self, vectors: Array, base: Array) -> Array:
         along = vectors @ base[1:]
         return with_first_column(along, minus_outer(vectors, -along / (1 + base[0]), base[1:]))
 
-    def centre_copies(self, points: Array, bases: Array) -> tuple[Array, Array]:
+    def to_pole_copies(self, points: Array, bases: Array) -> tuple[Array, Array]:
         sums, base_sums = (1 + np.sqrt(1 + _dot(each[..., 1:])) for each in (points, bases))
         ball, centres = points[..., 1:] / sums[..., None], bases[:, 1:] / base_sums[:, None]
         return _translated(ball, 2 / sums, centres, 2 / base_sums)
 
-    def place_copies(self, c: Array, u: Array, bases: Array) -> Array:
+    def from_pole_copies(self, c: Array, u: Array, bases: Array) -> Array:
         opposite = bases * np.r_[1, -np.ones(self.dim)]
-        space = self.centre_copies(np.concatenate([c[..., None], u], axis=2), opposite)[1]
-        return with_first_column(_time(space := space.reshape(c.size, -1)), space)
-
-    def loadings(self, axes: Array, base: Array) -> Array:
-        """Without the time, which follows from the other columns."""
-        return normalized(self.push(axes, base)[:, 1:])
+        spatial = self.to_pole_copies(np.concatenate([c[..., None], u], axis=2), opposite)[1]
+        spatial = spatial.reshape(c.size, -1)
+        return with_first_column(_time(spatial), spatial)
 
     def resolution(self, base: Array) -> float:
         return EPS * float(base[0])
 
-    def ideal(self, directions: Array, base: Array) -> Array:
-        rim = BallChart(self.dim).ideal(directions, base[1:] / (1 + base[0]))
+    def ideal_points(self, directions: Array, base: Array) -> Array:
+        rim = BallModel(self.dim).ideal_points(directions, base[1:] / (1 + base[0]))
         return with_first_column(np.ones(len(rim)), rim)
 
 
-class BallChart(HyperbolicChart):
-    """The open unit ball; the frame at a point is the Möbius translation to it."""
+class _BallCheck(_HyperbolicCheck):
+    """Points of a norm below 1."""
 
-    measure = "its norm is"
+    violation_label = "its norm is"
 
-    def __init__(self, dim: int) -> None:
-        super().__init__(f"PoincareBall(dim={dim})", dim, (dim,))
-
-    def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
+    def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
         squares = squared_norms(points)
         return ~(squares < 1), np.sqrt(squares)
 
@@ -201,60 +234,60 @@ class BallChart(HyperbolicChart):
             )
         return f"Points on or beyond the rim are infinitely far away: norms must be below 1. {cure}"
 
-    def resized(self, shape: tuple[int, ...]) -> Chart | None:
-        return BallChart(*shape) if len(shape) == 1 else None
+    def resized(self, shape: tuple[int, ...]) -> Space | None:
+        return BallModel(*shape) if len(shape) == 1 else None
 
-    def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
+
+class BallModel(Hyperbolic):
+    """The open unit ball; the frame at a point is the Möbius translation to it."""
+
+    def __init__(self, dim: int) -> None:
+        super().__init__(f"PoincareBall(dim={dim})", dim, (dim,), _BallCheck())
+
+    def to_pole(self, points: Array, base: Array) -> tuple[Array, Array]:
         offsets, room = points - base, _room(base[None])[0]
         gaps, rooms = squared_norms(offsets) / room, _room(points)
         u = minus_outer(offsets, gaps, base)
         u *= (2 / rooms)[:, None]
         return 1 + 2 * gaps / rooms, u
 
-    def place(self, c: Array, u: Array, base: Array) -> Array:
+    def from_pole(self, c: Array, u: Array, base: Array) -> Array:
         ball, room = u / (1 + c)[:, None], _room(base[None])[0]
         factor = room / (squared_norms(ball + base) + 2 * room / (1 + c))
         # Rounding can leave a point just inside the rim though its own 1 - |x|² is far smaller.
         factor[2 * factor / (1 + c) < EPS / 8] = np.nan
         return base + minus_outer(ball, -squared_norms(ball), base) * factor[:, None]
 
-    def centre_copies(self, points: Array, bases: Array) -> tuple[Array, Array]:
+    def to_pole_copies(self, points: Array, bases: Array) -> tuple[Array, Array]:
         rooms = _room(points.reshape(-1, self.dim)).reshape(points.shape[:2])
         return _translated(points, rooms, bases, _room(bases))
 
-    def place_copies(self, c: Array, u: Array, bases: Array) -> Array:
+    def from_pole_copies(self, c: Array, u: Array, bases: Array) -> Array:
         c, u = _translated(u / (1 + c)[..., None], 2 / (1 + c), -bases, _room(bases))
         return u / (1 + c)[..., None]
 
-    def push(self, vectors: Array, base: Array) -> Array:
+    def to_tangent_vector(self, vectors: Array, base: Array) -> Array:
         return vectors * (_room(base[None])[0] / 2)
 
     def resolution(self, base: Array) -> float:
         return EPS * float(np.sqrt(base @ base) / _room(base[None])[0] + 1)
 
-    def ideal(self, directions: Array, base: Array) -> Array:
+    def ideal_points(self, directions: Array, base: Array) -> Array:
         sums = directions + base
         return normalized(base + sums * (_room(base[None]) / squared_norms(sums))[:, None])
 
 
 def _room(points: Array) -> Array:
-    """1 - |x|², kept positive where another order of summation rounds it to 0."""
+    """The rooms ``1 - |x|²``, kept positive where another order of summation rounds them to 0."""
     return np.maximum(1 - squared_norms(points), EPS / 4)
 
 
-class HalfSpaceChart(HyperbolicChart):
-    """Last coordinate positive; the frame at a point is a shift and a dilation."""
+class _HalfSpaceCheck(_HyperbolicCheck):
+    """Points of a positive height."""
 
-    measure = "its last coordinate is"
+    violation_label = "its last coordinate is"
 
-    def __init__(self, dim: int) -> None:
-        super().__init__(f"PoincareHalfSpace(dim={dim})", dim, (dim,))
-        self.stretch = np.ones(dim)  # of the coordinates, against the standard half-space
-
-    def origin(self) -> Array:
-        return np.eye(1, self.dim, self.dim - 1)[0]
-
-    def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
+    def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
         return not_finite(points) | ~(points[:, -1] > 0), points[:, -1]
 
     def advice(self, points: Array) -> str:
@@ -262,85 +295,133 @@ class HalfSpaceChart(HyperbolicChart):
         other = other or (_use_ball(points) if _in_ball(points) else "")
         return f"The last coordinate is the height, and must be positive. {other}".strip()
 
-    def resized(self, shape: tuple[int, ...]) -> Chart | None:
-        return HalfSpaceChart(*shape) if len(shape) == 1 else None
+    def resized(self, shape: tuple[int, ...]) -> Space | None:
+        return HalfSpaceModel(*shape) if len(shape) == 1 else None
 
-    def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
+
+class HalfSpaceModel(Hyperbolic):
+    """The upper half-space, whose frame at a point is a shift and a dilation."""
+
+    def __init__(self, dim: int) -> None:
+        super().__init__(f"PoincareHalfSpace(dim={dim})", dim, (dim,), _HalfSpaceCheck())
+        self.stretch = np.ones(dim)  # of the coordinates, against the standard half-space
+
+    def origin(self) -> Array:
+        return np.eye(1, self.dim, self.dim - 1)[0]
+
+    def to_pole(self, points: Array, base: Array) -> tuple[Array, Array]:
         u = (points - base) / (base[..., -1:] * self.stretch)
         height, half_gap = points[..., -1] / base[..., -1], _dot(u) / 2
         u[..., -1] += half_gap
         u /= height[..., None]
         return 1 + half_gap / height, u
 
-    def place(self, c: Array, u: Array, base: Array) -> Array:
+    def from_pole(self, c: Array, u: Array, base: Array) -> Array:
         larger = c + np.abs(u[..., -1])
         height = np.where(u[..., -1] > 0, larger / (1 + _dot(u[..., :-1])), 1 / larger)
         points = base + u * (height * base[..., -1])[..., None] * self.stretch
         points[..., -1] = height * base[..., -1]
         return points
 
-    def centre_copies(self, points: Array, bases: Array) -> tuple[Array, Array]:
-        return self.centre(points, bases)
+    def to_pole_copies(self, points: Array, bases: Array) -> tuple[Array, Array]:
+        return self.to_pole(points, bases)
 
-    def place_copies(self, c: Array, u: Array, bases: Array) -> Array:
-        return self.place(c, u, bases)
+    def from_pole_copies(self, c: Array, u: Array, bases: Array) -> Array:
+        return self.from_pole(c, u, bases)
 
-    def push(self, vectors: Array, base: Array) -> Array:
+    def to_tangent_vector(self, vectors: Array, base: Array) -> Array:
         return vectors * (base[-1] * self.stretch)
 
     def resolution(self, base: Array) -> float:
         return EPS * float(np.abs(base).max() / base[-1])
 
-    def ideal(self, directions: Array, base: Array) -> Array:
+    def ideal_points(self, directions: Array, base: Array) -> Array:
         flat, up = squared_norms(directions[:, :-1]), directions[:, -1]
         drops = np.where(up > 0, flat / (1 + np.abs(up)), 1 - up)  # 1 - up, without cancellation
-        points = base + self.push(directions / np.where(drops > 0, drops, 1)[:, None], base)
+        points = base + self.to_tangent_vector(
+            directions / np.where(drops > 0, drops, 1)[:, None], base
+        )
         points[:, -1] = np.where(drops > 0, 0, np.inf)
         return points
 
 
-class NormalChart(HalfSpaceChart):
-    """(mean, deviation) with Fisher-Rao: (mean / √2, deviation) in the half-plane, times √2."""
+class _NormalsCheck(_HalfSpaceCheck):
+    """Pairs of a mean and a positive standard deviation."""
 
-    measure, drawn_as = "its standard deviation is", "normals"
-
-    def __init__(self) -> None:
-        Chart.__init__(self, "UnivariateNormalDistributions()", 2, (2,), scale=2**0.5)
-        self.stretch = np.array([2**0.5, 1.0])
+    violation_label = "its standard deviation is"
 
     def advice(self, points: Array) -> str:
         return "Rows are (mean, standard deviation), and the deviation must be positive."
 
-    def resized(self, shape: tuple[int, ...]) -> Chart | None:
+    def resized(self, shape: tuple[int, ...]) -> Space | None:
         return None
 
     def conversions(self, rows: Array) -> list[str]:
         several = rows.ndim > 1 and rows[0].size > 2 and rows[0].size % 2 == 0
-        return ["For several variables, use a product, or DiagonalNormalDistributions."] * several
+        advice = "For several variables, use a product, or DiagonalNormalDistributions."
+        return [advice] if several else []
 
 
-class VarianceChart(NormalChart):
-    """(mean, variance), as in diagonal normals. Tangent vectors are ``NormalChart``'s."""
+class Normals(HalfSpaceModel):
+    """Normal distributions as (mean, deviation), under the Fisher-Rao metric.
 
-    measure = "its variance is"
+    They are the points (mean / √2, deviation) of the half-plane, at √2 times its distances.
+    """
+
+    def __init__(self) -> None:
+        Space.__init__(
+            self, "UnivariateNormalDistributions()", 2, (2,), _NormalsCheck(), scale=2**0.5
+        )
+        self.stretch = np.array([2**0.5, 1.0])
+
+
+class _VariancesCheck(_NormalsCheck):
+    """Pairs of a mean and a positive variance."""
+
+    violation_label = "its variance is"
 
     def advice(self, points: Array) -> str:
         return "Rows hold the means, then the variances, which must be positive."
 
+
+class NormalsByVariance(Normals):
+    """Normal distributions as (mean, variance), with the tangent vectors of ``Normals``."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.check = _VariancesCheck()
+
     def _deviations(self, points: Array) -> Array:
         return np.stack([points[..., 0], np.sqrt(points[..., 1])], axis=-1)
 
-    def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
-        return super().centre(self._deviations(points), self._deviations(base))
+    def to_pole(self, points: Array, base: Array) -> tuple[Array, Array]:
+        return super().to_pole(self._deviations(points), self._deviations(base))
 
-    def place(self, c: Array, u: Array, base: Array) -> Array:
-        return super().place(c, u, self._deviations(base)) ** np.array([1, 2])
+    def from_pole(self, c: Array, u: Array, base: Array) -> Array:
+        return super().from_pole(c, u, self._deviations(base)) ** np.array([1, 2])
 
-    def push(self, vectors: Array, base: Array) -> Array:
-        return super().push(vectors, self._deviations(base))
+    def to_tangent_vector(self, vectors: Array, base: Array) -> Array:
+        return super().to_tangent_vector(vectors, self._deviations(base))
 
-    def rates(self, vectors: Array, base: Array) -> Array:
-        return self.push(vectors, base) * [1, 2 * np.sqrt(base[1])]
+    def feature_derivatives(self, vectors: Array, base: Array) -> Array:
+        return self.to_tangent_vector(vectors, base) * [1, 2 * np.sqrt(base[1])]
 
     def resolution(self, base: Array) -> float:
         return super().resolution(self._deviations(base))
+
+
+register("Hyperboloid", Hyperboloid, ("dim",), {HyperboloidMetric: HyperboloidModel})
+register("PoincareBall", PoincareBall, ("dim",), {PoincareBallMetric: BallModel})
+register(
+    "PoincareHalfSpace", PoincareHalfSpace, ("dim",), {PoincareHalfSpaceMetric: HalfSpaceModel}
+)
+register(
+    "UnivariateNormalDistributions",
+    UnivariateNormalDistributions,
+    (),
+    {UnivariateNormalMetric: Normals, PoincareHalfSpaceMetric: lambda: HalfSpaceModel(2)},
+)
+register_name(
+    "hyperboloid", lambda shape, _: HyperboloidModel(n_columns(shape, "hyperboloid", 2) - 1)
+)
+register_name("poincare_ball", lambda shape, _: BallModel(n_columns(shape, "poincare_ball", 1)))

@@ -1,280 +1,471 @@
-"""Products of spaces of constant curvature. All copies of one factor are treated at once."""
+"""Products of spaces. All copies of one factor are treated at once, in one array."""
 
 import math
-from collections.abc import Callable, Iterator
-from functools import partial
-from itertools import groupby
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from geomstats.geometry.landmarks import L2LandmarksMetric, Landmarks
+from geomstats.geometry.nfold_manifold import NFoldManifold, NFoldMetric
+from geomstats.geometry.poincare_polydisk import PoincarePolydisk, PoincarePolydiskMetric
+from geomstats.geometry.product_manifold import ProductManifold, ProductRiemannianMetric
+from geomstats.information_geometry.normal import DiagonalNormalDistributions, DiagonalNormalMetric
 
-from .._geometry import normal_coordinates
-from .._geometry.curvature import TINY
-from .._geometry.matrices import Array, squared_norms
-from .._geometry.rows import Block
-from .._solvers.mean.frechet import Mean, frechet_mean
-from .._solvers.shared.task import Settings
-from .chart import Chart
-from .general import GeneralChart, in_pieces
-from .hyperbolic import VarianceChart
-from .spheres import SphereChart
+from .._geometry.curvature import FLAT, haversine_distances, polar_form
+from .._geometry.matrices import Array, in_pieces
+from .contract import ConstantCurvature, DistanceGradient, PointCheck, Space
+from .flat import is_square
+from .hyperbolic import HyperboloidModel, NormalsByVariance
+from .pullback import Pullback
+from .registry import from_backend, register
 
 
-class Copies(NamedTuple):
-    """Those of one factor."""
+def _entries(points: Array, columns: Array, shape: tuple[int, ...]) -> Array:
+    """The entries ``columns`` ``(m, size)`` of flattened points, with shape ``(n, m, *shape)``."""
+    flat = points.reshape(len(points), -1)
+    if not np.array_equal(columns.ravel(), np.arange(flat.shape[1])):
+        flat = flat[:, columns]
+    return flat.reshape(len(points), len(columns), *shape)
 
-    chart: Chart
-    columns: Array  # (m, size): where each has its entries in a flattened point
-    scales: Array  # (m,): its distances over those at unit curvature
+
+class CheckedFactor(NamedTuple):
+    """A factor as the checks see it, with all the places where it stands in a product."""
+
+    name: str
+    shape: tuple[int, ...]
+    check: PointCheck
+    numbers: Array  # (m,): its places among the factors
+    columns: Array  # (m, size): its entries in a flattened point
+
+    def rows_of(self, points: Array) -> Array:
+        """Its points, with shape ``(n * m, *shape)``."""
+        return _entries(points, self.columns, self.shape).reshape(-1, *self.shape)
+
+
+class ProductCheck(PointCheck):
+    """Points of which every factor passes its own check."""
+
+    def __init__(self, factors: list[CheckedFactor]) -> None:
+        self.factors = factors
+        if len(factors) == 1:
+            self.no_log = factors[0].check.no_log
+
+    def _invalid_copies(self, factor: CheckedFactor, points: Array, tol: float) -> Array:
+        return factor.check.invalid_rows(factor.rows_of(points), tol)[0].reshape(len(points), -1)
+
+    def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
+        def invalid(some: Array) -> Any:
+            return np.hstack([self._invalid_copies(f, some, tol) for f in self.factors]).any(axis=1)
+
+        return in_pieces(invalid, points), np.zeros(len(points))
+
+    def explain(self, points: Array, tol: float, sparse: bool) -> str:
+        if is_square(points.shape[1:]) and not self.invalid_rows(points.mT, tol)[0].any():
+            return "the factors lie along the last axis: pass np.swapaxes(X, 1, 2)."
+        number, index, copy = min(
+            (factor.numbers[copy], index, copy)
+            for index, factor in enumerate(self.factors)
+            for copy in np.flatnonzero(self._invalid_copies(factor, points, tol)[0])
+        )
+        factor = self.factors[index]
+        own = _entries(points, factor.columns, factor.shape)[:, copy]
+        culprit = f"factor {number}, of {factor.name},"
+        if not own[0].any():
+            return f"{culprit} is all zeros, which is a missing value. Drop such rows."
+        cause = factor.check.explain(own, tol, sparse)
+        return f"{culprit} is at fault, and with X as its entries, {cause}"
+
+    def unwrapped(self, data: Any) -> Any:
+        return self.factors[0].check.unwrapped(data) if len(self.factors) == 1 else data
+
+    def overflowed_rows(self, points: Array) -> Any:
+        lost = (each.check.overflowed_rows(each.rows_of(points)) for each in self.factors)
+        return np.hstack([each.reshape(len(points), -1) for each in lost]).any(axis=1)
+
+    def result_warning(self, points: Array) -> str:
+        warnings = (each.check.result_warning(each.rows_of(points)) for each in self.factors)
+        return " ".join(filter(None, warnings))
+
+
+@dataclass
+class Copies(ABC):
+    """The ``m`` copies of one factor in a product.
+
+    Their ``vectors`` are their part of the product's, with shape ``(n, width)`` and in its units.
+    ``points`` has shape ``(n, m, *space.shape)``, and ``bases`` ``(m, *space.shape)``.
+    """
+
+    space: Any
+    numbers: Array  # (m,): the factor of the user's product that each belongs to
+    columns: Array  # (m, size): the entries of each in a flattened point
+    scales: Array  # (m,): the product's distances over those of each
+
+    @property
+    def width(self) -> int:
+        return len(self.scales) * self.space.dim
 
     def of(self, points: Array) -> Array:
-        """With shape ``(n, m, *chart.shape)``."""
-        flat = points.reshape(len(points), -1)
-        if not np.array_equal(self.columns.ravel(), np.arange(flat.shape[1])):
-            flat = flat[:, self.columns]
-        return flat.reshape(len(points), len(self.columns), *self.chart.shape)
+        """The copies' ``points``, from those of the product."""
+        return _entries(points, self.columns, self.space.shape)
+
+    def bases(self, base: Array) -> Array:
+        return self.of(base[None])[0]
+
+    @abstractmethod
+    def split(self, vectors: Array) -> Array:
+        """Each copy's vectors in its own units, with shape ``(n, m, dim)``."""
+
+    @abstractmethod
+    def joined(self, parts: Array) -> Array:
+        """The inverse of ``split``."""
+
+    @abstractmethod
+    def log(self, points: Array, bases: Array) -> Array:
+        """The copies' ``vectors`` for their points."""
+
+    @abstractmethod
+    def exp(self, vectors: Array, bases: Array) -> Array:
+        """The inverse of ``log``, in any shape that reshapes to that of ``points``."""
+
+    @abstractmethod
+    def targets(self, logs: Array) -> Array:
+        """As in ``DistanceGradient``."""
+
+    @abstractmethod
+    def squared_distances(
+        self, targets: Array, vectors: Array, gradient: bool
+    ) -> tuple[Array, Any]:
+        """The sum of the copies' ``f``, and if asked for its gradient."""
 
 
-def _one_copy(columns: Array, shape: tuple[int, ...], points: Array) -> Array:
-    return points.reshape(len(points), -1)[:, columns].reshape(len(points), *shape)
+class _CurvatureCopies(Copies):
+    """Copies of a factor of constant curvature.
+
+    The copies run along the last axis of the vectors, where numpy's loops are fastest.
+    """
+
+    def split(self, vectors: Array) -> Array:
+        by_coordinate = vectors.reshape(len(vectors), self.space.dim, -1).swapaxes(0, 1)
+        return np.moveaxis(np.divide(by_coordinate, self.scales, order="C"), 0, 2)
+
+    def joined(self, parts: Array) -> Array:
+        return (parts.mT * self.scales).reshape(len(parts), -1)
+
+    def log(self, points: Array, bases: Array) -> Array:
+        c, u = self.space.to_pole_copies(points, bases)
+        return self.joined(
+            self.space.curvature.log(c.ravel(), u.reshape(c.size, -1)).reshape(u.shape)
+        )
+
+    def exp(self, vectors: Array, bases: Array) -> Array:
+        parts = self.split(vectors)
+        c, u = self.space.curvature.exp(parts.reshape(-1, self.space.dim))
+        return self.space.from_pole_copies(
+            c.reshape(parts.shape[:2]), u.reshape(parts.shape), bases
+        )
+
+    def targets(self, logs: Array) -> Array:
+        polar = polar_form(self.space.curvature, np.moveaxis(self.split(logs), 2, 0))
+        return polar.swapaxes(0, 1).reshape(len(logs), -1)
+
+    def squared_distances(
+        self, targets: Array, vectors: Array, gradient: bool
+    ) -> tuple[Array, Any]:
+        polar = targets.reshape(len(targets), -1, len(self.scales)).swapaxes(0, 1)
+        parts = np.moveaxis(self.split(vectors), 2, 0)
+        squares, slopes = haversine_distances(self.space.curvature, polar, parts, gradient)
+        gradients = None if slopes is None else self.joined(np.moveaxis(slopes, 0, 2))
+        return squares @ self.scales**2, gradients
 
 
-class ProductChart(GeneralChart):
-    """A log holds each factor's coordinates in turn, and within those the copies'."""
+class _GradientCopies(Copies):
+    """Copies of a factor that has the gradient of its distance, one after the other."""
 
-    measure = "a factor is off by"
+    def split(self, vectors: Array) -> Array:
+        return vectors.reshape(len(vectors), -1, self.space.dim) / self.scales[:, None]
 
-    def __init__(self, name: str, shape: tuple[int, ...], factors: list[Copies]) -> None:
-        ends = np.cumsum([len(each.scales) * each.chart.dim for each in factors])
-        super().__init__(name, int(ends[-1]), shape)
-        self.factors, self.ends = factors, ends
-        self.closed_forms = not any(each.chart.curvature.sign for each in factors)
-        self.recentres, self.seconds = not self.closed_forms, 1e-7 * self.dim
+    def joined(self, parts: Array) -> Array:
+        return (parts * self.scales[:, None]).reshape(len(parts), -1)
 
-    def _parts(self, vectors: Array) -> Iterator[tuple[Copies, Array]]:
-        """Each factor's, at unit curvature and with shape ``(dim, n, m)``."""
-        for each, end in zip(self.factors, self.ends, strict=True):
-            part = vectors[:, end - len(each.scales) * each.chart.dim : end]
-            part = part.reshape(len(part), each.chart.dim, -1).swapaxes(0, 1)
-            yield each, np.divide(part, each.scales, order="C")
+    def log(self, points: Array, bases: Array) -> Array:
+        return self.joined(self.space.log_copies(points, bases))
 
-    def _joined(self, parts: list[Array], n_rows: int) -> Array:
-        """Points or tangent vectors, from each factor's."""
-        flat = np.empty((n_rows, math.prod(self.shape)))
-        for each, part in zip(self.factors, parts, strict=True):
+    def exp(self, vectors: Array, bases: Array) -> Array:
+        return self.space.exp_copies(self.split(vectors), bases)
+
+    def targets(self, logs: Array) -> Array:
+        return self.space.targets(self.split(logs).reshape(-1, self.space.dim)).reshape(
+            len(logs), -1
+        )
+
+    def squared_distances(
+        self, targets: Array, vectors: Array, gradient: bool
+    ) -> tuple[Array, Any]:
+        parts = self.split(vectors)
+        rows = parts.reshape(-1, self.space.dim)
+        targets = targets.reshape(len(rows), -1)
+        if gradient:
+            squares, slopes = self.space.squared_distance_with_gradient(targets, rows)
+            gradients = self.joined(slopes.reshape(parts.shape))
+        else:
+            squares, gradients = self.space.squared_distance_to_exp(targets, rows), None
+        return squares.reshape(parts.shape[:2]) @ self.scales**2, gradients
+
+
+class Product(DistanceGradient):
+    """A product of spaces. Its vectors hold those of each group of copies in turn."""
+
+    def __init__(
+        self, name: str, shape: tuple[int, ...], check: PointCheck, groups: list[Copies]
+    ) -> None:
+        super().__init__(name, sum(each.width for each in groups), shape, check)
+        self.groups, self.dtype = groups, groups[0].space.dtype
+
+    def parts(self, vectors: Array) -> Iterator[tuple[Copies, Array]]:
+        """Each group with its part of the vectors."""
+        ends = np.cumsum([each.width for each in self.groups])
+        return zip(self.groups, np.hsplit(vectors, ends[:-1]), strict=True)
+
+    def joined(self, parts: list[Array], n_rows: int) -> Array:
+        """Points or tangent vectors of the product, from those of each group."""
+        flat: Array = np.zeros((n_rows, math.prod(self.shape)), self.dtype)
+        for each, part in zip(self.groups, parts, strict=True):
             flat[:, each.columns] = part.reshape(n_rows, *each.columns.shape)
         return flat.reshape(n_rows, *self.shape)
 
-    def _number(self, columns: Array) -> int:
-        """Of the factor with these entries."""
-        return sum(int((each.columns[:, 0] < columns[0]).sum()) for each in self.factors)
-
-    def wide_spheres(self, sample: Any, base: Array) -> Iterator[tuple[int, Any, Array]]:
-        """The number, cloud and base point of each sphere whose points leave a hemisphere.
-
-        Circles are left out: torsion angles often have two opposite modes, which are not the same.
-        """
-        for each in self.factors:
-            if type(each.chart) is not SphereChart or each.chart.dim == 1:
-                continue
-            bases = each.of(base[None])[0]
-            least = np.einsum("nmi,mi->nm", each.of(sample.points), bases).min(axis=0)
-            for columns, point in zip(each.columns[least <= 0], bases[least <= 0], strict=True):
-                part = sample.part(each.chart, partial(_one_copy, columns, each.chart.shape))
-                yield self._number(columns), part, point
-
-    def _each_copy(self, base: Array) -> Iterator[tuple[Chart, Array, Array]]:
-        for each in self.factors:
-            for columns, point in zip(each.columns, each.of(base[None])[0], strict=True):
-                yield each.chart, columns, point
-
-    def origin(self) -> Array:
-        origins = [np.tile(each.chart.origin().ravel(), len(each.scales)) for each in self.factors]
-        return self._joined(origins, 1)[0]
-
-    def _faults(self, each: Copies, points: Array, tol: float) -> tuple[Array, Array]:
-        bad, amounts = each.chart.faults(each.of(points).reshape(-1, *each.chart.shape), tol)
-        return bad.reshape(len(points), -1), np.where(bad, amounts, -np.inf).reshape(
-            len(points), -1
-        )
-
-    def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
-        def faults(some: Array) -> tuple[Any, Array]:
-            bad, amounts = zip(
-                *(self._faults(each, some, tol) for each in self.factors), strict=True
-            )
-            return np.hstack(bad).any(axis=1), np.hstack(amounts).max(axis=1)
-
-        return in_pieces(faults, points)
-
-    def advice(self, points: Array) -> str:
-        square = points.ndim == 3 and len(set(self.shape)) == 1
-        if square and self.faults(points, 0.02)[0][0] and not self.faults(points.mT, 0.02)[0].any():
-            return "The factors lie along the last axis: pass np.swapaxes(X, 1, 2)."
-        for tol, each in ((tol, each) for tol in (0.02, 1e-4, 1e-9, 0) for each in self.factors):
-            for copy in np.flatnonzero(self._faults(each, points[:1], tol)[0][0]):
-                own = each.of(points)[:, copy]
-                cause = "It is all zeros, which is a missing value: drop such rows."
-                if own[0].any():
-                    cause = f"With X as that factor's entries: {each.chart.advice(own)}"
-                number = self._number(each.columns[copy])
-                return f"That is factor {number}, of {each.chart.name}. {cause}"
-        return ""
-
-    def lost(self, points: Array) -> Any:
-        lost = [
-            each.chart.lost(each.of(points).reshape(-1, *each.chart.shape)) for each in self.factors
-        ]
-        return np.hstack([each.reshape(len(points), -1) for each in lost]).any(axis=1)
-
-    def caveat(self, points: Array) -> str:
-        parts = (
-            each.chart.caveat(each.of(points).reshape(-1, *each.chart.shape))
-            for each in self.factors
-        )
-        return " ".join(filter(None, parts))
-
-    def logs(self, points: Array, base: Array) -> Array:
+    def log(self, points: Array, base: Array) -> Array:
         def logs(some: Array) -> Array:
-            parts = []
-            for each in self.factors:
-                c, u = each.chart.centre_copies(each.of(some), each.of(base[None])[0])
-                part = each.chart.curvature.log(c.ravel(), u.reshape(c.size, -1)).reshape(u.shape)
-                parts.append((part.mT * each.scales).reshape(len(some), -1))
-            return np.hstack(parts)
+            return np.hstack([each.log(each.of(some), each.bases(base)) for each in self.groups])
 
         return in_pieces(logs, points)
 
     def exp(self, vectors: Array, base: Array) -> Array:
+        parts = [each.exp(part, each.bases(base)) for each, part in self.parts(vectors)]
+        return self.joined(parts, len(vectors))
+
+    def _by_copy(self, member: Callable[[Space], Any], vectors: Array, base: Array) -> Array:
+        """Apply a member of the factors, which takes vectors and a base, to each copy."""
         parts = []
-        for each, part in self._parts(vectors):
-            c, u = each.chart.curvature.exp(part.reshape(len(part), -1).T)
-            c, u = c.reshape(part.shape[1:]), u.reshape(*part.shape[1:], -1)
-            parts.append(each.chart.place_copies(c, u, each.of(base[None])[0]))
-        return self._joined(parts, len(vectors))
+        for each, part in self.parts(vectors):
+            copies = zip(each.split(part).swapaxes(0, 1), each.bases(base), strict=True)
+            parts.append(np.stack([member(each.space)(*copy) for copy in copies], axis=1))
+        return self.joined(parts, len(vectors))
 
-    def _by_copy(self, method: str, vectors: Array, base: Array) -> Array:
+    def to_tangent_vector(self, vectors: Array, base: Array) -> Array:
+        return self._by_copy(lambda space: space.to_tangent_vector, vectors, base)
+
+    def feature_derivatives(self, vectors: Array, base: Array) -> Array:
+        return self._by_copy(lambda space: space.feature_derivatives, vectors, base)
+
+    def to_base(self, point: Array) -> Array:
         parts = []
-        for each, part in self._parts(vectors):
-            pairs = zip(part.T, each.of(base[None])[0], strict=True)
-            parts.append(np.stack([getattr(each.chart, method)(*pair) for pair in pairs], axis=1))
-        return self._joined(parts, len(vectors))
+        for each in self.groups:
+            if isinstance(each.space, Pullback):
+                parts.append(np.array([each.space.to_base(own) for own in each.bases(point)]))
+            else:  # the exp of 0 projects all copies at once
+                parts.append(each.exp(np.zeros((1, each.width)), each.bases(point)))
+        return self.joined(parts, 1)[0]
 
-    def push(self, vectors: Array, base: Array) -> Array:
-        return self._by_copy("push", vectors, base)
+    def base_point(self, base: Array) -> Array:
+        parts = [[each.space.base_point(own) for own in each.bases(base)] for each in self.groups]
+        return self.joined([np.array(part) for part in parts], 1)[0]
 
-    def rates(self, vectors: Array, base: Array) -> Array:
-        return self._by_copy("rates", vectors, base)
+    def origin(self) -> Array:
+        origins = [np.tile(each.space.origin().ravel(), len(each.scales)) for each in self.groups]
+        return self.joined(origins, 1)[0]
 
     def resolution(self, base: Array) -> float:
-        return max(
-            each.scales.max() * each.chart.resolution(_farthest(each.of(base[None])[0]))
-            for each in self.factors
-        )
+        """The resolution of each group's copy with the largest entries, or the worst of those."""
+        resolutions = []
+        for each in self.groups:
+            bases = each.bases(base)
+            largest = bases[np.abs(bases).reshape(len(bases), -1).max(axis=1).argmax()]
+            resolutions.append(each.scales.max() * each.space.resolution(largest))
+        return max(resolutions)
 
-    def targets(self, logs: Array, base: Array) -> Array:
-        parts = (
-            normal_coordinates.polar(each.chart.curvature, part) for each, part in self._parts(logs)
-        )
-        return np.hstack([part.swapaxes(0, 1).reshape(len(logs), -1) for part in parts])
+    def targets(self, logs: Array) -> Array:
+        return np.hstack([each.targets(part) for each, part in self.parts(logs)])
+
+    @cached_property
+    def _target_ends(self) -> Array:
+        """Where each group's columns end in the targets."""
+        return np.cumsum([each.targets(np.zeros((1, each.width))).size for each in self.groups])
 
     def _distances(self, gradient: bool, targets: Array, vectors: Array) -> Any:
-        squares, gradients, start = np.zeros(len(targets)), [], 0
-        for each, part in self._parts(vectors):
-            stop = start + (len(part) + 2) * len(each.scales)
-            own = targets[:, start:stop].reshape(len(targets), len(part) + 2, -1).swapaxes(0, 1)
-            f, slopes = normal_coordinates.squared_distances(
-                each.chart.curvature, own, part, gradient
-            )
-            squares, start = squares + f @ each.scales**2, stop
-            if gradient:
-                gradients.append((slopes * each.scales).swapaxes(0, 1).reshape(len(targets), -1))
-        return (squares, np.hstack(gradients)) if gradient else squares
+        own_targets = np.hsplit(targets, self._target_ends[:-1])
+        found = [
+            each.squared_distances(own, part, gradient)
+            for own, (each, part) in zip(own_targets, self.parts(vectors), strict=True)
+        ]
+        squares = sum(squares for squares, _ in found)
+        return (squares, np.hstack([slopes for _, slopes in found])) if gradient else squares
 
-    def squared_distances(self, targets: Array, vectors: Array, base: Array) -> Array:
+    def squared_distance_to_exp(self, targets: Array, vectors: Array) -> Array:
         return in_pieces(partial(self._distances, False), targets, vectors)
 
-    def with_gradients(self, targets: Array, vectors: Array) -> tuple[Array, Array]:
+    def squared_distance_with_gradient(self, targets: Array, vectors: Array) -> tuple[Array, Array]:
         return in_pieces(partial(self._distances, True), targets, vectors)
 
-    def _doubts(self, block: Block) -> tuple[Array]:
-        """For each copy, a sum over rows that is negative if it proves the pole to be the mean.
 
-        These are the proofs of ``frechet_mean``.
-        """
-        sums = []
-        for each, part in self._parts(block.u):
-            lengths = np.sqrt(np.einsum("ijk,ijk->jk", part, part) + TINY)
-            if each.chart.curvature.projective:
-                terms = np.where(lengths > np.pi / 4, np.inf, -1)[block.weights > 0]
-                sums.append(terms.sum(axis=0))
-            elif each.chart.curvature.sign > 0:
-                sums.append(block.weights @ (1e-6 - lengths / np.tan(lengths)))
-            else:
-                sums.append(-np.ones(len(each.scales)))
-        return (np.concatenate(sums),)
+class _FlatProduct(Product, ConstantCurvature):
+    """A product of flat factors, which is flat too."""
 
-    def mean(self, cloud: Any, settings: Settings, on_pass: Callable[[], None]) -> Mean:
-        """All factors descend together. One whose mean is then not proved gets its own search."""
-        mean = frechet_mean(cloud, settings)
-        point, doubts = mean.point.ravel().copy(), cloud.at(mean.point).sum(self._doubts)[0]
-        if mean.converged and (doubts < 0).all():
-            return mean
-        means = []
-        for (chart, columns, _), doubt in zip(self._each_copy(mean.point), doubts, strict=True):
-            if doubt >= 0 or not mean.converged:
-                part = cloud.part(chart, partial(_one_copy, columns, chart.shape))
-                means.append(frechet_mean(part, settings))
-                point[columns] = means[-1].point.ravel()
-        flags = {
-            name: all(getattr(m, name) for m in means) for name in ("converged", "unique", "stable")
-        }
-        n_iter = max(each.n_iter for each in [mean, *means])
-        return mean._replace(point=point.reshape(self.shape), n_iter=n_iter, **flags)
+    curvature = FLAT
+
+    def to_pole(self, points: Array, base: Array) -> tuple[Array, Array]:
+        return np.ones(len(points)), self.log(points, base)
+
+    def from_pole(self, c: Array, u: Array, base: Array) -> Array:
+        return self.exp(u, base)
 
 
-def _farthest(points: Array) -> Array:
-    return points[squared_norms(points.reshape(len(points), -1)).argmax()]
+def placed_factors(factors: Sequence[Any], columns: Any = None) -> list[tuple[Any, Array, Array]]:
+    """Each distinct object among the factors, with its numbers ``(m,)`` and columns ``(m, size)``.
+
+    By default the factors' entries follow each other. ``columns`` lists each factor's instead.
+    """
+    starts = np.cumsum([0, *(math.prod(each.shape) for each in factors)])
+    places: dict[int, list[int]] = {}
+    for number, factor in enumerate(factors):
+        places.setdefault(id(factor), []).append(number)
+    placed = []
+    for numbers in places.values():
+        factor = factors[numbers[0]]
+        if columns is None:
+            own = starts[numbers][:, None] + np.arange(math.prod(factor.shape))
+        else:
+            own = np.array([columns[number] for number in numbers])
+        placed.append((factor, np.array(numbers), own))
+    return placed
 
 
-def product_of(name: str, shape: tuple[int, ...], charts: list[Chart], scales: Any = None) -> Chart:
-    """Of factors whose entries follow each other. ``scales`` multiply their squared distances."""
-    copies: dict[Any, list[Copies]] = {}
-    start, scales = 0, np.sqrt(np.ones(len(charts)) if scales is None else scales)
-    for chart, run in groupby(zip(charts, scales, strict=True), key=lambda pair: pair[0]):
-        size, own = math.prod(chart.shape), chart.scale * np.array([scale for _, scale in run])
-        starts = start + size * np.arange(len(own))[:, None, None]
-        alone = [Copies(chart, np.arange(size)[None], np.ones(1))]
-        for each in chart.factors if isinstance(chart, ProductChart) else alone:
-            columns = (starts + each.columns).reshape(-1, each.columns.shape[1])
-            moved = Copies(each.chart, columns, np.outer(own, each.scales).ravel())
-            copies.setdefault(_kind(each.chart), []).append(moved)
-        start += size * len(own)
-    factors = [
-        Copies(
-            same[0].chart,
-            np.vstack([each.columns for each in same]),
-            np.concatenate([each.scales for each in same]),
-        )
-        for same in copies.values()
-    ]
-    product = ProductChart(name, shape, factors)
-    product.drawn_as = "normals" * all(each.chart.drawn_as == "normals" for each in factors)
-    return product
+def product_of(
+    name: str,
+    shape: tuple[int, ...],
+    factors: Sequence[Space],
+    scales: Any = None,
+    columns: Any = None,
+) -> Product:
+    """The product of spaces, whose squared distances ``scales`` multiply.
+
+    A factor that is a product itself is taken apart, so that all equal factors share one array.
+    ``columns`` is as in ``placed_factors``.
+    """
+    scales = np.sqrt(np.ones(len(factors)) if scales is None else scales)
+    checked, pieces = [], defaultdict(list)
+    for factor, numbers, own in placed_factors(factors, columns):
+        checked.append(CheckedFactor(factor.name, factor.shape, factor.check, numbers, own))
+        for inner in factor.groups if isinstance(factor, Product) else [_alone(factor)]:
+            pieces[_kind(inner.space)].append(
+                replace(
+                    inner,
+                    numbers=numbers.repeat(len(inner.scales)),
+                    columns=own[:, inner.columns].reshape(-1, inner.columns.shape[1]),
+                    scales=np.outer(factor.scale * scales[numbers], inner.scales).ravel(),
+                )
+            )
+    groups = [_merged(same) for same in pieces.values()]
+    curvatures = {getattr(each.space, "curvature", None) for each in groups}
+    kind = _FlatProduct if curvatures == {FLAT} else Product
+    return kind(name, shape, ProductCheck(checked), groups)
 
 
-def _kind(chart: Chart) -> Any:
-    """What charts share if they differ by their scale alone."""
-    arrays = (each.tobytes() for each in vars(chart).values() if isinstance(each, np.ndarray))
-    return type(chart), chart.name, *arrays
+def _alone(space: Space) -> Copies:
+    kind = _CurvatureCopies if isinstance(space, ConstantCurvature) else _GradientCopies
+    return kind(space, np.zeros(1, int), np.arange(math.prod(space.shape))[None], np.ones(1))
 
 
-def diagonal_normals(sample_dim: int) -> Chart:
-    """All means, then all variances."""
-    chart, columns = VarianceChart(), np.arange(2 * sample_dim).reshape(2, -1).T
-    copies = Copies(chart, columns, np.full(sample_dim, chart.scale))
-    product = ProductChart(
-        f"DiagonalNormalDistributions({sample_dim})", (2 * sample_dim,), [copies]
-    )
-    product.drawn_as = "normals"
-    return product
+def _merged(pieces: list[Copies]) -> Copies:
+    """One group of all the copies, in the order of the factors."""
+    numbers = np.concatenate([each.numbers for each in pieces])
+    order = np.argsort(numbers, kind="stable")
+    columns = np.vstack([each.columns for each in pieces])
+    scales = np.concatenate([each.scales for each in pieces])
+    return replace(pieces[0], numbers=numbers[order], columns=columns[order], scales=scales[order])
+
+
+def _kind(space: Space) -> Any:
+    """A key that spaces share if they differ by their scale alone."""
+    arrays = (each.tobytes() for each in vars(space).values() if isinstance(each, np.ndarray))
+    image = _kind(space.image) if isinstance(space, Pullback) else None
+    return type(space), space.name, image, *arrays
+
+
+def copies_of(factor: Space, counts: tuple[int, ...], scales: Any = None) -> Product:
+    """The product of copies of a factor, with points of shape ``(*counts, *factor.shape)``."""
+    n_copies = math.prod(counts)
+    name = f"NFoldManifold({factor.name}, {n_copies})"
+    return product_of(name, (*counts, *factor.shape), [factor] * n_copies, scales)
+
+
+def _n_fold(base_manifold: Space, n_copies: int, scales: Any = None) -> Space:
+    return copies_of(base_manifold, (n_copies,), scales)
+
+
+def _landmarks(ambient_manifold: Space, k_landmarks: int, scales: Any = None) -> Space:
+    space = copies_of(ambient_manifold, (k_landmarks,), scales)
+    space.name = space.name.replace("NFoldManifold", "Landmarks", 1)
+    return space
+
+
+def _polydisk(n_disks: int, scales: Any) -> Space:
+    disks = [HyperboloidModel(2)] * n_disks
+    return product_of(f"PoincarePolydisk({n_disks})", (n_disks, 3), disks, scales)
+
+
+def _product(factors: list[Space], point_ndim: int) -> Space:
+    size = sum(math.prod(each.shape) for each in factors)
+    shape = (size,) if point_ndim == 1 else (len(factors), *factors[0].shape)
+    return product_of(f"ProductManifold of {len(factors)} factors", shape, factors)
+
+
+def _diagonal_normals(sample_dim: int) -> Space:
+    """Normal distributions whose rows hold all means, then all variances."""
+    name, columns = f"DiagonalNormalDistributions({sample_dim})", np.arange(2 * sample_dim)
+    factors = [NormalsByVariance()] * sample_dim
+    return product_of(name, (2 * sample_dim,), factors, columns=columns.reshape(2, -1).T)
+
+
+def _scales(metric: Any) -> dict[str, Any]:
+    return {} if metric.scales is None else {"scales": from_backend(metric.scales)}
+
+
+register(
+    "NFoldManifold",
+    NFoldManifold,
+    ("base_manifold", "n_copies"),
+    {NFoldMetric: _n_fold},
+    metric_arguments=_scales,
+)
+register(
+    "Landmarks",
+    Landmarks,
+    ("ambient_manifold", "k_landmarks"),
+    {L2LandmarksMetric: _landmarks, NFoldMetric: _landmarks},
+    attributes={"ambient_manifold": "base_manifold", "k_landmarks": "n_copies"},
+    metric_arguments=_scales,
+)
+register(
+    "PoincarePolydisk",
+    PoincarePolydisk,
+    ("n_disks",),
+    {PoincarePolydiskMetric: _polydisk},
+    metric_arguments=_scales,
+    equip=lambda manifold, metric, scales: manifold.equip_with_metric(metric),  # it sets its scales
+)
+register(
+    "ProductManifold",
+    ProductManifold,
+    ("factors", "point_ndim"),
+    {ProductRiemannianMetric: _product},
+)
+register(
+    "DiagonalNormalDistributions",
+    DiagonalNormalDistributions,
+    ("sample_dim",),
+    {DiagonalNormalMetric: _diagonal_normals},
+)

@@ -1,83 +1,68 @@
 """Symmetric positive definite (SPD) matrices, under three metrics."""
 
-import math
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
+from geomstats.geometry.matrices import MatricesMetric
+from geomstats.geometry.spd_matrices import (
+    SPDAffineMetric,
+    SPDEuclideanMetric,
+    SPDLogEuclideanMetric,
+    SPDMatrices,
+)
+from geomstats.geometry.symmetric_matrices import SymmetricMatrices
+from geomstats.information_geometry.normal import CenteredNormalDistributions
 
-from .._geometry.curvature import EPS, TINY
-from .._geometry.matrices import Array
-from .chart import Chart, not_finite
-from .flat import TriangleChart
-from .general import GeneralChart, in_pieces
+from .._geometry.curvature import EPS
+from .._geometry.matrices import Array, in_pieces, not_finite, squared_norms
+from .._geometry.matrix_functions import (
+    adjoint,
+    composed,
+    half_gaps,
+    inverse_cholesky,
+    log_eigh,
+    log_eigh_of_square,
+    matrix_exp,
+    sinhc,
+    symmetrized,
+    unit_diagonal,
+)
+from .contract import DistanceHessian, PointCheck, Space
+from .flat import Flat, Triangular, is_square
+from .pullback import Diffeomorphism, pullback_of
+from .registry import register
 
 _NEARLY_SINGULAR = 1e-6  # an eigenvalue this little below 0 is taken for a rounded 0
-# The coefficients of exp, four to a row, and the norm up to which they leave only rounding.
-_TAYLOR, _TAYLOR_RADIUS = np.reshape([1 / math.factorial(k) for k in range(16)], (4, 4)), 0.7
-
-
-def _function_of(matrices: Array, function: Callable[[Array], Array]) -> Array:
-    values, vectors = np.linalg.eigh(matrices)
-    return (vectors * function(values)[..., None, :]) @ vectors.mT
-
-
-def _log(values: Array) -> Array:
-    """Rounding can take the least eigenvalues of an ill-conditioned matrix below 0."""
-    return np.log(np.maximum(values, EPS / 4 * values[..., -1:]))
-
-
-def _exp(matrices: Array) -> Array:
-    """Taylor's series, with scaling and squaring: a few products cost far less than ``eigh``."""
-    norm = np.sqrt(np.einsum("nij,nij->n", matrices, matrices).max())
-    n_squarings = max(math.frexp(norm / _TAYLOR_RADIUS)[1], 0)
-    powers = np.empty((4, *matrices.shape))
-    powers[0], powers[1] = np.eye(matrices.shape[1]), matrices / 2**n_squarings
-    for k in (2, 3):
-        np.matmul(powers[k - 1], powers[1], out=powers[k])
-    fourth, (*lower, result) = powers[2] @ powers[2], np.tensordot(_TAYLOR, powers, 1)
-    for cubic in reversed(lower):
-        result = result @ fourth + cubic
-    for _ in range(n_squarings):
-        result = result @ result
-    return result
-
-
-def _sinhc(values: Array) -> Array:
-    """``sinh(x) / x`` of half the differences between eigenvalues."""
-    halves = np.abs(values[..., :, None] - values[..., None, :]) / 2 + TINY
-    return np.sinh(halves) / halves
+# The largest difference between the eigenvalues of a log. Beyond it, the square root of the matrix
+# has a condition of over 1e14, and distances lose all their digits.
+_WIDEST_LOG = 64
 
 
 def _defects(points: Array) -> tuple[Array, Array]:
-    """The asymmetry and the least eigenvalue, of matrices scaled to a unit diagonal."""
-    roots = np.sqrt(np.abs(points.diagonal(axis1=1, axis2=2)))
-    roots = np.where(roots > 0, roots, 1)
-    scaled = np.nan_to_num(points / roots[:, :, None] / roots[:, None], posinf=0, neginf=0)
-    return np.abs(scaled - scaled.mT).max(axis=(1, 2)), np.linalg.eigvalsh(scaled + scaled.mT)[
-        :, 0
-    ] / 2
+    """The asymmetry and the least eigenvalue of each matrix, after scaling to a unit diagonal."""
+    correlations = np.nan_to_num(unit_diagonal(points)[0], posinf=0, neginf=0)
+    asymmetry = np.abs(correlations - adjoint(correlations)).max(axis=(1, 2))
+    return asymmetry, np.linalg.eigvalsh(symmetrized(correlations))[:, 0]
 
 
-class SPDChecks(Chart):
-    """What makes a matrix SPD, in whatever units its variables are."""
+class SPDCheck(PointCheck):
+    """Positive definite matrices, in whatever units their variables are."""
 
-    measure = "its asymmetry, or its least eigenvalue as a correlation matrix, is"
-    drawn_as = "covariance"
+    violation_label = "its asymmetry, or its least eigenvalue as a correlation matrix, is"
+    no_log = (
+        "The matrices in {} are too ill-conditioned beside the base point for float64, as happens "
+        "when a channel is dead. Drop those rows, or that variable."
+    )
 
     def __init__(self, n: int) -> None:
-        Chart.__init__(self, f"SPDMatrices({n})", n * (n + 1) // 2, (n, n))
-        self.symmetric = TriangleChart("SymmetricMatrices", n)
+        self.n = n
 
-    def origin(self) -> Array:
-        return np.eye(self.shape[0])
-
-    def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
+    def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
         skew, least = in_pieces(_defects, points)
-        bad = not_finite(points) | (skew > tol) | (least <= 8 * self.shape[0] * EPS)
-        return bad, np.where(skew > tol, skew, least)
-
-    def may_be_rounding(self, points: Array, amounts: Array) -> bool:
-        return bool((_defects(points)[1] > _NEARLY_SINGULAR).all() and amounts.max() < 0.02)
+        bad = not_finite(points) | (skew > tol) | (least <= 8 * self.n * EPS)
+        return bad, np.where(skew > tol, skew, np.minimum(least, 0))
 
     def advice(self, points: Array) -> str:
         (skew,), (least,) = _defects(points[:1])
@@ -93,42 +78,139 @@ class SPDChecks(Chart):
             "Use shrinkage: sklearn.covariance.shrunk_covariance(X, 0.01)."
         )
 
-    def resized(self, shape: tuple[int, ...]) -> Chart | None:
-        return type(self)(shape[0]) if len(shape) == 2 and shape[0] == shape[1] else None
-
-    def anchor(self, points: Array, weights: Array) -> Array:
-        """Unlike a row, the plain mean is well conditioned, and near."""
-        return self.snapped(np.tensordot(weights, points, 1))
-
-    def snapped(self, point: Array) -> Array:
-        return (point + point.T) / 2
-
-    def _coordinates(self, matrices: Array) -> Array:
-        return self.symmetric.pull_all(matrices)
-
-    def _matrices(self, vectors: Array) -> Array:
-        return self.symmetric.push(vectors, vectors)
+    def resized(self, shape: tuple[int, ...]) -> Space | None:
+        return AffineSPD(shape[0]) if is_square(shape) else None
 
 
-class EuclideanSPDChart(SPDChecks):
-    """The flat metric of the entries, whose geodesics leave the cone."""
+class AffineSPD(DistanceHessian):
+    """Positive definite matrices under the affine-invariant metric.
 
-    curvature = TriangleChart.curvature
+    Whitening by the base point's Cholesky factor makes that point the identity, where the metric is
+    Frobenius's. ``log`` and ``exp`` broadcast over copies.
+    """
 
-    def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
-        return self.symmetric.centre(points, base)
+    def __init__(self, n: int) -> None:
+        self.tangents: Flat = Triangular(SymmetricMatrices, n)
+        super().__init__(f"SPDMatrices({n})", self.tangents.dim, (n, n), SPDCheck(n))
 
-    def place(self, c: Array, u: Array, base: Array) -> Array:
-        return base + self._matrices(u)
+    def _pack(self, matrices: Array) -> Array:
+        return self.tangents.pack(matrices.reshape(-1, *self.shape)).reshape(
+            *matrices.shape[:-2], -1
+        )
 
-    def push(self, vectors: Array, base: Array) -> Array:
-        return self._matrices(vectors)
+    def _unpack(self, vectors: Array) -> Array:
+        matrices = self.tangents.unpack(vectors.reshape(-1, self.dim))
+        return matrices.reshape(*vectors.shape[:-1], *self.shape)
+
+    def origin(self) -> Array:
+        return np.eye(self.shape[0], dtype=self.dtype)
+
+    def project_to_manifold(self, point: Array) -> Array:
+        return symmetrized(point).astype(self.dtype)
 
     def resolution(self, base: Array) -> float:
-        return self.symmetric.resolution(base)
+        return EPS / max(float(_defects(base[None])[1][0]), EPS)
 
-    def caveat(self, points: Array) -> str:
-        if not (count := np.count_nonzero(self.faults(points, 1)[0])):
+    def _log_eigh(self, points: Array, whitener: Array) -> tuple[Array, Array]:
+        """The eigenvalues and eigenvectors of the logs. Those that are too wide are NaN."""
+        values, turns = log_eigh(points, whitener)
+        values[values[..., -1] - values[..., 0] > _WIDEST_LOG] = np.nan
+        return values, turns
+
+    def log(self, points: Array, base: Array) -> Array:
+        whitener = inverse_cholesky(base)
+        return in_pieces(lambda some: self._pack(composed(*self._log_eigh(some, whitener))), points)
+
+    def exp(self, vectors: Array, base: Array) -> Array:
+        values, turns = np.linalg.eigh(self._unpack(vectors))
+        roots = np.linalg.cholesky(base) @ (turns * np.exp(values / 2)[..., None, :])
+        return symmetrized(roots @ adjoint(roots))
+
+    def log_copies(self, points: Array, bases: Array) -> Array:
+        return self.log(points, bases)
+
+    def exp_copies(self, vectors: Array, bases: Array) -> Array:
+        return self.exp(vectors, bases)
+
+    def to_tangent_vector(self, vectors: Array, base: Array) -> Array:
+        factor = np.linalg.cholesky(base)
+        return in_pieces(lambda some: factor @ self._unpack(some) @ adjoint(factor), vectors)
+
+    def targets(self, logs: Array) -> Array:
+        """The square roots of the whitened matrices, which are half as ill-conditioned as those."""
+        roots = in_pieces(lambda some: matrix_exp(self._unpack(some / 2)), logs)
+        return roots.reshape(len(logs), -1).view(float)
+
+    def _roots(self, targets: Array) -> Array:
+        return np.ascontiguousarray(targets).view(self.dtype).reshape(-1, *self.shape)
+
+    def squared_distance_to_exp(self, targets: Array, vectors: Array) -> Array:
+        def squares(targets: Array, vectors: Array) -> Array:
+            factors = matrix_exp(self._unpack(vectors / -2)) @ self._roots(targets)
+            return squared_norms(log_eigh_of_square(factors, with_vectors=False)[0])
+
+        return in_pieces(squares, targets, vectors)
+
+    def squared_distance_with_gradient(self, targets: Array, vectors: Array) -> tuple[Array, Array]:
+        def both(targets: Array, vectors: Array) -> tuple[Array, Array]:
+            values, turns = np.linalg.eigh(self._unpack(vectors))
+            # The targets are whitened by the exp of the vector, in that one's eigenbasis.
+            whitener = adjoint(turns) * np.exp(np.clip(values, -300, 300) / -2)[:, :, None]
+            logs, directions = log_eigh_of_square(
+                whitener @ self._roots(targets), with_vectors=True
+            )
+            gradients = composed(logs, directions) * sinhc(half_gaps(values))
+            return squared_norms(logs), -2 * self._pack(turns @ gradients @ adjoint(turns))
+
+        return in_pieces(both, targets, vectors)
+
+    def sums_for_guess(self, points: Array, weights: Array) -> tuple[Array, ...]:
+        """The sums of the matrices at determinant 1, of their inverses, and of the log-scales."""
+        log_scales = np.linalg.slogdet(points)[1] / self.shape[0]
+        scales = np.exp(log_scales)
+        sums = np.einsum("nm,nmij->mij", weights[:, None] / scales, points)
+        inverses = np.einsum("nm,nmij->mij", weights[:, None] * scales, np.linalg.inv(points))
+        return sums, inverses, weights @ log_scales
+
+    def guess_mean(self, *sums: Array) -> Array:
+        """The geometric mean of the arithmetic and the harmonic mean, with the true determinant."""
+        arithmetic, inverses, log_scales = sums
+        factor = np.linalg.cholesky(symmetrized(arithmetic))
+        # The arithmetic mean exceeds the harmonic one by these ratios, unless rounding spoils them.
+        ratios, turns = np.linalg.eigh(adjoint(factor) @ inverses @ factor)
+        roots = factor @ (turns * np.clip(ratios, 1, 1e8)[:, None] ** -0.25)
+        guesses = symmetrized(roots @ adjoint(roots))
+        scales = np.exp(log_scales - np.linalg.slogdet(guesses)[1] / self.shape[0])
+        return guesses * scales[:, None, None]
+
+    def log_with_hessian(
+        self, points: Array, weights: Array, bases: Array
+    ) -> tuple[Array, Callable[[Array], Array]]:
+        values, turns = self._log_eigh(points, inverse_cholesky(bases))
+        logs = self._pack(composed(values, turns))
+        # In a log's eigenbasis the Hessian multiplies each entry by g coth g. Only the excess of
+        # that over 1 is kept, in single precision, which halves the time and the memory.
+        gaps = half_gaps(values.astype(np.float32))
+        excess = (gaps / np.tanh(gaps) - 1) * weights.astype(np.float32)[:, None, None, None]
+        turns = turns.astype(np.complex64 if self.dtype is complex else np.float32)
+        back, total = np.ascontiguousarray(adjoint(turns)), weights.sum()
+
+        def hessian(vectors: Array) -> Array:
+            seen = back @ self._unpack(vectors).astype(turns.dtype) @ turns
+            seen *= excess
+            return total * vectors + self._pack((turns @ seen @ back).sum(axis=0))
+
+        return logs, hessian
+
+
+class _EuclideanSPDCheck(SPDCheck):
+    """Positive definite matrices, of which a straight line can leave the cone."""
+
+    no_log = PointCheck.no_log
+
+    def result_warning(self, points: Array) -> str:
+        count = np.count_nonzero(self.invalid_rows(points, 1)[0])
+        if not count:
             return ""
         return (
             f"{count} reconstructed matrices are not positive definite, since straight lines leave "
@@ -136,77 +218,64 @@ class EuclideanSPDChart(SPDChecks):
         )
 
 
-class LogEuclideanChart(SPDChecks):
-    """The flat metric of the matrices' logarithms."""
-
-    curvature = TriangleChart.curvature
-
-    def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
-        logs = in_pieces(lambda some: self._coordinates(_function_of(some + some.mT, _log)), points)
-        return np.ones(len(points)), logs - self._coordinates(_function_of(2 * base[None], _log))
-
-    def place(self, c: Array, u: Array, base: Array) -> Array:
-        matrices = _function_of(_function_of(base, _log) + self._matrices(u), np.exp)
-        return (matrices + matrices.mT) / 2
-
-    def push(self, vectors: Array, base: Array) -> Array:
-        values, turn = np.linalg.eigh(base)
-        rates = _sinhc(logs := _log(values)) * np.exp((logs + logs[:, None]) / 2)
-        return turn @ (turn.T @ self._matrices(vectors) @ turn * rates) @ turn.T
-
-    def resolution(self, base: Array) -> float:
-        return EPS * min(float(np.linalg.cond(base)), 1e8)
-
-    def lost(self, points: Array) -> Array:
-        return not_finite(points)
-
-
-class AffineChart(SPDChecks, GeneralChart):
-    """The affine-invariant metric. Whitening by the base point's Cholesky factor makes it 1."""
+class EuclideanSPD(Triangular):
+    """Positive definite matrices under the flat metric of their entries."""
 
     def __init__(self, n: int) -> None:
-        super().__init__(n)
-        self.seconds = 2e-6 + 2e-7 * n**2 + 1e-9 * n**3
+        super().__init__(SymmetricMatrices, n)
+        self.name, self.check = f"SPDMatrices({n})", _EuclideanSPDCheck(n)
 
-    def logs(self, points: Array, base: Array) -> Array:
-        inverse = np.linalg.inv(np.linalg.cholesky(base))
+    def origin(self) -> Array:
+        return np.eye(self.shape[0])
 
-        def logs(some: Array) -> Array:
-            return self._coordinates(
-                _function_of(inverse @ (some + some.mT) @ (inverse.T / 2), _log)
-            )
+    def project_to_manifold(self, point: Array) -> Array:
+        return symmetrized(point)
 
-        return in_pieces(logs, points)
 
-    def exp(self, vectors: Array, base: Array) -> Array:
-        values, turns = np.linalg.eigh(self._matrices(vectors))
-        roots = np.linalg.cholesky(base) @ (turns * np.exp(values / 2)[:, None])
-        return roots @ roots.mT
+class MatrixLog(Diffeomorphism):
+    """The logarithm of positive definite matrices."""
 
-    def push(self, vectors: Array, base: Array) -> Array:
-        factor = np.linalg.cholesky(base)
-        return factor @ self._matrices(vectors) @ factor.T
+    def forward(self, points: Array) -> Array:
+        return in_pieces(lambda some: composed(*log_eigh(some)), points)
 
-    def resolution(self, base: Array) -> float:
-        return EPS / float(_defects(base[None])[1][0])
+    def inverse(self, images: Array) -> Array:
+        values, turns = np.linalg.eigh(images)
+        return symmetrized(composed(np.exp(values), turns))
 
-    def targets(self, logs: Array, base: Array) -> Array:
-        return in_pieces(lambda some: _exp(self._matrices(some)), logs)
+    def inverse_tangent(self, tangent_vecs: Array, image: Array) -> Array:
+        values, turn = np.linalg.eigh(image)
+        rates = sinhc(half_gaps(values)) * np.exp((values + values[:, None]) / 2)
+        return turn @ (turn.T @ tangent_vecs @ turn * rates) @ turn.T
 
-    def squared_distances(self, targets: Array, vectors: Array, base: Array) -> Array:
-        def squares(targets: Array, vectors: Array) -> Array:
-            roots = _exp(self._matrices(vectors / -2))
-            return (_log(np.linalg.eigvalsh(roots @ targets @ roots)) ** 2).sum(axis=1)
+    def resolution(self, image: Array) -> float:
+        return EPS * float(np.exp(min(np.ptp(np.linalg.eigvalsh(image)), np.log(1e8))))
 
-        return in_pieces(squares, targets, vectors)
 
-    def with_gradients(self, targets: Array, vectors: Array) -> tuple[Array, Array]:
-        def both(targets: Array, vectors: Array) -> tuple[Array, Array]:
-            values, turns = np.linalg.eigh(self._matrices(vectors))
-            roots = turns * np.exp(np.clip(values, -300, 300) / -2)[:, None]
-            seen = roots.mT @ targets @ roots  # from exp of the vector, in its eigenbasis
-            logs = _function_of(seen, _log)
-            gradients = turns @ (logs * _sinhc(values)) @ turns.mT
-            return (logs * logs).sum(axis=(1, 2)), -2 * self._coordinates(gradients)
+def _log_euclidean(n: int) -> Space:
+    image = Triangular(SymmetricMatrices, n)
+    return pullback_of(f"SPDMatrices({n})", (n, n), SPDCheck(n), MatrixLog(), image)
 
-        return in_pieces(both, targets, vectors)
+
+def _has_standard_image(manifold: Any, metric: Any) -> bool:
+    is_pullback = type(metric) is SPDLogEuclideanMetric
+    return not is_pullback or type(metric.image_space.metric) is MatricesMetric
+
+
+def _of_sample_dim(factory: Callable[[int], Space], sample_dim: int) -> Space:
+    return factory(sample_dim)
+
+
+_SPD_FACTORIES: dict[type, Callable[..., Space]] = {
+    SPDAffineMetric: AffineSPD,
+    SPDLogEuclideanMetric: _log_euclidean,
+    SPDEuclideanMetric: EuclideanSPD,
+    MatricesMetric: EuclideanSPD,
+}
+register("SPDMatrices", SPDMatrices, ("n",), _SPD_FACTORIES, serves=_has_standard_image)
+register(
+    "CenteredNormalDistributions",
+    CenteredNormalDistributions,
+    ("sample_dim",),
+    {metric: partial(_of_sample_dim, factory) for metric, factory in _SPD_FACTORIES.items()},
+    serves=_has_standard_image,
+)

@@ -1,8 +1,12 @@
 """Spaces that are a sphere, or a part of one."""
 
 import numpy as np
+from geomstats.geometry.functions import HilbertSphere, HilbertSphereMetric
+from geomstats.geometry.hypersphere import Hypersphere, HypersphereMetric
+from geomstats.information_geometry.categorical import CategoricalDistributions, CategoricalMetric
+from geomstats.information_geometry.multinomial import MultinomialDistributions, MultinomialMetric
 
-from .._geometry.curvature import SPHERICAL
+from .._geometry.curvature import PROJECTIVE, SPHERICAL
 from .._geometry.matrices import (
     Array,
     Matrix,
@@ -10,11 +14,14 @@ from .._geometry.matrices import (
     is_sparse,
     minus_outer,
     normalized,
+    not_finite,
     squared_norms,
     with_first_column,
 )
 from .._geometry.sparse_rows import SparseRows
-from .chart import Chart, beyond, not_finite
+from ..projective import ProjectiveMetric, ProjectiveSpace
+from .contract import ConstantCurvature, PointCheck, Space, beyond
+from .registry import n_columns, register, register_name
 
 _FROM_DEGREES = (
     "with lat, lon = np.radians(np.asarray(X)).T, the unit vectors of dim=2 are "
@@ -29,18 +36,56 @@ def _looks_like_degrees(rows: Array) -> bool:
     return bool(largest.min() <= 90 and np.pi < largest.max() <= 360)
 
 
-class SphereChart(Chart):
+class _SphereCheck(PointCheck):
+    """Unit vectors of ``dim + 1`` entries."""
+
+    violation_label = "its norm differs from 1 by"
+
+    norm = "l2"
+
+    def __init__(self, dim: int) -> None:
+        self.dim = dim
+
+    def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
+        return beyond(np.abs(np.sqrt(squared_norms(points)) - 1), tol)
+
+    def advice(self, points: Array) -> str:
+        cure = "Normalise the rows: X / np.linalg.norm(X, axis=1, keepdims=True)."
+        if _looks_like_degrees(points):
+            return f"{cure} If they are latitudes and longitudes, convert them: {_FROM_DEGREES}"
+        return cure
+
+    def sparse_advice(self, points: Array) -> str:
+        return f"Normalise the rows: sklearn.preprocessing.normalize(X, {self.norm!r})."
+
+    def resized(self, shape: tuple[int, ...]) -> Space | None:
+        return Sphere(shape[0] - 1) if len(shape) == 1 else None
+
+    def conversions(self, rows: Array) -> list[str]:
+        advice = []
+        if rows[0].size == 1 == self.dim:
+            advice.append(
+                "If these are angles in radians, pass their cosines and sines: "
+                "np.column_stack([np.cos(X), np.sin(X)])."
+            )
+        if rows.shape[1:] == (2,) and (self.dim == 2 or _looks_like_degrees(rows)):
+            advice.append(f"If these are latitudes and longitudes, convert them: {_FROM_DEGREES}")
+        if type(self) is _SphereCheck and rows[0].size == self.dim <= 2:
+            advice.append(f"Hypersphere({self.dim}, intrinsic=True) takes angles in radians.")
+        return advice
+
+
+class Sphere(ConstantCurvature):
     """Unit vectors. Subclasses give their own way to and from such vectors.
 
     The frame at a base point is the reflection that exchanges it with an end of the first axis.
     """
 
     curvature = SPHERICAL
-    takes_sparse, norm = True, "l2"
-    measure = "its norm differs from 1 by"
+    takes_sparse = True
 
     def __init__(self, dim: int) -> None:
-        super().__init__(f"Hypersphere(dim={dim})", dim, (dim + 1,))
+        super().__init__(f"Hypersphere(dim={dim})", dim, (dim + 1,), _SphereCheck(dim))
 
     def to_vectors(self, points: Array) -> Array:
         """Vectors along the points' directions, of any length."""
@@ -61,55 +106,31 @@ class SphereChart(Chart):
         return self._from_vectors(np.eye(1, self.dim + 1))[0]
 
     def _mirror(self, base: Array) -> tuple[Array, float]:
+        """The base point as a unit vector, and the end of the first axis that it is reflected
+        to.
+        """
         vector = self.to_vectors(base[None])[0]
         return vector / np.sqrt(vector @ vector), 1.0 if vector[0] >= 0 else -1.0
 
-    def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
-        return beyond(np.abs(np.sqrt(squared_norms(points)) - 1), tol)
-
-    def advice(self, points: Array) -> str:
-        cure = "Normalise the rows: X / np.linalg.norm(X, axis=1, keepdims=True)."
-        if _looks_like_degrees(points):
-            return f"{cure} If they are latitudes and longitudes, convert them: {_FROM_DEGREES}"
-        return cure
-
-    def sparse_advice(self, points: Array) -> str:
-        return f"Normalise the rows: sklearn.preprocessing.normalize(X, {self.norm!r})."
-
-    def resized(self, shape: tuple[int, ...]) -> Chart | None:
-        return SphereChart(shape[0] - 1) if len(shape) == 1 else None
-
-    def conversions(self, rows: Array) -> list[str]:
-        advice = []
-        if rows[0].size == 1 == self.dim:
-            advice.append(
-                "If these are angles in radians, pass their cosines and sines: "
-                "np.column_stack([np.cos(X), np.sin(X)])."
-            )
-        if rows.shape[1:] == (2,) and (self.dim == 2 or _looks_like_degrees(rows)):
-            advice.append(f"If these are latitudes and longitudes, convert them: {_FROM_DEGREES}")
-        if type(self) is SphereChart and rows[0].size == self.dim <= 2:
-            advice.append(f"Hypersphere({self.dim}, intrinsic=True) takes angles in radians.")
-        return advice
-
-    def centre(self, points: Array, base: Array) -> tuple[Array, Array]:
+    def to_pole(self, points: Array, base: Array) -> tuple[Array, Array]:
         return self._to_frame(self.to_vectors(points), base)
 
     def _to_frame(self, vectors: Array, base: Array) -> tuple[Array, Array]:
-        """Being linear, the reflection serves points and tangent vectors alike."""
+        """Reflect vectors into the centred frame. Being linear, this serves tangent vectors too."""
         pole, side = self._mirror(base)
         c, (first, others) = vectors @ pole, first_and_others(vectors)
         return c, minus_outer(others, (side * first + c) / (1 + abs(pole[0])), pole[1:])
 
     def _reflect(self, c: Array, u: Array, pole: Array, side: float) -> Array:
+        """The inverse of ``_to_frame``."""
         along = np.dot(u, pole[1:])
         others = minus_outer(u, along / (1 + abs(pole[0])) - c, pole[1:])
         return with_first_column(c * pole[0] - side * along, others)
 
-    def place(self, c: Array, u: Array, base: Array) -> Array:
+    def from_pole(self, c: Array, u: Array, base: Array) -> Array:
         return self._from_vectors(self._reflect(c, u, *self._mirror(base)))
 
-    def push(self, vectors: Array, base: Array) -> Array:
+    def to_tangent_vector(self, vectors: Array, base: Array) -> Array:
         pole, side = self._mirror(base)
         return self._from_tangents(self._reflect(np.zeros(len(vectors)), vectors, pole, side), pole)
 
@@ -117,7 +138,7 @@ class SphereChart(Chart):
         poles = normalized(self.to_vectors(bases))
         return poles, np.where(poles[:, 0] >= 0, 1.0, -1.0)
 
-    def centre_copies(self, points: Array, bases: Array) -> tuple[Array, Array]:
+    def to_pole_copies(self, points: Array, bases: Array) -> tuple[Array, Array]:
         poles, sides = self._mirrors(bases)
         vectors = self.to_vectors(points.reshape(-1, *self.shape)).reshape(*points.shape[:2], -1)
         c = np.einsum("nmi,mi->nm", vectors, poles)
@@ -125,23 +146,24 @@ class SphereChart(Chart):
         u = np.multiply(poles.T[1:, None], amounts, order="C")  # numpy is slow along short rows
         return c, np.moveaxis(np.subtract(np.moveaxis(vectors, 2, 0)[1:], u, out=u), 0, 2)
 
-    def place_copies(self, c: Array, u: Array, bases: Array) -> Array:
+    def from_pole_copies(self, c: Array, u: Array, bases: Array) -> Array:
         poles, sides = self._mirrors(bases)
         along = np.einsum("nmi,mi->nm", u, poles[:, 1:])
         others = u - (along / (1 + np.abs(poles[:, 0])) - c)[..., None] * poles[:, 1:]
         first = c * poles[:, 0] - sides * along
         return self._from_vectors(with_first_column(first.ravel(), others.reshape(c.size, -1)))
 
-    def pull(self, vector: Array, base: Array) -> Array:
+    def to_coordinates(self, vector: Array, base: Array) -> Array:
         return self._to_frame(self._to_tangent(vector, base)[None], base)[1][0]
 
-    def recentred(self, base: Array, point: Array, direction: Array) -> tuple[Array, Array]:
+    def move_geodesic(self, base: Array, point: Array, direction: Array) -> tuple[Array, Array]:
         pair = np.array([point, direction])
         vectors = self._reflect(pair[:, 0], pair[:, 1:], *self._mirror(base))
         new, axes = self.frame_of(vectors[0], vectors[1:])
         return new, axes[0]
 
     def _base_of(self, vector: Array) -> Array:
+        """The base that a unit vector stands for."""
         return self._from_vectors(vector[None])[0]
 
     def frame_of(self, vector: Array, tangents: Array) -> tuple[Array, Array]:
@@ -150,21 +172,15 @@ class SphereChart(Chart):
         return base, self._to_frame(tangents, base)[1]
 
 
-class AngleChart(SphereChart):
-    """The circle by its angle, and the 2-sphere by colatitude and longitude, in radians."""
+class AnglesCheck(PointCheck):
+    """Angles in radians, of which a colatitude must lie in [0, π]."""
 
-    takes_sparse = False
-    measure = "its colatitude is outside [0, pi] by"
+    violation_label = "its colatitude is outside [0, pi] by"
 
     def __init__(self, dim: int) -> None:
-        if dim > 2:
-            raise ValueError(
-                "geomstats defines intrinsic coordinates of a Hypersphere only for dim 1 and 2. "
-                f"Use Hypersphere(dim={dim}) with unit vectors."
-            )
-        Chart.__init__(self, f"Hypersphere(dim={dim}, intrinsic=True)", dim, (dim,))
+        self.dim = dim
 
-    def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
+    def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
         outside = np.abs(points[:, 0] - np.pi / 2) - np.pi / 2
         return not_finite(points) | ((outside > tol) & (self.dim == 2)), outside
 
@@ -174,11 +190,25 @@ class AngleChart(SphereChart):
             "degrees, use np.radians(np.column_stack([90 - lat, lon]))."
         )
 
-    resized = Chart.resized
-
     def conversions(self, rows: Array) -> list[str]:
-        vectors = rows.shape[1:] == (self.dim + 1,)
-        return ["For unit vectors, leave out intrinsic=True."] * vectors
+        are_vectors = rows.shape[1:] == (self.dim + 1,)
+        return ["For unit vectors, leave out intrinsic=True."] if are_vectors else []
+
+
+class SphereByAngles(Sphere):
+    """The circle by its angle, and the 2-sphere by colatitude and longitude, in radians."""
+
+    takes_sparse = False
+
+    def __init__(self, dim: int) -> None:
+        if dim > 2:
+            raise ValueError(
+                "geomstats defines intrinsic coordinates of a Hypersphere only for dim 1 and 2. "
+                f"Use Hypersphere(dim={dim}) with unit vectors."
+            )
+        Space.__init__(
+            self, f"Hypersphere(dim={dim}, intrinsic=True)", dim, (dim,), AnglesCheck(dim)
+        )
 
     def to_vectors(self, points: Array) -> Array:
         cos, sin = np.cos(points).T, np.sin(points).T
@@ -192,10 +222,10 @@ class AngleChart(SphereChart):
             return np.arctan2(y, x)[:, None]
         return np.column_stack([np.arctan2(np.hypot(x, y), z[0]), np.arctan2(y, x) % (2 * np.pi)])
 
-    pull = Chart.pull
+    to_coordinates = ConstantCurvature.to_coordinates
 
-    def push(self, vectors: Array, base: Array) -> Array:
-        tangents = super().push(vectors, base)
+    def to_tangent_vector(self, vectors: Array, base: Array) -> Array:
+        tangents = super().to_tangent_vector(vectors, base)
         cos, sin = np.cos(base), np.sin(base)
         east = tangents[:, :2] @ [-sin[-1], cos[-1]]
         if self.dim == 1:
@@ -205,24 +235,17 @@ class AngleChart(SphereChart):
         return np.column_stack([south, east / np.copysign(max(abs(sin[0]), 1e-16), sin[0])])
 
 
-class SimplexChart(SphereChart):
-    """Probability vectors, whose square roots lie on a sphere.
+class _SimplexCheck(_SphereCheck):
+    """Vectors of probabilities."""
 
-    The way back squares each coordinate, as geomstats' ``exp`` does: a geodesic that reaches a
-    face of the simplex is reflected in it. A free base point may lie beyond a face, so the entries
-    of a base point keep the signs of their roots.
-    """
+    violation_label = "its sum or its least entry is off by"
 
     norm = "l1"
-    measure = "its sum or its least entry is off by"
 
     def __init__(self, dim: int, n_draws: int) -> None:
-        name = f"MultinomialDistributions(dim={dim}, n_draws={n_draws})"
-        name = f"CategoricalDistributions(dim={dim})" if n_draws == 1 else name
-        Chart.__init__(self, name, dim, (dim + 1,), scale=2 * n_draws**0.5)
-        self.n_draws = n_draws
+        self.dim, self.n_draws = dim, n_draws
 
-    def faults(self, points: Matrix, tol: float) -> tuple[Array, Array]:
+    def invalid_rows(self, points: Matrix, tol: float) -> tuple[Array, Array]:
         # scipy sorts the entries in place, and they are the caller's.
         least = (
             points.matrix.copy().min(axis=1).toarray() if is_sparse(points) else points.min(axis=1)
@@ -241,13 +264,27 @@ class SimplexChart(SphereChart):
     def sparse_advice(self, points: Array) -> str:
         return self.advice(points) if (points < 0).any() else super().sparse_advice(points)
 
-    def resized(self, shape: tuple[int, ...]) -> Chart | None:
-        return SimplexChart(shape[0] - 1, self.n_draws) if len(shape) == 1 else None
+    def resized(self, shape: tuple[int, ...]) -> Space | None:
+        return Simplex(shape[0] - 1, self.n_draws) if len(shape) == 1 else None
 
     def conversions(self, rows: Array) -> list[str]:
         short = rows.shape[1:] == (self.dim,) and rows.min() >= 0 and rows.sum(axis=1).max() <= 1
         cure = "If the last part is left out, pass np.column_stack([X, 1 - np.sum(X, axis=1)])."
         return [cure] if short and rows.sum(axis=1).min() < 0.99 else []
+
+
+class Simplex(Sphere):
+    """Probability vectors, whose square roots lie on a sphere.
+
+    The way back squares each coordinate, as geomstats' ``exp`` does: a geodesic that reaches a
+    face of the simplex is reflected in it. A free base point may lie beyond a face, so the entries
+    of a base point keep the signs of their roots.
+    """
+
+    def __init__(self, dim: int, n_draws: int = 1) -> None:
+        name = f"MultinomialDistributions(dim={dim}, n_draws={n_draws})"
+        name = f"CategoricalDistributions(dim={dim})" if n_draws == 1 else name
+        Space.__init__(self, name, dim, (dim + 1,), _SimplexCheck(dim, n_draws), 2 * n_draws**0.5)
 
     def origin(self) -> Array:
         return np.full(self.dim + 1, 1 / (self.dim + 1))
@@ -267,18 +304,18 @@ class SimplexChart(SphereChart):
         pole = np.sign(base) * super()._mirror(np.abs(base))[0]
         return pole, 1.0 if pole[0] >= 0 else -1.0
 
-    def snapped(self, point: Array) -> Array:
-        return super().snapped(np.maximum(point, 0))
+    def project_to_manifold(self, point: Array) -> Array:
+        return super().project_to_manifold(np.maximum(point, 0))
 
     def roots(self, c: Array, u: Array, base: Array) -> Array:
-        """``place`` before the squaring, where a path that has crossed a face is negative."""
+        """The points of ``from_pole`` before squaring, which are negative beyond a face."""
         return self._reflect(c, u, *self._mirror(base))
 
-    def rates(self, vectors: Array, base: Array) -> Array:
-        """Of the square roots."""
+    def feature_derivatives(self, vectors: Array, base: Array) -> Array:
+        """The rates of the square roots of the probabilities."""
         return self.roots(np.zeros(len(vectors)), vectors, base) * np.where(base < 0, -1, 1)
 
-    def public(self, base: Array) -> Array:
+    def base_point(self, base: Array) -> Array:
         return np.abs(base)
 
     def _from_tangents(self, tangents: Array, base: Array) -> Array:
@@ -288,7 +325,25 @@ class SimplexChart(SphereChart):
         return np.divide(vector, 2 * np.sqrt(point), out=np.zeros_like(vector), where=point > 0)
 
 
-class HilbertChart(SphereChart):
+class _FunctionCheck(PointCheck):
+    """Functions of unit norm, given the roots of the trapezoid rule's weights."""
+
+    violation_label = _SphereCheck.violation_label
+
+    def __init__(self, roots: Array) -> None:
+        self.roots = roots
+
+    def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
+        return beyond(np.abs(np.sqrt(squared_norms(points * self.roots)) - 1), tol)
+
+    def advice(self, points: Array) -> str:
+        return (
+            "Normalise the functions, or for densities their square roots: with t the domain "
+            "scaled to [0, 1], pass X / np.sqrt(np.trapezoid(np.square(X), t))[:, None]."
+        )
+
+
+class FunctionSphere(Sphere):
     """Functions of unit norm under the trapezoid rule, on a domain that is scaled to [0, 1]."""
 
     takes_sparse = False
@@ -297,23 +352,12 @@ class HilbertChart(SphereChart):
         steps = np.diff(domain) / np.ptp(domain)
         if not (steps > 0).all():
             raise ValueError("Unsupported space: the domain of a HilbertSphere must be increasing.")
-        Chart.__init__(self, f"HilbertSphere of {len(domain)} values", len(steps), (len(domain),))
         self.domain, self.roots = domain, np.sqrt((np.r_[steps, 0] + np.r_[0, steps]) / 2)
+        name = f"HilbertSphere of {len(domain)} values"
+        Space.__init__(self, name, len(steps), (len(domain),), _FunctionCheck(self.roots))
 
     def origin(self) -> Array:
         return np.ones(self.shape)
-
-    def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
-        return super().faults(self.to_vectors(points), tol)
-
-    def advice(self, points: Array) -> str:
-        return (
-            "Normalise the functions, or for densities their square roots: with t the domain "
-            "scaled to [0, 1], pass X / np.sqrt(np.trapezoid(np.square(X), t))[:, None]."
-        )
-
-    resized = Chart.resized
-    conversions = Chart.conversions
 
     def to_vectors(self, points: Array) -> Array:
         return points * self.roots
@@ -325,46 +369,60 @@ class HilbertChart(SphereChart):
         return tangents / self.roots
 
 
-class PreShapeChart(SphereChart):
-    """Centred landmark matrices of unit norm.
+class _AxesCheck(_SphereCheck):
+    """Unit vectors that stand for axes."""
 
-    A reflection of the landmarks turns their centroid into the first row, which is left out.
-    """
+    def resized(self, shape: tuple[int, ...]) -> Space | None:
+        return Projective(shape[0] - 1) if len(shape) == 1 else None
 
-    takes_sparse, drawn_as = False, "landmarks"
-    measure = "its norm or its centroid is off by"
 
-    def __init__(self, k_landmarks: int, ambient_dim: int) -> None:
-        name = f"PreShapeSpace(k_landmarks={k_landmarks}, ambient_dim={ambient_dim})"
-        dim = (k_landmarks - 1) * ambient_dim - 1
-        Chart.__init__(self, name, dim, (k_landmarks, ambient_dim))
+class Projective(Sphere):
+    """Unit vectors up to sign. A base point has a positive largest entry."""
 
-    def faults(self, points: Array, tol: float) -> tuple[Array, Array]:
-        norms = np.sqrt(squared_norms(points.reshape(len(points), -1)))
-        return beyond(np.maximum(np.abs(norms - 1), np.abs(points.mean(axis=1)).max(axis=1)), tol)
+    curvature = PROJECTIVE
+    takes_sparse = False
 
-    def advice(self, points: Array) -> str:
-        shapeless = not np.ptp(points, axis=1).any(axis=1).all()
-        return "Landmarks that all coincide have no shape: drop such rows. " * shapeless + (
-            "Centre each configuration and scale it to unit norm, under the plain metric: with "
-            f"space = PreShapeSpace{self.shape}, pass space.projection(X)."
-        )
+    def __init__(self, dim: int) -> None:
+        Space.__init__(self, f"ProjectiveSpace(dim={dim})", dim, (dim + 1,), _AxesCheck(dim))
 
-    def resized(self, shape: tuple[int, ...]) -> Chart | None:
-        return type(self)(*shape) if len(shape) == 2 else None
+    def to_pole(self, points: Array, base: Array) -> tuple[Array, Array]:
+        c, u = super().to_pole(points, base)
+        # At a right angle either sign is as near, and the choice must not depend on the given one.
+        sides = np.sign(np.where(c == 0, u @ np.cos(np.arange(self.dim)), c))
+        return c * sides, u * sides[:, None]
 
-    conversions = Chart.conversions
+    def to_pole_copies(self, points: Array, bases: Array) -> tuple[Array, Array]:
+        c, u = super().to_pole_copies(points, bases)
+        return np.abs(c), u * np.copysign(1.0, c)[..., None]
 
-    def to_vectors(self, points: Array) -> Array:
-        root = self.shape[0] ** 0.5
-        shift = (points.sum(axis=1) / root + points[:, 0]) / (root + 1)
-        return (points[:, 1:] - shift[:, None]).reshape(len(points), self.dim + 1)
+    def project_to_manifold(self, point: Array) -> Array:
+        return point / np.sqrt(point @ point)
 
-    def _from_vectors(self, vectors: Array) -> Array:
-        root = self.shape[0] ** 0.5
-        others = vectors.reshape(len(vectors), self.shape[0] - 1, self.shape[1])
-        total = others.sum(axis=1, keepdims=True) / root
-        return np.concatenate([-total, others - total / (root + 1)], axis=1)
+    def _base_of(self, vector: Array) -> Array:
+        return vector * np.sign(vector[np.abs(vector).argmax()])
 
-    def _from_tangents(self, tangents: Array, base: Array) -> Array:
-        return self._from_vectors(tangents)
+    def move_base(self, base: Array, c: float, u: Array) -> Array:
+        return self._base_of(super().move_base(base, c, u))
+
+
+def _hypersphere(dim: int, intrinsic: bool) -> Space:
+    return SphereByAngles(dim) if intrinsic else Sphere(dim)
+
+
+register("Hypersphere", Hypersphere, ("dim", "intrinsic"), {HypersphereMetric: _hypersphere})
+register("ProjectiveSpace", ProjectiveSpace, ("dim",), {ProjectiveMetric: Projective})
+register("HilbertSphere", HilbertSphere, ("domain",), {HilbertSphereMetric: FunctionSphere})
+register(
+    "CategoricalDistributions",
+    CategoricalDistributions,
+    ("dim",),
+    {CategoricalMetric: Simplex, MultinomialMetric: Simplex},
+)
+register(
+    "MultinomialDistributions",
+    MultinomialDistributions,
+    ("dim", "n_draws"),
+    {MultinomialMetric: Simplex},
+)
+register_name("sphere", lambda shape, _: Sphere(n_columns(shape, "sphere", 2) - 1))
+register_name("simplex", lambda shape, _: Simplex(n_columns(shape, "simplex", 2) - 1))

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
-from .._data.arrays import in_memory
-from .._data.names import in_own_columns, output_columns
+from .._data.containers import in_memory
+from .._data.validation import in_own_columns, output_columns
 from .._estimator.persistence import PlainPickle
-from .._geometry.matrices import Array
-from .._spaces.chart import not_finite
+from .._geometry.matrices import Array, not_finite
 
 
 class Transformer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):

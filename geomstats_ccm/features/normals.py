@@ -5,14 +5,11 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.arrays import to_backend
-from .._data.containers import column_names
-from .._data.names import check_names, record_names
-from .._data.validation import POINT_TOL, Checker, listed
-from .._estimator.reporting import warn
-from .._geometry.matrices import Array, with_first_column
-from .._spaces.chart import not_finite
-from .._spaces.hyperbolic import HalfSpaceChart, HyperboloidChart
+from .._data.containers import column_names, to_backend
+from .._data.validation import POINT_TOL, Checker, check_names, record_names
+from .._geometry.matrices import Array, not_finite, with_first_column
+from .._reporting import listed, warn
+from .._spaces.hyperbolic import HalfSpaceModel, HyperboloidModel
 from ._base import Transformer, finite_table, refuse
 
 
@@ -47,12 +44,12 @@ class NormalEmbedding(Transformer):
         """Means and deviations. For N > 1 a deviation can come out negative: see the warning."""
         check_is_fitted(self)
         points = self._outputs(X, "rows of hyperboloid points")
-        chart, hyperboloid = (
-            HalfSpaceChart(self.n_features_in_),
-            HyperboloidChart(self.n_features_in_),
-        )
+        space = HalfSpaceModel(self.n_features_in_)
+        hyperboloid = HyperboloidModel(self.n_features_in_)
         points = Checker.of(X, hyperboloid, POINT_TOL, "X").checked(points)
-        half_space = chart.place(*hyperboloid.centre(points, hyperboloid.origin()), chart.origin())
+        half_space = space.from_pole(
+            *hyperboloid.to_pole(points, hyperboloid.origin()), space.origin()
+        )
         return to_backend(np.hstack(_from_half_space(half_space)))
 
 
@@ -63,7 +60,8 @@ def _to_half_space(means: Array, deviations: Array) -> Array:
 def _from_half_space(points: Array) -> tuple[Array, Array]:
     """Only the last deviation is positive throughout the half-space; others are reflected."""
     deviations = points[:, 1::2]
-    if len(outside := np.flatnonzero((deviations <= 0).any(axis=1))):
+    outside = np.flatnonzero((deviations <= 0).any(axis=1))
+    if len(outside):
         warn(
             f"A standard deviation is not positive in {listed(outside, len(outside))}; its "
             "absolute value is used. Keep more components to avoid this."
@@ -79,8 +77,10 @@ def _embedded(X: Any, width: int | None) -> Array:
         raise ValueError(f"X has {rows.shape[1]} columns, but needs N means, then N deviations.")
     means, deviations = np.hsplit(rows, 2)
     refuse((deviations <= 0).any(axis=1), "has a standard deviation that is not positive.")
-    chart = HalfSpaceChart(rows.shape[1])
+    space = HalfSpaceModel(rows.shape[1])
     with np.errstate(all="ignore"):
-        points = with_first_column(*chart.centre(_to_half_space(means, deviations), chart.origin()))
+        points = with_first_column(
+            *space.to_pole(_to_half_space(means, deviations), space.origin())
+        )
         refuse(not_finite(points**2), "overflows float64 on the hyperboloid. Rescale the data.")
     return points

@@ -7,11 +7,9 @@ from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.poincare_half_space import PoincareHalfSpace
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.arrays import to_backend
-from .._data.containers import precision_of
+from .._data.containers import precision_of, to_backend
 from .._data.validation import ROUNDINGS
-from .._geometry.matrices import Array
-from .._spaces.chart import not_finite
+from .._geometry.matrices import Array, not_finite
 from ..estimators import ConstantCurvaturePGA, LinearizedPGA
 from ._base import Transformer, finite_table, refuse
 from .normals import _from_half_space, _to_half_space

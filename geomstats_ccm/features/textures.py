@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.arrays import to_backend
+from .._data.containers import to_backend
 from .._estimator.options import check_number
 from .._estimator.persistence import PlainPickle
 from .._geometry.matrices import Array

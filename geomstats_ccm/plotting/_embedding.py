@@ -12,14 +12,25 @@ from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d.proj3d import proj_transform
 
 from .._estimator.base import Reducer
-from .._estimator.methods import Map
 from .._estimator.options import check_choice, check_count
-from .._estimator.pga import BasePGA
+from .._estimator.tangent_pca import BasePGA
 from .._estimator.unwrapping import unwrapped
 from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, with_first_column
-from ._common import GREY, draw_disk, draw_sphere, new_axes
-from ._legends import PLAIN, layers_of, legend, one_each, scatter, shortened
+from .._pga.method import Map
+from .._spaces.contract import curvature_of
+from ._common import (
+    GREY,
+    PLAIN,
+    draw_disk,
+    draw_points,
+    draw_sphere,
+    layers_of,
+    legend,
+    new_axes,
+    one_each,
+    shortened,
+)
 
 _MAX_NAMES = 60
 _HALO = [withStroke(linewidth=2, foreground="white")]
@@ -64,12 +75,13 @@ def plot_embedding(
     check_choice("radius", radius, ("auto", "poincare", "distance"))
     model = fitted._fitted()
     if kind == "auto":
-        far = isinstance(fitted, BasePGA) and model.chart.curvature.sign < 0
+        far = isinstance(fitted, BasePGA) and curvature_of(model.space).sign < 0
         kind = own_kind or ("radial" if far else "closest")
     if fitted.n_components_ < 2:
         raise ValueError("This view needs two axes: fit with n_components of at least 2.")
-    view = model.method.mapped(fitted._centred(X), model.axes[:2], fitted._check_kind(kind))
-    layers, scale = layers_of(labels, len(view.c), style, "C0"), model.chart.scale
+    points = fitted._loaded(model, X)
+    view = model.method.mapped(points, model.subspace.first(2), fitted._check_kind(kind))
+    layers, scale = layers_of(labels, len(view.c), style, "C0"), model.space.scale
     if names is not None and not isinstance(names, Mapping):
         names = dict(enumerate(one_each(list(names), len(view.c), "names")))
 
@@ -89,7 +101,7 @@ def plot_embedding(
         shown, in_disk = _in_rings(ax, view, scale * view.radius, radius)
         where = "in the Poincaré disk" if in_disk else "at true radii"
         ax.set(xlabel=f"{first}\n{caption} {where}", ylabel=second)
-    legend(ax, scatter(ax, shown, layers), beside=not on_globe and kind != "tangent")
+    legend(ax, draw_points(ax, shown, layers), beside=not on_globe and kind != "tangent")
     if names:
         _write_names(ax, shown, names)
     return ax
@@ -103,7 +115,8 @@ def plot_biplot(
     The arrows are the rows of ``get_loadings``, all enlarged by one factor. ``labels`` and
     ``style`` are as in ``plot_embedding``.
     """
-    fitted = (found := unwrapped(estimator)).estimator
+    found = unwrapped(estimator)
+    fitted = found.estimator
     if not isinstance(fitted, BasePGA):
         raise TypeError(f"{type(fitted).__name__} has no loadings. Use ConstantCurvaturePGA.")
     check_count("n_largest", n_largest, 1)
@@ -138,7 +151,8 @@ def _in_rings(ax: Any, view: Map, scale: float, radius: str) -> tuple[Array, boo
     if view.curvature.sign < 0:
         ball = view.u / (1 + view.c)[:, None]
         crowded = np.quantile(np.hypot(*ball.T), 0.75) > 0.9
-        if in_disk := radius == "poincare" or (radius == "auto" and not crowded):
+        in_disk = radius == "poincare" or (radius == "auto" and not crowded)
+        if in_disk:
             shown, reach, places = ball, 1.0, np.tanh(rings / scale / 2)
     draw_disk(ax, reach)
     ax.plot([-reach, reach, np.nan, 0, 0], [0, 0, np.nan, -reach, reach], c=GREY, lw=0.6, zorder=0)
@@ -191,7 +205,8 @@ def _name_arrows(ax: Any, tips: Array, names: Any) -> None:
         )
         for step in range(2, 6 * len(tips)):
             text.set_position(to_data(to_pixels(tip) + [0, (-1) ** step * (step // 2) * line]))
-            if not (box := text.get_window_extent().padded(1)).count_overlaps(boxes):
+            box = text.get_window_extent().padded(1)
+            if not box.count_overlaps(boxes):
                 break
         boxes.append(box)
         ax.plot(

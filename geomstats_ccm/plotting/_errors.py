@@ -9,9 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from .._estimator.options import check_choice
 from .._estimator.unwrapping import unwrapped
-from .._solvers.shared.spectrum import orthonormalized
-from ._common import STYLES, named, new_axes
-from ._legends import legend
+from .._geometry.matrices import orthonormalized
+from ._common import STYLES, legend, named, new_axes
 
 _CHANCE_DRAWS, _CHANCE_ROWS = 16, 4000
 
@@ -73,7 +72,7 @@ def plot_errors(
 
 
 def _errors(pga: Any, X: Any) -> Any:
-    """After 0, 1, ... axes."""
+    """The errors after 0, 1, ... axes."""
     if X is not None:
         return np.array([pga.projection_error(X, k) for k in range(pga.n_components_ + 1)])
     return np.r_[pga._model["variance"], np.asarray(pga.projection_errors_)]
@@ -82,10 +81,9 @@ def _errors(pga: Any, X: Any) -> Any:
 def _by_chance(fitted: Any, X: Any, count: int) -> Any:
     """The mean error of 0 to ``count`` random axes, as a share of the variance."""
     model, random = fitted._fitted(), np.random.default_rng(0)
-    chart, points = model.chart, fitted._centred(X, _CHANCE_ROWS, random)
-    points = model.method.from_base(points, model.axes)
-    errors, barred = np.zeros(count + 1), chart.barred(model.base)
+    space, points = model.space, fitted._loaded(model, X, _CHANCE_ROWS, random)
+    errors, excluded = np.zeros(count + 1), space.excluded_directions(model.subspace.base)
     for _ in range(_CHANCE_DRAWS):
-        axes = orthonormalized(random.normal(size=(count, chart.dim)), barred)
-        errors += (model.method.by_chance(points, axes) ** 2).mean(axis=1)
+        axes = orthonormalized(random.normal(size=(count, space.dim)), excluded)
+        errors += (model.method.chance_distances(points, model.subspace, axes) ** 2).mean(axis=1)
     return errors / (errors[0] or np.inf)

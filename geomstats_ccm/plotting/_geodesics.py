@@ -10,11 +10,23 @@ from .._estimator.unwrapping import unwrapped
 from .._geometry.closed_forms import Points
 from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, dense, normalized, with_first_column
-from .._spaces.chart import Chart
-from .._spaces.hyperbolic import HalfSpaceChart, NormalChart
-from .._spaces.quotients import KendallChart, ProjectiveChart
-from ._common import STYLES, draw_disk, draw_sphere, named, new_axes
-from ._legends import Entry, Layer, layers_of, legend, scatter
+from .._pga.method import CurvatureMethod
+from .._spaces.contract import ConstantCurvature, centred
+from .._spaces.hyperbolic import HalfSpaceModel, Normals
+from .._spaces.shapes import KendallShapes
+from .._spaces.spheres import Projective
+from ._common import (
+    STYLES,
+    Entry,
+    Layer,
+    draw_disk,
+    draw_points,
+    draw_sphere,
+    layers_of,
+    legend,
+    named,
+    new_axes,
+)
 
 _MOST_ARCS = 150
 
@@ -57,45 +69,45 @@ def plot_geodesics(
     fits = [(name, unwrapped(each)[0]) for name, each in pairs]
     first, points, *_ = unwrapped(pairs[0][1], X)
     model = first._fitted()
-    chart = model.chart
-    if not chart.closed_forms:
+    space = model.space
+    if not isinstance(space, ConstantCurvature):
         raise ValueError(
-            f"{chart.name} has no picture that shows its geodesics: use plot_embedding."
+            f"{space.name} has no picture that shows its geodesics: use plot_embedding."
         )
-    if chart.rank != 2:
-        raise ValueError(f"{chart.name} has dimension {chart.rank}, not 2: use plot_embedding.")
-    view = _view_of(chart, view)
-    centred = first._centred(points)
-    centred = centred._replace(u=dense(centred.u))
-    points = chart.place(centred.c, centred.u, model.base)
+    if space.rank != 2:
+        raise ValueError(f"{space.name} has dimension {space.rank}, not 2: use plot_embedding.")
+    view = _view_of(space, view)
+    seen = centred(space, dense(first._loaded(model, points)), model.subspace.base)
+    points = space.from_pole(seen.c, seen.u, model.subspace.base)
     layers, mean = (
         layers_of(labels, len(points), {"zorder": 2} | style, "0.2"),
         np.asarray(first.base_point_),
     )
     ax = new_axes(ax, three_d=view == "sphere")
-    canvas = _Canvas(ax, view, _seen(chart, view, mean[None])[0])
+    canvas = _Canvas(ax, view, _seen(space, view, mean[None])[0])
 
     if arcs:
         rows = np.random.default_rng(0).permutation(len(points))[:_MOST_ARCS]
-        some = Points(*(each[np.sort(rows)] for each in centred))
+        some = Points(*(each[np.sort(rows)] for each in seen))
         canvas.lines(_arcs(model, view, some), color="0.6", linewidth=0.5, zorder=1)
-    shown = _seen(chart, view, points)
+    shown = _seen(space, view, points)
     classes, entries = canvas.dots(shown, layers), []
     reach = np.pi if view == "sphere" else 12.0
-    if chart.curvature.sign == 0:
-        reach = 2 * np.sqrt(centred.squares.max())
+    if space.curvature.sign == 0:
+        reach = 2 * np.sqrt(seen.squares.max())
     for index, (name, pga) in enumerate(fits):
         other = pga._fitted()
-        if (other.chart.curvature, other.chart.rank, other.chart.closed_forms) != (
-            chart.curvature,
+        own = other.space
+        if not isinstance(own, ConstantCurvature) or (own.curvature, own.rank) != (
+            space.curvature,
             2,
-            True,
         ):
-            raise ValueError(f"{name} was fitted on {other.chart.name}, not on {chart.name}.")
+            raise ValueError(f"{name} was fitted on {own.name}, not on {space.name}.")
         color = f"C{index}" if labels is None else str(0.3 * (index % 3))
         line = {"color": color, "linestyle": STYLES[index % 4], "zorder": 3}
         for k in range(pga._n_axes(n_components, least=1)):
-            path = _seen(other.chart, view, other.along_axis(np.linspace(-reach, reach, 601), k))
+            geodesic = other.method.along_axis(np.linspace(-reach, reach, 601), k, other.subspace)
+            path = _seen(own, view, geodesic)
             drawn = canvas.lines(
                 path[None], label=None if k else name, linewidth=1 if k else 2, **line
             )
@@ -114,62 +126,64 @@ def plot_geodesics(
         margin = 0.1 * (high - low) + 1e-3 * (high - low).max() + 1e-12 * np.abs(high).max() + TINY
         bottom = 0 if view == "half-plane" else low[1] - margin[1]
         ax.set(xlim=(low[0] - margin[0], high[0] + margin[0]), ylim=(bottom, high[1] + margin[1]))
-        if isinstance(chart, NormalChart):
+        if isinstance(space, Normals):
             ax.set(xlabel="mean", ylabel="standard deviation")
     legend(ax, entries + classes, beside=view == "disk")
     return ax
 
 
-def _view_of(chart: Chart, view: str | None) -> str:
-    if chart.curvature.sign >= 0:
-        own = "sphere" if chart.curvature.sign else "plane"
+def _view_of(space: ConstantCurvature, view: str | None) -> str:
+    if space.curvature.sign >= 0:
+        own = "sphere" if space.curvature.sign else "plane"
         check_choice("view", view or own, (own,))
         return own
-    view = view or ("half-plane" if isinstance(chart, HalfSpaceChart) else "disk")
+    view = view or ("half-plane" if isinstance(space, HalfSpaceModel) else "disk")
     check_choice("view", view, ("disk", "half-plane"))
     return view
 
 
-def _seen(chart: Chart, view: str, points: Array) -> Array:
+def _seen(space: ConstantCurvature, view: str, points: Array) -> Array:
     """Points of the space in the coordinates of the view."""
-    if view == "plane" and len(chart.shape) > 1:
-        return chart.centre(points, chart.origin())[1]
-    if view == "plane" or (view == "half-plane" and isinstance(chart, HalfSpaceChart)):
+    if view == "plane" and len(space.shape) > 1:
+        return space.to_pole(points, space.origin())[1]
+    if view == "plane" or (view == "half-plane" and isinstance(space, HalfSpaceModel)):
         return points
-    if chart.rank < chart.dim:
-        return _on_kendalls_sphere(chart, points)
-    if isinstance(chart, ProjectiveChart):  # its own frame would cut curves at the equator
+    if space.rank < space.dim:
+        return _on_kendalls_sphere(space, points)
+    if isinstance(space, Projective):  # its own frame would cut curves at the equator
         return points
-    c, u = chart.centre(points, chart.origin())
+    c, u = space.to_pole(points, space.origin())
     if view == "half-plane":
-        return HalfSpaceChart(2).place(c, u, np.array([0.0, 1.0]))
+        return HalfSpaceModel(2).from_pole(c, u, np.array([0.0, 1.0]))
     return with_first_column(c, u) if view == "sphere" else u / (1 + c)[:, None]
 
 
-def _on_kendalls_sphere(chart: Chart, triangles: Array) -> Array:
+def _on_kendalls_sphere(space: ConstantCurvature, triangles: Array) -> Array:
     """The Hopf map, which doubles distances. The collinear triangles are the equator.
 
     In space a triangle can be turned into its mirror image, so those fill one hemisphere.
     """
-    assert isinstance(chart, KendallChart)
-    sides = normalized(chart.to_vectors(triangles)).reshape(len(triangles), 2, -1)
+    assert isinstance(space, KendallShapes)
+    sides = normalized(space.to_vectors(triangles)).reshape(len(triangles), 2, -1)
     gram = sides @ sides.mT
-    area = np.linalg.det(sides) if chart.shape[1] == 2 else np.sqrt(np.abs(np.linalg.det(gram)))
+    area = np.linalg.det(sides) if space.shape[1] == 2 else np.sqrt(np.abs(np.linalg.det(gram)))
     return np.column_stack([gram[:, 0, 0] - gram[:, 1, 1], 2 * gram[:, 0, 1], 2 * area])
 
 
 def _arcs(model: Model, view: str, points: Points) -> Array:
     """The geodesic from each point to its projection, with shape (n, steps, coordinates)."""
-    curvature, axis = model.chart.curvature, model.axes[:1]
-    foot = model.method.lifted(*model.method.closest(points, axis), axis)
-    lengths = model.method.distances(points, axis)[-1][:, None] + 1e-100
+    method, space = model.method, model.method.space
+    assert isinstance(method, CurvatureMethod)
+    curvature, axis = space.curvature, model.subspace.axes[:1]
+    foot = method.lifted(*method.closest(points, axis), axis)
+    lengths = method.distances(points, axis)[-1][:, None] + 1e-100
     shares = curvature.sin(np.linspace(0, 1, 25) * lengths) / curvature.sin(lengths)
     starts, feet = with_first_column(points.c, points.u), with_first_column(*foot)
     paths = (shares[:, ::-1, None] * starts[:, None] + shares[:, :, None] * feet[:, None]).reshape(
         -1, starts.shape[1]
     )
-    placed = model.chart.place(paths[:, 0], paths[:, 1:], model.base)
-    return _seen(model.chart, view, placed).reshape(len(lengths), 25, -1)
+    placed = space.from_pole(paths[:, 0], paths[:, 1:], model.subspace.base)
+    return _seen(space, view, placed).reshape(len(lengths), 25, -1)
 
 
 class _Canvas:
@@ -200,7 +214,7 @@ class _Canvas:
     def dots(self, points: Array, layers: list[Layer]) -> list[Entry]:
         entries = []
         for some, own in self._sides(points):
-            entries += scatter(
+            entries += draw_points(
                 self.ax, some, [(rows, style | own) for rows, style in layers], not own
             )
         return entries

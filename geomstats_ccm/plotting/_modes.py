@@ -5,6 +5,8 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from geomstats.geometry.discrete_curves import DiscreteCurvesStartingAtOrigin
+from geomstats.geometry.landmarks import Landmarks
 from matplotlib.cbook import normalize_kwargs
 from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
@@ -12,22 +14,26 @@ from matplotlib.ticker import MaxNLocator
 from scipy.spatial.transform import Rotation
 from scipy.stats import norm
 
-from .._data.arrays import to_backend
+from .._data.containers import to_backend
 from .._estimator.model import Model
 from .._estimator.options import check_count, is_integer
 from .._estimator.unwrapping import unwrapped
 from .._geometry.matrices import Array
-from .._spaces.any_metric import MetricChart
-from .._spaces.chart import Chart
-from .._spaces.hyperbolic import VarianceChart
-from .._spaces.products import ProductChart
-from .._spaces.rotations import PlaneAngleChart, PlaneRotationChart, RotationChart
-from .._spaces.spheres import HilbertChart, SimplexChart
-from ..features import NormalEmbedding, SchrodingerDistanceTransform
+from .._pga.method import CurvatureMethod
+from .._spaces.any_metric import AnyMetric
+from .._spaces.contract import Space
+from .._spaces.descriptions import Description
+from .._spaces.hyperbolic import Normals, NormalsByVariance
+from .._spaces.products import Product
+from .._spaces.rotations import PlaneAngles, PlaneRotations, Rotations
+from .._spaces.shapes import PreShapes
+from .._spaces.spd import SPDCheck
+from .._spaces.spheres import FunctionSphere, Simplex
+from ..features.normals import NormalEmbedding
 from ..features.ridges import outline
-from ._common import new_axes
+from ..features.shapes import SchrodingerDistanceTransform
+from ._common import PLAIN, legend, new_axes, shortened
 from ._figures import draw_covariances, draw_frames, draw_images, draw_landmarks
-from ._legends import PLAIN, legend, shortened
 
 Styles = list[dict[str, Any]]  # one for each step
 
@@ -71,17 +77,19 @@ def plot_modes(
     **style
         For matplotlib's ``plot``.
     """
-    pga = (found := unwrapped(estimator)).estimator
+    found = unwrapped(estimator)
+    pga = found.estimator
     model = pga._fitted()
     if not is_integer(component) or not 0 <= component < pga.n_components_:
         raise ValueError(
             f"component must be between 0 and {pga.n_components_ - 1}, not {component}."
         )
-    chart = model.chart
-    unit = float(pga.explained_variance_[component]) ** 0.5 / chart.scale
+    space = model.space
+    unit = float(pga.explained_variance_[component]) ** 0.5 / space.scale
     check_count("n_parts", n_parts, 1)
     arcs = unit * np.asarray(steps, float)
-    points = model.along_axis(arcs, component)
+    points = model.method.along_axis(arcs, component, model.subspace)
+    subject = _subject(space, pga._model["space"])
     before = found.steps[-1] if found.steps else None
     fields = before if isinstance(before, SchrodingerDistanceTransform) and not grid_shape else None
     grid_shape = fields.grid_shape if fields else grid_shape
@@ -98,15 +106,16 @@ def plot_modes(
     styles = [{"color": color} | normalize_kwargs(style, Line2D) for color in colors]
 
     mean = np.asarray(pga.base_point_)
-    if chart.drawn_as == "curve":  # its first point, the origin, is left out
+    if subject == "curve":  # its first point, the origin, is left out
         points, mean = np.pad(points, ((0, 0), (1, 0), (0, 0))), np.pad(mean, ((1, 0), (0, 0)))
         edges = np.arange(len(mean) - 1)[:, None] + [0, 1] if edges is None else edges
-    landmarks = chart.drawn_as in ("landmarks", "curve") and mean.ndim == 2 and mean.shape[1] > 1
-    covariances = chart.drawn_as == "covariance"
-    rotations = _as_rotations(chart, points)
+    landmarks = subject in ("landmarks", "curve") and mean.ndim == 2 and mean.shape[1] > 1
+    covariances = subject == "covariance"
+    rotations = _as_rotations(space, points)
+    curves = _as_functions(space, points)
     things = points if landmarks else rotations
     if edges is not None and not landmarks:
-        raise ValueError(f"edges join landmarks, but the points are of {chart.name}.")
+        raise ValueError(f"edges join landmarks, but the points are of {space.name}.")
     solid = grid_shape is None and things is not None and things.shape[2] > 2
     size = (6.4, 4.4) if things is None and grid_shape is None and not covariances else (9, 2.6)
     ax = new_axes(ax, three_d=solid and (ax is None or ax.name == "3d"), size=size)
@@ -125,16 +134,16 @@ def plot_modes(
         draw_frames(ax, rotations, titles, styles)
     elif isinstance(before, NormalEmbedding):
         _densities(ax, np.asarray(before.inverse_transform(points)), titles, styles)
-    elif chart.drawn_as == "normals":
-        _densities(ax, _means_and_deviations(chart, points), titles, styles)
-    elif (curves := _as_functions(chart, points)) is not None:
+    elif subject == "normals":
+        _densities(ax, _means_and_deviations(space, points), titles, styles)
+    elif curves is not None:
         for values, title, own in zip(curves[1], titles, styles, strict=True):
             ax.plot(curves[0], values, label=title, **own)
         ax.set(xlabel="value", ylabel=curves[2])
         ax.legend(fontsize="small")
-    elif isinstance(chart, SimplexChart):
-        names = np.array([shortened(each) for each in found.columns() or range(chart.shape[0])])
-        reflected = _reflected(chart, model, arcs, component)
+    elif isinstance(space, Simplex):
+        names = np.array([shortened(each) for each in found.columns() or range(space.shape[0])])
+        reflected = _reflected(space, model, arcs, component)
         _parts(ax, points, reflected, names, n_parts, titles, styles)
     else:
         _profiles(ax, points.reshape(len(points), -1), titles, styles)
@@ -143,39 +152,53 @@ def plot_modes(
     return ax
 
 
-def _as_rotations(chart: Chart, points: Array) -> Array | None:
-    if isinstance(chart, RotationChart):
-        return points if chart.matrices else Rotation.from_rotvec(points).as_matrix()
-    if isinstance(chart, PlaneAngleChart):
+def _subject(space: Space, description: Description) -> str:
+    """What the points are: "covariance", "landmarks", "curve", "normals", or nothing special."""
+    manifold = getattr(space, "manifold", None)
+    if isinstance(space.check, SPDCheck):
+        return "covariance"
+    if isinstance(manifold, DiscreteCurvesStartingAtOrigin):
+        return "curve"
+    is_landmarks = description["space"] == "Landmarks" or isinstance(manifold, Landmarks)
+    if is_landmarks or isinstance(space, PreShapes):
+        return "landmarks"
+    factors = [each.space for each in space.groups] if isinstance(space, Product) else [space]
+    return "normals" if all(isinstance(each, Normals) for each in factors) else ""
+
+
+def _as_rotations(space: Space, points: Array) -> Array | None:
+    if isinstance(space, Rotations):
+        return points if space.matrices else Rotation.from_rotvec(points).as_matrix()
+    if isinstance(space, PlaneAngles):
         return Rotation.from_rotvec(points * [0, 0, 1]).as_matrix()[:, :2, :2]
-    return points if isinstance(chart, PlaneRotationChart) else None
+    return points if isinstance(space, PlaneRotations) else None
 
 
-def _means_and_deviations(chart: Chart, points: Array) -> Array:
-    if not isinstance(chart, ProductChart):
+def _means_and_deviations(space: Space, points: Array) -> Array:
+    if not isinstance(space, Product):
         return points
     pairs = np.concatenate(
         [
-            each.of(points) ** [1, 0.5 if isinstance(each.chart, VarianceChart) else 1]
-            for each in chart.factors
+            each.of(points) ** [1, 0.5 if isinstance(each.space, NormalsByVariance) else 1]
+            for each in space.groups
         ],
         axis=1,
     )
     return pairs.mT.reshape(len(points), -1)
 
 
-def _as_functions(chart: Chart, points: Array) -> tuple[Array, Array, str] | None:
+def _as_functions(space: Space, points: Array) -> tuple[Array, Array, str] | None:
     """Places, the points' values there and their name, for roots of densities and distributions."""
-    if isinstance(chart, HilbertChart):
+    if isinstance(space, FunctionSphere):
         if (points.mean(axis=0) < -0.05 * points.max()).any():
-            return chart.domain, points, "function"
-        return chart.domain, points**2 / np.ptp(chart.domain), "density"
-    if not isinstance(chart, MetricChart) or getattr(chart.space, "support_shape", None) != ():
+            return space.domain, points, "function"
+        return space.domain, points**2 / np.ptp(space.domain), "density"
+    if not isinstance(space, AnyMetric) or getattr(space.manifold, "support_shape", None) != ():
         return None
 
     def densities(places: Array) -> Array:
         with np.errstate(all="ignore"):
-            values = chart.space.point_to_pdf(to_backend(points))(to_backend(places))
+            values = space.manifold.point_to_pdf(to_backend(points))(to_backend(places))
         return np.nan_to_num(np.asarray(values), posinf=0).reshape(len(points), -1)
 
     wide = np.geomspace(1e-9, 1e9, 4000)  # geomstats' families have positive values
@@ -185,9 +208,12 @@ def _as_functions(chart: Chart, points: Array) -> tuple[Array, Array, str] | Non
     return places, densities(places), "density"
 
 
-def _reflected(chart: SimplexChart, model: Model, arcs: Array, component: int) -> Array:
+def _reflected(space: Simplex, model: Model, arcs: Array, component: int) -> Array:
     """For each step and part, whether its root has changed sign since the base point."""
-    roots = chart.roots(*model.method.along_axis(np.r_[0, arcs], component, model.axes), model.base)
+    method, (base, axes) = model.method, model.subspace
+    assert isinstance(method, CurvatureMethod)
+    scores = np.outer(np.r_[0, arcs], np.eye(component + 1)[component])
+    roots = space.roots(*method.lifted(*method.from_scores(scores), axes[: component + 1]), base)
     return roots[1:] * np.where(roots[0] < 0, -1, 1) < 0
 
 

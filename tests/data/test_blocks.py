@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_info
 
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA
 from geomstats_ccm._data.sources import ArraySource
-from geomstats_ccm._estimator.reporting import Progress
+from geomstats_ccm._reporting import Progress
 from geomstats_ccm.datasets import make_wrapped_normal
 from tests.helpers import cloud, clusters, example, peak_bytes
 

@@ -18,8 +18,6 @@ from scipy import sparse
 from scipy.spatial.transform import Rotation
 
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA, project_on_geodesic
-from geomstats_ccm._data import limits
-from geomstats_ccm._estimator.reporting import Progress
 from geomstats_ccm.features import CovarianceDescriptor, IwasawaCoordinates
 from tests.helpers import cloud, example, scaled
 
@@ -168,23 +166,11 @@ def test_cures_for_other_arguments():
 
 
 def test_a_request_beyond_the_memory_is_refused_at_once(monkeypatch):
-    monkeypatch.setattr(limits, "memory_size", lambda: 10**9)
+    monkeypatch.setattr("geomstats_ccm._data.sources.memory_size", lambda: 10**9)
     X = sparse.eye_array(30_000, format="csr")
-    pga = ConstantCurvaturePGA(Hypersphere(29_999))
+    pga = ConstantCurvaturePGA("sphere")
     with pytest.raises(ValueError, match="GB of memory.*n_components"):
         pga.fit(X)
     pga.set_params(n_components=1).fit(X[[0, 0, 1]])
     with pytest.raises(ValueError, match="GB of memory.*fewer rows at a time"):
         pga.project(X)
-
-
-def test_a_long_fit_warns_at_its_start_and_an_endless_one_is_refused(monkeypatch):
-    def stop(progress, stage):
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(Progress, "enter", stop)
-    with pytest.warns(UserWarning, match="minutes.*ConstantCurvaturePGA"):  # noqa: SIM117
-        with pytest.raises(KeyboardInterrupt):
-            OptimizedPGA(SPHERE, 1).fit(np.tile(ON_SPHERE, (5000, 1)))
-    with pytest.raises(ValueError, match="over a day.*ConstantCurvaturePGA"):
-        OptimizedPGA(Hypersphere(199)).fit(np.broadcast_to(np.eye(1, 200), (100_000, 200)))

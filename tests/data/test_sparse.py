@@ -11,7 +11,6 @@ from scipy import sparse
 from sklearn.preprocessing import normalize
 
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA
-from geomstats_ccm._data import arrays
 from tests.helpers import peak_bytes
 
 BOTH = [ConstantCurvaturePGA, LinearizedPGA]
@@ -39,25 +38,22 @@ def assert_same_fit(pga, expected, X, atol=1e-7):
 @pytest.mark.parametrize("n, width", [(300, 40), (5000, 40), (40, 3000), (1600, 1550)])
 @pytest.mark.parametrize("kind", NORMS)
 def test_the_dense_result(kind, n, width, estimator, monkeypatch):
-    monkeypatch.setattr(arrays, "_SPARSE_SHARE", 0)  # or the dense rows would be made sparse
+    monkeypatch.setattr(
+        "geomstats_ccm._data.containers._SPARSE_SHARE", 0
+    )  # or the dense rows would be made sparse
     space, X = documents(kind, n, width)
     weights = np.arange(n) % 3
     fits = (estimator(space, 3).fit(each, sample_weight=weights) for each in (X, X.toarray()))
     assert_same_fit(*fits, X[:200])
 
 
-def test_a_dense_array_of_mostly_zeros_gives_the_same_fit_either_way(monkeypatch):
+def test_a_dense_array_of_mostly_zeros_is_fitted_as_sparse_rows_to_the_same_result(monkeypatch):
     space, X = documents(Hypersphere, 8000, 300)
-    kinds, solve = [], ConstantCurvaturePGA._solve
-    monkeypatch.setattr(
-        ConstantCurvaturePGA,
-        "_solve",
-        lambda pga, job: kinds.append(job.cloud.source.sparse) or solve(pga, job),
-    )
-    as_sparse = ConstantCurvaturePGA(space, 2).fit(X.toarray())
-    monkeypatch.setattr(arrays, "_SPARSE_SHARE", 0)
-    assert_same_fit(as_sparse, ConstantCurvaturePGA(space, 2).fit(X.toarray()), X[:50])
-    assert kinds == [True, False]
+    rows, (as_sparse, as_dense) = X.toarray(), (ConstantCurvaturePGA(space, 2) for _ in range(2))
+    sparse_peak = peak_bytes(lambda: as_sparse.fit(rows))
+    monkeypatch.setattr("geomstats_ccm._data.containers._SPARSE_SHARE", 0)
+    assert peak_bytes(lambda: as_dense.fit(rows)) > rows.nbytes > sparse_peak
+    assert_same_fit(as_sparse, as_dense, X[:50])
 
 
 @pytest.mark.parametrize("n_components", [None, 0.5, "mle"])

@@ -17,7 +17,7 @@ from concurrent.futures import ThreadPoolExecutor
 from geomstats.geometry.hypersphere import Hypersphere
 from threadpoolctl import threadpool_info, threadpool_limits
 from geomstats_ccm import ConstantCurvaturePGA
-from geomstats_ccm._estimator.reporting import Progress
+from geomstats_ccm._reporting import Progress
 from tests.helpers import cloud
 
 space, X = cloud(Hypersphere, 20, 30_000)

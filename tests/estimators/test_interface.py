@@ -188,7 +188,7 @@ def test_new_parameters_do_not_change_an_earlier_fit():
 @pytest.mark.parametrize("n, rank", [(300, 4), (9000, 60)])
 def test_spread_clusters_of_low_rank_show_that_rank(n, rank, monkeypatch):
     """Tied axes can be found in float32, whose rounding must not count as directions."""
-    monkeypatch.setattr("geomstats_ccm._solvers.exact.tuning.CHEAP_WORK", 0)
+    monkeypatch.setattr("geomstats_ccm._pga.algorithm_1._CHEAP_WORK", 0)
     random = np.random.default_rng(0)
     X = random.normal(size=(6, rank + 1))[random.integers(6, size=n)] + 0.7
     X = (X + random.normal(size=X.shape)) @ np.linalg.qr(random.normal(size=(90, rank + 1)))[0].T

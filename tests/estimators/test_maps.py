@@ -35,17 +35,17 @@ from tests.helpers import ALL_SPACES, ESTIMATORS, SPACES, cloud, clusters, examp
 def test_the_maps_against_the_spaces_own_metric(name):
     space, X = example(name)
     pga, metric = ConstantCurvaturePGA(space, min(2, space.dim)).fit(X), space.metric
-    chart, logs = pga._fitted().chart, metric.log(X, pga.mean_)
+    ours, logs = pga._fitted().space, metric.log(X, pga.mean_)
     expected = np.transpose([metric.inner_product(logs, v, pga.mean_) for v in pga.components_])
-    assert_allclose(chart.scale * pga.embed(X, kind="tangent"), expected, atol=1e-7)
+    assert_allclose(ours.scale * pga.embed(X, kind="tangent"), expected, atol=1e-7)
 
-    radial, sign = pga.embed(X, kind="radial"), chart.curvature.sign
+    radial, sign = pga.embed(X, kind="radial"), ours.curvature.sign
     u = radial[:, 1:] if sign > 0 else radial
     norms = np.linalg.norm(u, axis=1)
     radii = (
         np.arctan2(norms, radial[:, 0]) if sign > 0 else 2 * np.arctanh(norms) if sign else norms
     )
-    assert_allclose(chart.scale * radii, metric.dist(X, pga.mean_), atol=1e-7)
+    assert_allclose(ours.scale * radii, metric.dist(X, pga.mean_), atol=1e-7)
     assert_allclose(np.vecdot(u, expected), norms * np.linalg.norm(expected, axis=1), atol=1e-7)
 
 
@@ -89,12 +89,12 @@ def test_the_transformer_in_a_grid_search():
 def test_the_metrics_by_brute_force(name, kind):
     space, X = example(name, n=40)
     pga = ConstantCurvaturePGA(space, 2).fit(X)
-    chart, points = pga._fitted().chart, pga.embed(X, kind=kind)
-    curved = type(space)(2) if chart.curvature.sign > 0 else PoincareBall(2)
-    view = curved if chart.curvature.sign and kind != "tangent" else Euclidean(2)
+    ours, points = pga._fitted().space, pga.embed(X, kind=kind)
+    curved = type(space)(2) if ours.curvature.sign > 0 else PoincareBall(2)
+    view = curved if ours.curvature.sign and kind != "tangent" else Euclidean(2)
     others = ~np.eye(40, dtype=bool)
     true = pairwise(space, X)[others].reshape(40, 39)
-    shown = chart.scale * pairwise(view, points)[others].reshape(40, 39)
+    shown = ours.scale * pairwise(view, points)[others].reshape(40, 39)
     assert distortion(pga, X, kind=kind) == pytest.approx(np.abs(shown / true - 1).mean(), rel=1e-6)
     nearest = zip(true.argsort(axis=1)[:, :5], shown.argsort(axis=1)[:, :5], strict=True)
     kept = np.mean([len(set(a) & set(b)) for a, b in nearest]) / 5

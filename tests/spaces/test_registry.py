@@ -27,7 +27,7 @@ class Stretched(HypersphereMetric):
     [
         (SPDMatrices(2), "Use OptimizedPGA or LinearizedPGA"),
         (ProductManifold([Hypersphere(2), Euclidean(1)]), "Use OptimizedPGA or LinearizedPGA"),
-        (ProductManifold([SPDMatrices(2), Euclidean(1)]), "Use LinearizedPGA"),
+        (ProductManifold([SPDMatrices(2), Euclidean(1)]), "Use OptimizedPGA or LinearizedPGA"),
         (Hypersphere(2).equip_with_metric(Stretched), "Use LinearizedPGA"),
         (scaled(Hypersphere(2).equip_with_metric(Stretched), 2.0), "Use LinearizedPGA"),
         (SpecialOrthogonal(4), "Use LinearizedPGA"),

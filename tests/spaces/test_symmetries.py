@@ -17,7 +17,6 @@ from scipy.spatial.transform import Rotation
 from scipy.stats import special_ortho_group
 
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, ProjectiveSpace
-from geomstats_ccm._estimator import fitting
 from geomstats_ccm.metrics import distortion
 from tests.helpers import ESTIMATORS, cloud, example, kendall, pairwise, scaled
 
@@ -175,6 +174,6 @@ def test_the_check_costs_no_pass(monkeypatch):
     lazy = da.from_array(X, X.shape).map_blocks(lambda b: reads.append(1) or b, meta=X[:0])
     LinearizedPGA(space, 1).fit(lazy)
     with_check = len(reads)
-    monkeypatch.setattr(fitting, "warn_of_symmetry", lambda *_: None)
+    monkeypatch.setattr("geomstats_ccm._mean.frechet.warn_of_symmetry", lambda *_: None)
     LinearizedPGA(space, 1).fit(lazy)
     assert len(reads) == 2 * with_check

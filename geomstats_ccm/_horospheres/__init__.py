@@ -1,0 +1,1 @@
+"""HoroPCA, which projects along horospheres."""

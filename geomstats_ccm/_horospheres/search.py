@@ -1,0 +1,308 @@
+"""HoroPCA's fit: the ideal points whose projection keeps the rows farthest apart.
+
+Each cluster of far rows, and within it each far row, makes a local maximum of the spread. So the
+search begins with frames of directions that are good alone and nearly orthogonal. Then it varies
+the best frames: it exchanges one ideal point for another such direction, and hops to nearby basins,
+since in many dimensions the maxima lie between clusters. Last it tries directions of rows close by.
+"""
+
+from collections.abc import Iterator
+from itertools import cycle, islice
+
+import numpy as np
+
+from .._data.rows import SMALL, Block, SmallRows, sample_of
+from .._geometry.closed_forms import Points, Split
+from .._geometry.curvature import TINY
+from .._geometry.matrices import (
+    CACHE_ENTRIES,
+    Array,
+    completed,
+    normalized,
+    orthonormalized,
+    running_sums,
+)
+from .._geometry.minimize import (
+    Optimum,
+    best_distinct,
+    data_directions,
+    minimize_frame,
+    minimize_from_starts,
+)
+from .._pga.method import Axes, AxisMethod, CurvatureMethod, Measures, Task
+from .._reporting import warn
+from .projection import (
+    busemann_gaps,
+    distance_to_projection,
+    from_busemann,
+    horospherical_projection,
+    projection_shifts,
+)
+
+_LARGEST_GROUP = 64
+# The Minkowski product of far points cancels. This share of its terms is added, so that the cost
+# stays smooth: points count as at least about 4e-7 radians apart.
+_ABOVE_ROUNDING = 1e-13
+_FLOAT32_REACH = 1e9  # of cosh d, so that float32 holds the square of a product of two
+_NO_NUMBERS = np.empty(0)
+
+
+class Spread:
+    """HoroPCA's objective: minus the mean squared distance between projections of pairs of rows.
+
+    The rows are shuffled into a ring of groups, and each group is paired with the next few, so
+    that the work grows with the rows and not with their square. Every row counts equally often,
+    which removes most of the estimate's noise. Few rows are paired with all others.
+    """
+
+    def __init__(
+        self, block: Block, n_pairs: float, random: np.random.Generator, rough: bool = False
+    ) -> None:
+        n = len(block.c)
+        n_groups = -(-n // int(np.clip(n_pairs / n, 2, _LARGEST_GROUP)))
+        size = -(-n // n_groups)
+        rows = np.resize(random.permutation(n), n_groups * size)
+        self.points = Points(block.c[rows], np.asfortranarray(block.u[rows]), block.squares[rows])
+        self.weights = np.where(np.arange(len(rows)) < n, block.weights[rows], 0).reshape(-1, size)
+        reach = max(int(n_pairs / (n * size)), 1)
+        self.exact = reach >= n_groups // 2
+        self.rough = rough or not self.exact  # float32 will do for the distances
+        gaps = np.arange(n_groups // 2 + 1) if self.exact else np.arange(1, reach + 1)
+        # Pairs of groups, in batches that fit the cache, and how often each counts.
+        first, step = np.arange(n_groups), max(CACHE_ENTRIES // size**2, 1)
+        self.batches = [
+            (
+                first[i : i + step],
+                (first[i : i + step] + gap) % n_groups,
+                2 - (2 * gap % n_groups == 0),
+            )
+            for gap in gaps
+            for i in range(0, n_groups, step)
+        ]
+        sums = self.weights.sum(axis=1)
+        self.total = sum(count * sums[a] @ sums[b] for a, b, count in self.batches)
+
+    def __call__(self, frame: Array, _: Array, gradient: bool = True) -> tuple[float, Array, Array]:
+        split, weights = self.points.split(frame), self.weights
+        shift, root = projection_shifts(split)
+        u = split.along + shift
+        squares = np.einsum("ki,ki->i", u, u)
+        c = np.sqrt(1 + squares)
+        e = (1 + _ABOVE_ROUNDING) * squares / (1 + c)  # c - 1
+        # cosh d - 1 is the product of these, which is precise for points near the pole too.
+        left = np.column_stack([e, np.ones_like(e), u.T]).reshape(*weights.shape, -1)
+        right = np.column_stack([1 + e, e, -u.T]).reshape(left.shape)
+        spread, neg_gradients, near = 0.0, np.zeros_like(left), e.max() < 1
+        kind = np.float32 if self.rough and 1 < e.max() < _FLOAT32_REACH else float
+        for a, b, count in self.batches:
+            gaps = np.abs((left[a] @ right[b].mT).astype(kind, copy=False))
+            gaps += TINY if kind is float else 1e-12
+            sinh = np.sqrt(gaps * (gaps + 2))
+            gaps += sinh
+            lengths = np.log1p(gaps, out=gaps) if near else np.log(gaps + 1, out=gaps)
+            first, second = count * weights[a, :, None], weights[b, :, None]
+            spread += float(np.vdot(first, (lengths * lengths) @ second.astype(kind)))
+            if gradient:
+                rates = np.divide(lengths, sinh, out=sinh).astype(float, copy=False)
+                neg_gradients[a] += first * (rates @ (second * right[b]))
+                neg_gradients[b] += second * (rates.mT @ (first * right[a]))
+        if not gradient:
+            return -spread / self.total, frame, _NO_NUMBERS
+        neg_gradients = neg_gradients.reshape(len(c), -1).T * (2 / self.total)
+        by_u = neg_gradients[2:] + neg_gradients[0] * ((1 + _ABOVE_ROUNDING) * u / c)
+        by_along = by_u + u * (by_u.sum(axis=0) / root)  # the shift grows by u / root
+        return -spread / self.total, -by_along @ self.points.u, _NO_NUMBERS
+
+    def of(self, frame: Array) -> Optimum:
+        return Optimum(self(frame, _NO_NUMBERS, gradient=False)[0], frame, _NO_NUMBERS)
+
+
+# Pairs in one evaluation: to screen starts, to minimise, to rank the ends, and at last.
+_SCREEN, _SEARCH, _RANKING, _FINAL = 16_000, 64_000, 400_000, 1_200_000
+_RANKED_ROWS = 12_000  # the sample on which the ends are ranked
+_N_SINGLES, _N_KEPT, _N_STEPS = 192, 48, 3  # single directions: tried, kept, and their steps
+_BLUR = 0.03  # the angle by which rows count as off a single direction, so that clusters peak
+# The first frames: how many are screened, how many of those are minimised, and in how many steps.
+_N_STARTS, _N_MINIMIZED, _N_ITERATIONS = 192, 16, 12
+_N_GENERATIONS, _N_EXCHANGES, _N_HOPS = 4, 24, 6  # and the starts of each
+_N_NEIGHBOURS = 8  # a hop leans each ideal point toward or away from one of its nearest singles
+# Frames that are varied, rows that are tried for each ideal point, and frames ranked on all rows.
+_N_LEADERS, _N_NUDGES, _N_FINALISTS = 3, 32, 6
+_FAR, _APART, _NEAR, _SAME = 0.9, 0.98, 0.995, 0.9999  # cosines between ideal points
+# Relative gains that end a minimisation. Without all pairs, later digits are the sample's own.
+_EXACT_GAIN, _SAMPLED_GAIN = 1e-10, 2e-5
+
+
+def _best(optima: list[Optimum], count: int, cos: float) -> list[Optimum]:
+    """The best frames that differ, in any order of their rows."""
+    kept: list[Optimum] = []
+    for each in sorted(optima, key=lambda each: each.cost):
+        if all((each.frame @ other.frame.T).max(axis=1).min() < cos for other in kept):
+            kept.append(each)
+        if len(kept) == count:
+            break
+    return kept
+
+
+def _singles(block: Block, sampling_offset: float) -> Array:
+    """Distinct directions of a locally largest variance of their Busemann coordinate."""
+    blurred = block.c + _BLUR**2 * np.sqrt(block.squares)
+
+    def evaluate(points: Array) -> tuple[Array, Array]:
+        gaps = blurred - points @ block.u.T
+        logs = np.log(gaps)
+        offsets = (logs @ block.weights)[:, None] - logs
+        neg_gradients = (
+            np.maximum(offsets, 0) * block.weights / gaps
+        ) @ block.u + TINY**0.5 * points
+        return -(offsets**2 @ block.weights), normalized(neg_gradients)
+
+    def move(points: Array, targets: Array, step_sizes: Array) -> Array:
+        return normalized(points + step_sizes * (targets - points) + TINY**0.5 * points)
+
+    starts = data_directions(
+        block.u, np.log(block.c) + TINY, block.weights, _N_SINGLES, sampling_offset
+    )
+    points, costs = minimize_from_starts(evaluate, move, starts, _N_STEPS, 1.0)
+    return points[best_distinct(points, costs, _N_KEPT, np.arccos(_APART), signed=True)]
+
+
+class _Search:
+    """Minimisations on a sample. ``found`` holds their ends, with their costs on more pairs."""
+
+    def __init__(self, task: Task, rows: SmallRows, random: np.random.Generator) -> None:
+        self.random, self.k, sampling_offset = random, task.n_axes, task.settings.sampling_offset
+        singles = _singles(
+            sample_of(rows, SMALL / 2, task.spectrum.total, sampling_offset).block, sampling_offset
+        )
+        # A draw takes rows evenly along their order, so in this one each cluster gets its share.
+        parts = rows.block.u @ singles.T
+        order = np.lexsort([rows.block.c - parts.max(axis=1), parts.argmax(axis=1)])
+        rows = SmallRows(rows.curvature, rows.block.subset(order, 1.0))
+        few, more = (
+            sample_of(rows, size, task.spectrum.total, sampling_offset).block
+            for size in (SMALL / 2, _RANKED_ROWS)
+        )
+        self.screen = Spread(few, _SCREEN, random, rough=True)
+        self.spread = Spread(few, _SEARCH, random, rough=True)
+        self.ranking = Spread(more, _RANKING, random, rough=True)
+        self.rows = normalized(more.u[more.squares > 0])
+        linear = completed(task.spectrum.vectors[: self.k], self.k)
+        linear = linear * np.copysign(1, linear @ self.rows[-1])[:, None]  # as any isometry has it
+        self.singles = np.vstack([singles, linear, -linear])
+        self.found: list[Optimum] = []
+        self._minimize([linear, -linear], 2, _APART, 0.1)
+
+    def _filled(self, kept: Array) -> Array:
+        """A frame of the rows ``kept`` and of single directions, preferring orthogonal ones."""
+        while len(kept) < self.k:
+            overlaps = np.abs(self.singles @ kept.T).max(axis=1, initial=0)
+            rank = self.random.geometric(0.2 if len(kept) else 1 / len(overlaps)) - 1
+            kept = np.vstack([kept, self.singles[overlaps.argsort()[rank % len(overlaps)]]])
+        return self._frame(kept)
+
+    def _frame(self, vectors: Array) -> Array:
+        """An orthonormal frame near the vectors. All turn equally, or each as it must in turn."""
+        way = self.random.integers(3)
+        if way == 0:
+            left, _, right = np.linalg.svd(vectors, full_matrices=False)
+            return left @ right
+        return orthonormalized(vectors if way == 1 else vectors[::-1], vectors[:0])
+
+    def _nudged(self, frame: Array) -> Iterator[Array]:
+        """Frames with the direction of a nearby row in the place of one ideal point."""
+        for index in self.random.permutation(self.k)[:_N_LEADERS]:
+            nearest = np.argsort(-self.rows @ frame[index])
+            ranks = len(nearest) ** self.random.uniform(0, 0.8, _N_NUDGES)  # on every scale
+            for row in nearest[ranks.astype(int) - 1]:
+                yield self._frame(np.vstack([self.rows[row], np.delete(frame, index, axis=0)]))
+
+    def _hopped(self, frame: Array) -> Array:
+        nearest = np.argsort(-frame @ self.singles.T)[:, :_N_NEIGHBOURS]
+        singles = self.singles[[self.random.choice(each) for each in nearest]]
+        return self._frame(
+            normalized(frame + self.random.uniform(-0.8, 1.2, (self.k, 1)) * singles)
+        )
+
+    def _minimize(self, starts: list[Array], count: int, cos: float, step: float) -> None:
+        for each in _best([self.screen.of(frame) for frame in starts], count, cos):
+            end = minimize_frame(self.spread, each, _N_ITERATIONS, _SAMPLED_GAIN, step)
+            self.found.append(self.ranking.of(end.frame))
+
+    def _leaders(self, count: int) -> Iterator[Array]:
+        """The best frames that lie far apart, in turn."""
+        return islice(cycle(each.frame for each in _best(self.found, _N_LEADERS, _FAR)), count)
+
+    def finalists(self) -> list[Optimum]:
+        starts = [self._filled(self.singles[:0]) for _ in range(_N_STARTS)]
+        self._minimize(starts, _N_MINIMIZED, _APART, 0.1)
+        for _ in range(_N_GENERATIONS):
+            kept = (self.random.permutation(each)[1:] for each in self._leaders(_N_EXCHANGES))
+            self._minimize([self._filled(each) for each in kept], _N_LEADERS, _APART, 0.1)
+            hops = [self._hopped(each) for each in self._leaders(_N_HOPS)]
+            self._minimize(hops, _N_HOPS, _APART, 0.1)
+        for count, cos in ((_N_LEADERS, _NEAR), (1, _SAME)):
+            for leader in _best(self.found, count, _APART):
+                self._minimize(list(self._nudged(leader.frame)), _N_MINIMIZED // 4, cos, 0.01)
+        return [
+            minimize_frame(self.ranking, each, _N_ITERATIONS // 2, _SAMPLED_GAIN, 0.01)
+            for each in _best(self.found, _N_FINALISTS, _NEAR)
+        ]
+
+
+def _ideal_points(task: Task) -> Iterator[Axes]:
+    """All ideal points at once, by the falling variance of their Busemann coordinates."""
+    assert isinstance(task.rows, SmallRows)
+    if not task.spectrum.n_trusted(task.floor):
+        return
+    rows, random = task.rows.by_distance(), task.settings.random()
+    finalists = _Search(task, rows, random).finalists()
+    whole = Spread(rows.block, _FINAL, random)
+    start = min((whole.of(each.frame) for each in finalists), key=lambda each: each.cost)
+    gain = _EXACT_GAIN if whole.exact else _SAMPLED_GAIN
+    best = minimize_frame(whole, start, task.settings.max_iter, gain, 0.01)
+
+    scores = np.log(busemann_gaps(rows.block.points().split(best.frame)))
+    weights = rows.block.weights
+    variances = (scores - (scores @ weights)[:, None]) ** 2 @ weights
+    yield Axes(best.frame[np.argsort(-variances)], best.n_iter, best.converged)
+
+
+class Horospherical(CurvatureMethod, AxisMethod):
+    """HoroPCA. The axes are ideal points, so their signs matter."""
+
+    in_blocks = False
+    projections = "horospherical projection"
+    no_point = (
+        "No point has the Busemann coordinates in {}: their horospheres do not meet. Those of "
+        "transform always do; larger coordinates are larger horospheres."
+    )
+
+    def axes(self, task: Task) -> Iterator[Axes]:
+        rank = task.spectrum.n_trusted(task.floor)
+        if task.n_axes > 1 and 0 < rank <= task.n_axes:
+            warn(
+                f"The data span no more directions than n_components={task.n_axes}, and there "
+                "horospheres fold the space: two points share each set of coordinates, and project "
+                "and inverse_transform give the same one for both. To lose nothing, use "
+                "ConstantCurvaturePGA."
+            )
+        return _ideal_points(task)
+
+    def centred_scores(self, rows: Points, axes: Array) -> Array:
+        return np.log(busemann_gaps(rows.split(axes)))
+
+    def distances(self, rows: Points, axes: Array) -> Array:
+        split = rows.split(axes)
+        across = running_sums(split.across, split.along[::-1] ** 2)[::-1]
+        splits = (Split(split.c, split.along[:k], each) for k, each in enumerate(across))
+        return np.array([distance_to_projection(each) for each in splits])
+
+    def centred_measures(self, rows: Points, axes: Array) -> Measures:
+        return Measures(self.centred_scores(rows, axes), self.distances(rows, axes))
+
+    def closest(self, rows: Points, axes: Array) -> tuple[Array, Array]:
+        return horospherical_projection(rows.split(axes))
+
+    def from_scores(self, scores: Array) -> tuple[Array, Array]:
+        return from_busemann(scores)

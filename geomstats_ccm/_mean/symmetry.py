@@ -1,0 +1,134 @@
+"""A warning for data whose variance is mostly a symmetry that their space does not know.
+
+It looks only at the sample that the checks have drawn, so it costs no pass over the data.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._data.cloud import SmallCloud
+from .._data.rows import draw
+from .._geometry.matrices import Array, along, dense, normalized, scaled, scatter, top_eigenvectors
+from .._reporting import warn
+from .._spaces.products import Product
+from .._spaces.shapes import PreShapes, aligned
+from .._spaces.spheres import Sphere
+
+_MOST = 0.5  # the share of the variance that rotations may hold
+_ROWS, _ENTRIES = 512, 2**20  # the most that are looked at, which keeps the check unnoticed
+_PROBES, _OPPOSED = 16, -0.3  # the check for signs needs a pair of rows with a cosine below this
+# Folding takes 60% off the variance of any data that cover the sphere. So it must take off more,
+# and there must be one clear axis: its variance so many times the next, and significantly so.
+_MOSTLY_SIGNS, _CLEAR, _SIGNIFICANT = 0.7, 3, 8
+# Quaternions with a positive scalar are cut where it is 0, and go on at the opposite point.
+_AT_CUT, _OPPOSITE, _CUT_GAIN = 0.05, -0.999, 0.25
+_ALIGNMENTS = 3  # rounds of Procrustes analysis, which give the variance to a few digits
+
+
+def warn_of_symmetry(sample: SmallCloud, mean: Array) -> None:
+    """Warn if signs or rotations hold most of a sample's variance about the Fréchet mean."""
+    space = sample.space
+    if type(space) is Sphere:
+        _warn_of_signs(sample, mean, "these data", "use PGA on")
+    elif isinstance(space, Product):
+        for number, part, point in _wide_spheres(space, sample, mean):
+            if _warn_of_signs(part, point, f"factor {number}", "make such factors"):
+                break
+    elif type(space) is PreShapes:
+        share = _share_of_rotations(sample, mean)
+        if share > _MOST:
+            warn(
+                f"{share:.0%} of the variance of these pre-shapes lies in their rotations. For "
+                f"shapes up to rotation, use PGA on Kendall's space, the .quotient of "
+                f"PreShapeSpace{space.shape}: "
+                "equip_with_group_action('rotations').equip_with_quotient() returns it."
+            )
+
+
+def _wide_spheres(
+    space: Product, sample: SmallCloud, mean: Array
+) -> Iterator[tuple[int, SmallCloud, Array]]:
+    """The number, cloud and mean of each factor that is a sphere whose points leave a hemisphere.
+
+    Circles are left out: torsion angles often have two opposite modes, which are not the same.
+    """
+    for each in space.groups:
+        if type(each.space) is Sphere and each.space.dim > 1:
+            points, means = each.of(sample.points), each.bases(mean)
+            for copy in np.flatnonzero(np.einsum("nmi,mi->nm", points, means).min(axis=0) <= 0):
+                part = SmallCloud(each.space, points[:, copy], sample.weights)
+                yield each.numbers[copy], part, means[copy]
+
+
+def _warn_of_signs(sample: SmallCloud, mean: Array, what: str, cure: str) -> bool:
+    """Warn if the signs of a sphere's rows hold most of the variance, and tell whether they do."""
+    share = _share_of_signs(sample, mean)
+    if share:
+        warn(
+            f"{share:.0%} of the variance of {what} lies in the signs of the rows. If x and -x are "
+            f"the same, as for axes and quaternions, {cure} "
+            f"geomstats_ccm.ProjectiveSpace({sample.space.dim})."
+        )
+    return bool(share)
+
+
+def _some(sample: SmallCloud) -> tuple[Array, Array]:
+    """A few dense rows of the sample, and their weights."""
+    size = min(max(_ENTRIES // sample.space.dim, _PROBES), _ROWS)
+    if len(sample.weights) <= size:
+        return dense(sample.points), sample.weights
+    rows, factors = draw(0, size * sample.weights, 0.0)
+    weights = sample.weights[rows] * factors
+    return dense(sample.points[rows]), weights / weights.sum()
+
+
+def _variance(cosines: Array, weights: Array) -> float:
+    return float(np.arccos(np.minimum(np.maximum(cosines, -1), 1)) ** 2 @ weights)
+
+
+def _share_of_signs(sample: SmallCloud, base: Array) -> float:
+    """The share of the variance that identifying opposite points removes; 0 if that is no cure."""
+    points = sample.points
+    if (points @ base).min() > 0:  # rows of random sign do not keep to a hemisphere
+        return 0.0
+    if along(dense(points[:: len(points) // _PROBES + 1]), points).min() > _OPPOSED:
+        return 0.0
+    x, weights = _some(sample)
+    x = normalized(x)
+    roots = scaled(x, np.sqrt(weights))
+    wide, variance = len(x) < x.shape[1], _variance(x @ base, weights)
+    matrix = scatter(roots.T if wide else roots)
+    least = _CUT_GAIN if x.shape[1] == 4 else _MOSTLY_SIGNS
+    # Folded rows keep a variance of at least 1 less the top eigenvalue, which this norm exceeds.
+    if 1 - np.vdot(matrix, matrix) ** 0.5 >= (1 - least) * variance:
+        return 0.0
+    values, vectors = top_eigenvectors(matrix, 2)
+    axis = normalized(vectors[:1] @ roots if wide else vectors[:1])[0]
+    share = 1 - _variance(np.abs(x @ axis), weights) / variance
+    first, second = np.append(values, 0)[:2]
+    evidence = ((first - second) / (first + second)) ** 2 / (weights @ weights)
+    if share > _MOSTLY_SIGNS and first > _CLEAR * second and evidence > _SIGNIFICANT:
+        return share
+    return share if share > _CUT_GAIN and x.shape[1] == 4 and _is_cut(dense(points)) else 0.0
+
+
+def _is_cut(quaternions: Array) -> bool:
+    """Whether quaternions end where their scalar is 0, and go on at the opposite point."""
+    for scalar in quaternions.T[[0, -1]]:
+        edge = quaternions[np.abs(scalar) < _AT_CUT][:_ROWS]
+        if scalar.min() * scalar.max() >= 0 and (edge @ edge.T).min(initial=0) < _OPPOSITE:
+            return True
+    return False
+
+
+def _share_of_rotations(sample: SmallCloud, base: Array) -> float:
+    """The share of the variance of pre-shapes that aligning them removes."""
+    shapes, weights = _some(sample)
+    shapes = normalized(shapes.reshape(len(shapes), -1)).reshape(shapes.shape)
+    variance, mean = _variance(np.tensordot(shapes, base, 2), weights), shapes[weights.argmax()]
+    for _ in range(_ALIGNMENTS):
+        shapes = aligned(shapes, mean)
+        mean = np.tensordot(weights, shapes, 1)
+    left = _variance(np.tensordot(shapes, mean, 2) / np.linalg.norm(mean), weights)
+    return 1 - left / variance if variance > 1e-12 else 0.0

@@ -1,0 +1,1 @@
+"""Principal nested spheres."""

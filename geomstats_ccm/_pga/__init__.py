@@ -1,0 +1,1 @@
+"""Principal geodesic analysis: linearized, exact by closed forms, and exact by optimization."""

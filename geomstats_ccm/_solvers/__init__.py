@@ -1,1 +1,0 @@
-"""The solvers: centred rows in, a record of plain arrays out."""

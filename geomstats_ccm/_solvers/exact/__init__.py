@@ -1,1 +1,0 @@
-"""Exact PGA by closed forms: Algorithm 1, with its search and its local solver."""

@@ -1,1 +1,0 @@
-"""The other methods, one in each file."""

@@ -1,1 +1,0 @@
-"""What all methods share: their task, spectra, samples, starts and general descents."""

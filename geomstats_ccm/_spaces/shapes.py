@@ -1,0 +1,149 @@
+"""Landmarks: pre-shapes, which lie on a sphere, and Kendall's shapes, which ignore rotations."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from geomstats.geometry.pre_shape import KendallShapeMetric, PreShapeMetric, PreShapeSpace
+
+from .._geometry.closed_forms import Points
+from .._geometry.matrices import Array, normalized, squared_norms
+from .contract import PointCheck, Space, beyond
+from .registry import register
+from .spheres import Sphere
+
+
+class _PreShapeCheck(PointCheck):
+    """Centred landmarks of unit norm, for a space of the given class."""
+
+    violation_label = "its norm or its centroid is off by"
+
+    def __init__(self, kind: type) -> None:
+        self.kind = kind
+
+    def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
+        norms = np.sqrt(squared_norms(points.reshape(len(points), -1)))
+        return beyond(np.maximum(np.abs(norms - 1), np.abs(points.mean(axis=1)).max(axis=1)), tol)
+
+    def advice(self, points: Array) -> str:
+        advice = (
+            "Centre each configuration and scale it to unit norm, under the plain metric: with "
+            f"space = PreShapeSpace{points.shape[1:]}, pass space.projection(X)."
+        )
+        if np.ptp(points, axis=1).any(axis=1).all():
+            return advice
+        return f"Landmarks that all coincide have no shape: drop such rows. {advice}"
+
+    def resized(self, shape: tuple[int, ...]) -> Space | None:
+        return self.kind(*shape) if len(shape) == 2 else None
+
+
+class PreShapes(Sphere):
+    """Centred landmark matrices of unit norm.
+
+    A reflection of the landmarks turns their centroid into the first row, which is left out.
+    """
+
+    takes_sparse = False
+
+    def __init__(self, k_landmarks: int, ambient_dim: int) -> None:
+        name = f"PreShapeSpace(k_landmarks={k_landmarks}, ambient_dim={ambient_dim})"
+        dim = (k_landmarks - 1) * ambient_dim - 1
+        Space.__init__(self, name, dim, (k_landmarks, ambient_dim), _PreShapeCheck(type(self)))
+
+    def to_vectors(self, points: Array) -> Array:
+        root = self.shape[0] ** 0.5
+        shift = (points.sum(axis=1) / root + points[:, 0]) / (root + 1)
+        return (points[:, 1:] - shift[:, None]).reshape(len(points), self.dim + 1)
+
+    def _from_vectors(self, vectors: Array) -> Array:
+        root = self.shape[0] ** 0.5
+        others = vectors.reshape(len(vectors), self.shape[0] - 1, self.shape[1])
+        total = others.sum(axis=1, keepdims=True) / root
+        return np.concatenate([-total, others - total / (root + 1)], axis=1)
+
+    def _from_tangents(self, tangents: Array, base: Array) -> Array:
+        return self._from_vectors(tangents)
+
+
+def aligned(shapes: Array, base: Array) -> Array:
+    """Each configuration, rotated to lie closest to the base's. None is mirrored."""
+    products = shapes.mT @ base
+    if base.shape[1] == 2:
+        angles = np.arctan2(products[:, 0, 1] - products[:, 1, 0], np.linalg.trace(products))
+        cos, sin = np.cos(angles), np.sin(angles)
+        return shapes @ np.array([[cos, -sin], [sin, cos]]).T
+    left, _, right = np.linalg.svd(products)
+    left[:, :, -1] *= np.sign(np.linalg.det(left @ right))[:, None]
+    return shapes @ (left @ right)
+
+
+class KendallShapes(PreShapes):
+    """Pre-shapes up to rotation.
+
+    Those that are aligned to the base point lie on a great sphere, whose tangent vectors there are
+    the horizontal ones and whose distances to that point are Kendall's.
+    """
+
+    aligns = True
+
+    def __init__(self, k_landmarks: int, ambient_dim: int) -> None:
+        super().__init__(k_landmarks, ambient_dim)
+        self.name += ".quotient"
+
+    @property
+    def rank(self) -> int:
+        k, m = self.shape
+        unused = max(m - k + 1, 0)  # rotations of dimensions that k landmarks cannot fill
+        return self.dim - (m * (m - 1) - unused * (unused - 1)) // 2
+
+    def origin(self) -> Array:
+        """A shape of full rank, since at a flatter one the space is singular."""
+        return self._from_vectors(
+            normalized(np.eye(self.shape[0] - 1, self.shape[1]).reshape(1, -1))
+        )[0]
+
+    def to_pole(self, points: Array, base: Array) -> tuple[Array, Array]:
+        return super().to_pole(aligned(points, base), base)
+
+    def excluded_directions(self, base: Array) -> Array:
+        turns = [np.zeros(self.dim)]
+        for i, j in combinations(range(self.shape[1]), 2):
+            turn = np.zeros(self.shape)
+            turn[:, i], turn[:, j] = -base[:, j], base[:, i]
+            turns.append(self.to_coordinates(turn, base))
+        _, values, vectors = np.linalg.svd(turns, full_matrices=False)
+        return vectors[values > 1e-9]
+
+    def pairwise_distances(self, points: Points, rows: Array, base: Array) -> Array:
+        shapes = self.from_pole(points.c, points.u, base)
+        if self.shape[1] == 2:
+            numbers = shapes @ [1, 1j]
+            cos = np.abs(numbers[rows] @ numbers.conj().T)
+        else:
+            products = np.einsum("akm,bkn->abmn", shapes[rows], shapes, optimize=True)
+            values = np.linalg.svdvals(products)
+            cos = values.sum(axis=2) - 2 * values[..., -1] * (np.linalg.det(products) < 0)
+        return np.arccos(np.where(cos > 1 - 1e-14, 1, cos))
+
+
+def _is_standard(manifold: Any, metric: Any) -> bool:
+    return type(metric) is PreShapeMetric or type(metric._total_space.metric) is PreShapeMetric
+
+
+def _equip(manifold: Any, metric: type) -> Any:
+    """Equip pre-shapes with a metric. Kendall's exists only on their quotient."""
+    manifold.equip_with_metric()
+    if metric is PreShapeMetric:
+        return manifold
+    return manifold.equip_with_group_action("rotations").equip_with_quotient()
+
+
+register(
+    "PreShapeSpace",
+    PreShapeSpace,
+    ("k_landmarks", "ambient_dim"),
+    {PreShapeMetric: PreShapes, KendallShapeMetric: KendallShapes},
+    serves=_is_standard,
+    equip=_equip,
+)
