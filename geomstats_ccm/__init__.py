@@ -1,7 +1,7 @@
-"""Exact principal geodesic analysis: spheres, hyperbolic spaces, products and SPD matrices."""
+"""PCA on manifolds: covariances, rotations, poses, shapes, directions and hyperbolic embeddings."""
 
 from .embedding import GeodesicEmbedding
-from .estimators import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA
+from .estimators import PGA, ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA
 from .geodesics import descend, project_on_geodesic
 from .projective import ProjectiveSpace
 from .subspaces import HorosphericalPCA, PrincipalNestedSpheres
@@ -13,6 +13,7 @@ __all__ = [
     "HorosphericalPCA",
     "LinearizedPGA",
     "OptimizedPGA",
+    "PGA",
     "PrincipalNestedSpheres",
     "ProjectiveSpace",
     "descend",

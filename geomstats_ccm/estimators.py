@@ -1,24 +1,155 @@
-"""The three PGA estimators. Pickles name them by this module."""
+"""The PGA estimators. Pickles name them by this module."""
 
 from dataclasses import replace
 from typing import Any
 
 from ._data.cloud import Cloud
+from ._data.containers import to_backend
 from ._data.validation import POINT_TOL
+from ._estimator.base import as_output
 from ._estimator.options import check_choice, unsupported
 from ._estimator.tangent_pca import BasePGA
 from ._geometry.minimize import Settings
 from ._pga.algorithm_1 import ClosedForm
-from ._pga.fitting import Base, Request, base_at_mean
+from ._pga.fitting import Base, Fit, Request, base_at_mean
 from ._pga.free_geodesic import free_base
 from ._pga.general_exact import GeneralExact
-from ._pga.linearized import GeneralLinearized, Linearized
+from ._pga.linearized import (
+    GeneralLinearized,
+    Linearized,
+    TangentOnlyGeneral,
+    TangentOnlyLinearized,
+)
 from ._pga.method import Method
 from ._spaces.contract import ConstantCurvature, DistanceGradient, Space
 
-__all__ = ["ConstantCurvaturePGA", "LinearizedPGA", "OptimizedPGA"]
+__all__ = ["ConstantCurvaturePGA", "LinearizedPGA", "OptimizedPGA", "PGA"]
 
 _OBJECTIVES = ("error", "variance")
+
+
+class _NoTrainingErrors:
+    """The ``projection_errors_`` of a fit that has none. A fit's own attribute takes its place."""
+
+    def __get__(self, estimator: Any, owner: type | None = None) -> Any:
+        if estimator is None:
+            return self
+        raise AttributeError(
+            "PGA has projection_errors_ only after an exact fit. Call projection_error(X), or "
+            "projection_error(X, k) for the first k axes."
+        )
+
+
+class PGA(BasePGA):
+    """Principal geodesic analysis: PCA on a manifold, exact where that has closed forms.
+
+    Parameters
+    ----------
+    space : str or geomstats space
+        A name takes its size from the data, and a further axis after the rows makes a product.
+
+        - "spd": covariance matrices, real or complex Hermitian, under the affine-invariant metric.
+        - "correlation": correlation matrices, under the off-log metric.
+        - "rotations": 3 × 3 matrices, or scipy's ``Rotation``.
+        - "poses": 4 × 4 or 3 × 4 matrices.
+        - "torus": rows of angles in radians.
+        - "kendall": raw landmarks, k × 2 or k × 3, of any position, size and rotation.
+        - "sphere", "simplex": unit vectors, and vectors of probabilities.
+        - "hyperboloid", "poincare_ball": points of hyperbolic space.
+    n_components : int, float, "mle" or None
+        The number of axes; or the fraction of the variance to explain; or Minka's choice on the
+        logs; or None for every direction that the data span.
+    method : {"auto", "exact", "linearized"}
+        "auto" is exact at constant curvature, as ``ConstantCurvaturePGA``, and linearized
+        elsewhere. "exact" also serves products and "spd", far more slowly, as ``OptimizedPGA``.
+        "linearized" is a PCA of the logs in the metric.
+    whiten, tol, max_iter, point_tol, random_state, verbose, copy, iterated_power
+        As in ``ConstantCurvaturePGA``.
+
+    Attributes
+    ----------
+    method_ : {"exact", "linearized"}
+        The method that ran.
+    explained_variance_ratio_ : array of shape (n_components_,)
+        For an exact fit, the share of the variance that each axis takes off the error. For a
+        linearized one, each axis's share of the logs' variance. A fraction refers to the same.
+    projection_errors_ : array of shape (n_components_,)
+        Only after an exact fit. ``projection_error`` and ``score`` are true distances after either.
+
+    The other attributes are those of ``ConstantCurvaturePGA``.
+
+    Examples
+    --------
+    >>> from geomstats.datasets.utils import load_connectomes
+    >>> pga = PGA("spd", n_components=2)
+    >>> tuple(pga.fit_transform(load_connectomes()[0]).shape)
+    (86, 2)
+    >>> pga.method_, round(float(pga.explained_variance_ratio_[0]), 4)
+    ('linearized', 0.066)
+    """
+
+    projection_errors_ = _NoTrainingErrors()
+
+    def __init__(
+        self,
+        space: Any,
+        n_components: int | float | str | None = None,
+        *,
+        method: str = "auto",
+        whiten: bool = False,
+        tol: float = 1e-9,
+        max_iter: int = 200,
+        point_tol: float = POINT_TOL,
+        random_state: Any = None,
+        verbose: bool = False,
+        copy: bool = True,
+        iterated_power: Any = "auto",
+    ) -> None:
+        super().__init__(
+            space,
+            n_components,
+            whiten=whiten,
+            tol=tol,
+            max_iter=max_iter,
+            point_tol=point_tol,
+            random_state=random_state,
+            verbose=verbose,
+            copy=copy,
+            iterated_power=iterated_power,
+        )
+        self.method = method
+
+    def fit_transform(
+        self, X: Any, y: Any = None, base_point: Any = None, sample_weight: Any = None
+    ) -> Any:
+        """``fit``, then ``transform`` of the same points, from the fit's own logs if it can."""
+        if type(self).fit is not PGA.fit:  # a subclass's own fit must run
+            return self.fit(X, y, base_point, sample_weight).transform(X)
+        scores = self._run_fit(X, base_point, sample_weight, with_scores=True)
+        if scores is None:
+            return self.transform(X)
+        return as_output(self, to_backend(self._fitted().as_output(scores)))
+
+    def _options(self, space: Space) -> dict[str, Any]:
+        check_choice("method", self.method, ("auto", "exact", "linearized"))
+        has_closed_forms = isinstance(space, ConstantCurvature)
+        if self.method == "exact" and not (has_closed_forms or isinstance(space, DistanceGradient)):
+            raise ValueError(
+                f"There is no exact method for {space.name}, which has neither closed forms nor "
+                "the gradient of its distance. Use method='linearized'."
+            )
+        return {
+            "exact": has_closed_forms if self.method == "auto" else bool(self.method == "exact")
+        }
+
+    def _make_method(self, space: Any, **options: Any) -> Method:
+        if isinstance(space, ConstantCurvature):
+            return ClosedForm(space) if options["exact"] else TangentOnlyLinearized(space)
+        return GeneralExact(space) if options["exact"] else TangentOnlyGeneral(space)
+
+    def _attributes(self, fit: Fit, space: Any, total_weight: float) -> dict[str, Any]:
+        method = "exact" if self._options(space)["exact"] else "linearized"
+        return super()._attributes(fit, space, total_weight) | {"method_": method}
 
 
 class ConstantCurvaturePGA(BasePGA):
@@ -31,8 +162,7 @@ class ConstantCurvaturePGA(BasePGA):
     Parameters
     ----------
     space : geomstats space of constant curvature, or its name
-        "sphere", "hyperboloid", "poincare_ball" or "simplex" takes its dimension from the data, and
-        builds no geomstats space, which for wide data would not fit in memory.
+        The names are those of ``PGA``.
     n_components : int, float, "mle" or None
         The number of axes; or the fraction of the variance to explain; or Minka's choice on the
         logs; or None for every direction that the data span.

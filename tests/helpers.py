@@ -18,6 +18,8 @@ from geomstats.geometry.symmetric_matrices import SymmetricMatrices
 from geomstats.information_geometry.categorical import CategoricalDistributions
 from geomstats.information_geometry.multinomial import MultinomialDistributions
 from geomstats.information_geometry.normal import UnivariateNormalDistributions
+from scipy.spatial.transform import Rotation
+from sklearn.preprocessing import normalize
 
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA, ProjectiveSpace
 from geomstats_ccm._data.rows import Block, SmallRows
@@ -160,3 +162,58 @@ def peak_bytes(work):
 
 def pairwise(space, X):
     return np.array([space.metric.dist(X, x) for x in X])
+
+
+def normal(*shape, seed=0):
+    return np.random.default_rng(seed).normal(size=shape)
+
+
+def covariances(n=40, size=6, seed=0, dtype=float):
+    """Sample covariances of correlated variables."""
+    draws = normal(n, size, 5 * size, seed=seed)
+    if dtype is complex:
+        draws = draws + 1j * normal(*draws.shape, seed=seed + 1)
+    draws = (np.eye(size) + 0.3 * np.tri(size)) @ draws
+    return draws @ draws.conj().mT / (5 * size)
+
+
+def as_correlations(X):
+    deviations = np.sqrt(np.diagonal(X, axis1=-2, axis2=-1))
+    return X / deviations[..., None] / deviations[..., None, :]
+
+
+def rotations(n, spread=0.3):
+    turns = Rotation.from_rotvec(spread * normal(n, 3) * [1, 0.7, 0.4])
+    return (Rotation.from_rotvec([1, 2, 0]) * turns).as_matrix()
+
+
+def poses(n):
+    X = np.tile(np.eye(4), (n, 1, 1))
+    X[:, :3, :3], X[:, :3, 3] = rotations(n), 100 + normal(n, 3, seed=1)
+    return X
+
+
+# For each kind of data, the name of its space and a function of the number of rows.
+EVERYDAY = {
+    "spd": ("spd", lambda n: covariances(n, 4)),
+    "hermitian": ("spd", lambda n: covariances(n, 3, dtype=complex)),
+    "tensors": ("spd", lambda n: covariances(3 * n, 2).reshape(n, 3, 2, 2)),
+    "spectra": ("spd", lambda n: covariances(4 * n, 2, dtype=complex).reshape(n, 2, 2, 2, 2)),
+    "correlation": ("correlation", lambda n: as_correlations(covariances(n, 4))),
+    "bands": ("correlation", lambda n: as_correlations(covariances(2 * n, 3)).reshape(n, 2, 3, 3)),
+    "rotations": ("rotations", rotations),
+    "skeleton": ("rotations", lambda n: rotations(3 * n).reshape(n, 3, 3, 3)),
+    "poses": ("poses", poses),
+    "short poses": ("poses", lambda n: poses(n)[:, :3]),
+    "several poses": ("poses", lambda n: poses(2 * n).reshape(n, 2, 4, 4)),
+    "torus": ("torus", lambda n: [1, -1, 0] + normal(n, 3) * [0.5, 0.3, 0.2]),
+    "directions": ("sphere", lambda n: normalize([3, 0, 0] + normal(4 * n, 3)).reshape(n, 4, 3)),
+    "landmarks": ("kendall", lambda n: 50 + 9 * normal(5, 3, seed=1) + normal(n, 5, 3)),
+    "outlines": ("kendall", lambda n: 50 + 9 * normal(6, 2, seed=1) + normal(n, 6, 2)),
+    "two shapes": ("kendall", lambda n: 9 * normal(2, 4, 2, seed=1) + normal(n, 2, 4, 2)),
+}
+
+
+def everyday(name, n=40):
+    space, make = EVERYDAY[name]
+    return space, make(n)

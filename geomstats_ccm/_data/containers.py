@@ -17,7 +17,7 @@ from .._geometry.sparse_rows import SparseRows
 _NESTING = list | tuple
 # Floating types that numpy does not know, by name: the gap between 1 and the next number.
 _GAPS = {"bfloat16": 2.0**-7, "halffloat": 2.0**-10, "float16": 2.0**-10, "float32": 2.0**-23}
-_GAPS["float[pyarrow]"] = _GAPS["float32"]
+_GAPS["float[pyarrow]"] = _GAPS["complex64"] = _GAPS["float32"]
 
 
 def is_dask(data: Any) -> bool:
@@ -261,8 +261,8 @@ def _is_on_disk(data: Any) -> bool:
     return sliced and not in_memory and np.prod(data.shape) > _LOADED
 
 
-def real_array(data: Any, name: str) -> Array:
-    """A numpy array of real numbers, without a copy where the data are one."""
+def numpy_array(data: Any, name: str, complex_allowed: bool = False) -> Array:
+    """A numpy array of numbers, without a copy where the data are one."""
     if hasattr(type(data), "set_auto_mask") or hasattr(type(data), "typecode"):
         data = data[...]  # a netCDF variable shows its mask only when it is indexed
     data = entries_listed(data)
@@ -277,15 +277,16 @@ def real_array(data: Any, name: str) -> Array:
             array = np.asarray(entries)
     except ValueError as error:
         raise ValueError(f"The rows of {name} must all have the same shape.") from error
-    return _real(structured_to_unstructured(array) if array.dtype.names else array, name)
+    array = structured_to_unstructured(array) if array.dtype.names else array
+    return _of_numbers(array, name, complex_allowed)
 
 
-def _real(array: Any, name: str) -> Any:
-    if array.dtype.kind == "c":
+def _of_numbers(array: Any, name: str, complex_allowed: bool) -> Any:
+    if array.dtype.kind == "c" and not complex_allowed:
         raise ValueError(f"Complex data not supported: {name} must hold real coordinates.")
     if array.dtype.kind in "Mm":
         raise TypeError(f"{name} must hold numbers, not dates or durations.")
-    if array.dtype.kind in "fiub":
+    if array.dtype.kind in "fiubc":
         return array
     try:
         return array.astype(float)
@@ -294,7 +295,7 @@ def _real(array: Any, name: str) -> Any:
         raise type(error)(f"{name} must hold numbers only; {cure} ({error}).") from error
 
 
-def _checked_chunk(chunk: Any, argument: str, block_info: Any) -> Any:
+def _checked_chunk(chunk: Any, argument: str, complex_allowed: bool, block_info: Any) -> Any:
     declared = tuple(stop - start for start, stop in block_info[0]["array-location"])
     if chunk.shape != declared:
         raise ValueError(
@@ -302,45 +303,58 @@ def _checked_chunk(chunk: Any, argument: str, block_info: Any) -> Any:
             f"{declared}, as happens after dropping rows in map_blocks. Pass "
             f"{argument}.compute_chunk_sizes()."
         )
-    return sparse_rows(chunk).matrix if looks_sparse(chunk) else real_array(chunk, argument)
+    return (
+        sparse_rows(chunk).matrix
+        if looks_sparse(chunk)
+        else numpy_array(chunk, argument, complex_allowed)
+    )
 
 
-def _in_whole_rows(array: Any, name: str) -> Any:
+def _in_whole_rows(array: Any, name: str, complex_allowed: bool) -> Any:
     """The array in chunks of whole rows and known lengths, each of which is checked as it is read.
 
     The caller's object is left alone.
     """
     if np.isnan(array.shape).any():
         array = array.copy().compute_chunk_sizes()
-    meta = np.empty((0,) * array.ndim, array.dtype if array.dtype.kind in "fiub" else float)
+    meta = np.empty((0,) * array.ndim, array.dtype if array.dtype.kind in "fiubc" else float)
     meta = sparse.csr_array((0, 0)) if looks_sparse(array) else meta
-    array = array.map_blocks(_checked_chunk, argument=name, meta=meta, dtype=meta.dtype)
+    array = array.map_blocks(
+        _checked_chunk, argument=name, complex_allowed=complex_allowed, meta=meta, dtype=meta.dtype
+    )
     return array.rechunk(dict.fromkeys(range(1, array.ndim), -1))
 
 
-def numeric(data: Any, name: str, sparse_allowed: bool = False) -> Any:
-    """Any input as a real array: in memory, on disk, on Dask in whole rows, or sparse."""
+def numeric(
+    data: Any, name: str, sparse_allowed: bool = False, complex_allowed: bool = False
+) -> Any:
+    """Any input as an array of numbers: in memory, on disk, on Dask in whole rows, or sparse."""
     data = data if type(data) is np.ndarray else _unwrapped(data, name)
     if looks_sparse(data) and not sparse_allowed:
         lazy = ".map_blocks(lambda b: b.toarray(), meta=np.eye(0))"
         cure = lazy if is_dask(data) else ".toarray()"
         raise TypeError(f"{name} is sparse, and dense data are required here: pass {name}{cure}.")
     if is_dask(data):
-        return _in_whole_rows(_real(data, name) if data.dtype.kind in "cMm" else data, name)
+        data = _of_numbers(data, name, complex_allowed) if data.dtype.kind in "cMm" else data
+        return _in_whole_rows(data, name, complex_allowed)
     if looks_sparse(data):
-        data = _real(data, name)
+        data = _of_numbers(data, name, complex_allowed=False)
         return sparse_rows(data) if data.ndim == 2 else data.toarray()
     if _is_on_disk(data):
-        return OnDisk(data, partial(real_array, name=name))
-    return real_array(data, name)
+        return OnDisk(data, partial(numpy_array, name=name, complex_allowed=complex_allowed))
+    return numpy_array(data, name, complex_allowed)
 
 
-def shape_of(data: Any) -> tuple[int, ...]:
-    """The shape of data, without reading them where they tell it. The rows may be unknown, as 0."""
+def shape_and_complexity(data: Any) -> tuple[tuple[int, ...], bool]:
+    """The shape of data and whether they are complex, without reading them where they tell it.
+
+    An unknown number of rows is given as 0.
+    """
     shape: Any = getattr(data, "shape", ())
     if len(shape) < 2 or not all(isinstance(length, int) for length in shape[1:]):
-        shape = numeric(data, "X", sparse_allowed=True).shape
-    return tuple(int(length) if isinstance(length, int) else 0 for length in shape)
+        data = numeric(data, "X", sparse_allowed=True, complex_allowed=True)
+    lengths = tuple(int(length) if isinstance(length, int) else 0 for length in data.shape)
+    return lengths, "complex" in str(getattr(data, "dtype", ""))
 
 
 def loaded(rows: Any) -> Array:

@@ -23,7 +23,7 @@ def _fingerprint(rows: Any, weights: Array | None) -> Array:
     flat = rows if is_sparse(rows) else rows.reshape(len(rows), -1)
     with np.errstate(all="ignore"):
         terms = flat @ np.cos(np.arange(flat.shape[1]), dtype=np.float32)
-        terms = np.asarray(terms, float) * (1 if weights is None else weights)
+        terms = np.asarray(terms.real, float) * (1 if weights is None else weights)
         return np.array([terms.sum(), np.abs(terms).sum() / np.sqrt(len(terms))])
 
 

@@ -92,11 +92,13 @@ def _keep_freed_blocks() -> None:
 
 
 def as_float(block: Array) -> Array:
-    """A block in float64. Narrow rows are stored by column, where numpy's loops are faster."""
+    """A block in double precision. Narrow rows go by column, where numpy's loops are faster."""
     if is_sparse(block):
         return block
     narrow = block.ndim == 2 and block.shape[1] <= NARROW
-    return np.asarray(block, dtype=float, order="F" if narrow else "K")
+    return np.asarray(
+        block, complex if np.iscomplexobj(block) else float, order="F" if narrow else "K"
+    )
 
 
 class ArraySource:

@@ -18,7 +18,6 @@ from .containers import (
     column_names,
     conversion_of,
     entries_listed,
-    in_memory,
     is_dask,
     loaded,
     looks_sparse,
@@ -148,7 +147,7 @@ def points_of(
     """An argument as rows, if its shape fits the space. ``user`` names a fitted estimator."""
     data = space.check.unwrapped(entries_listed(data))
     names, checker = column_names(data), Checker.of(data, space, tol, name)
-    rows = numeric(data, name, sparse_allowed and space.takes_sparse)
+    rows = numeric(data, name, sparse_allowed and space.takes_sparse, space.dtype is complex)
     if rows.ndim and rows.shape[0] == 0:
         raise ValueError(f"{name} has no rows (0 samples). Pass at least one point.")
     if rows.shape == space.shape and one_allowed:
@@ -166,15 +165,16 @@ def points_of(
     raise ValueError(f"{name} has shape {rows.shape}, but {space.name} needs ({wanted}). {advice}")
 
 
-def one_vector(data: Any, name: str) -> Array:
+def one_vector(data: Any, name: str, complex_allowed: bool = False) -> Array:
     """A point or a tangent vector, which may be a sparse row, as a dense array."""
-    return np.asarray(data.toarray(), float) if hasattr(data, "tocsr") else in_memory(data, name)
+    data = data.toarray() if hasattr(data, "tocsr") else data
+    return as_float(loaded(numeric(data, name, complex_allowed=complex_allowed)))
 
 
 def checked_base(space: Space, data: Any, tol: float, name: str = "base_point") -> Array:
     """One point that a user gives, as a base of the space."""
     data = space.check.unwrapped(data)
-    point = one_vector(data, name)
+    point = one_vector(data, name, space.dtype is complex)
     if point.shape not in (space.shape, (1, *space.shape)):
         raise ValueError(
             f"{name} has shape {point.shape}, but a point of {space.name} has shape {space.shape}."
@@ -222,7 +222,7 @@ def _transposing(order: tuple[int, ...]) -> Callable[[Array], Array]:
 
 
 def _holds(space: Space, points: Array) -> bool:
-    return not space.check.invalid_rows(np.array(points[:_N_ROWS], float), ROUGHLY)[0].any()
+    return not space.check.invalid_rows(as_float(points[:_N_ROWS]), ROUGHLY)[0].any()
 
 
 def _shape_advice(rows: Any, space: Space, load: Callable[[Any], Array]) -> str:
@@ -237,7 +237,7 @@ def _shape_advice(rows: Any, space: Space, load: Callable[[Any], Array]) -> str:
     if rows.size == 0:
         return f"It has 0 feature(s) (shape={rows.shape}) while a minimum of 1 is required."
     readable = rows.size <= _MOST_ENTRIES
-    array = np.asarray(dense(load(rows if readable else rows[:_N_ROWS])), float)
+    array = as_float(dense(load(rows if readable else rows[:_N_ROWS])))
     layouts, other = list(_layouts(rows.shape, space.shape)), space.check.resized(rows.shape[1:])
     with np.errstate(all="ignore"):
         proved = [each.advice for each in layouts if readable and _holds(space, each.apply(array))]

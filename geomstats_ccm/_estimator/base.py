@@ -12,7 +12,14 @@ from sklearn.utils._set_output import _get_output_config
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.cloud import Cloud, open_cloud
-from .._data.containers import column_labels, is_dask, numeric, shape_of, to_backend
+from .._data.containers import (
+    column_labels,
+    entries_listed,
+    is_dask,
+    numeric,
+    shape_and_complexity,
+    to_backend,
+)
 from .._data.rows import Rows
 from .._data.sources import source_of
 from .._data.validation import (
@@ -29,12 +36,23 @@ from .._data.validation import (
 from .._geometry.closed_forms import MAP_KINDS
 from .._geometry.matrices import Array, stacked
 from .._geometry.minimize import Settings
-from .._pga.fitting import Base, Fit, Request, base_at_mean, check_size, fit_axes, with_basis
+from .._pga.fitting import (
+    Base,
+    Fit,
+    Request,
+    base_at_mean,
+    check_size,
+    fit_axes,
+    flat_scores,
+    with_basis,
+)
+from .._pga.linearized import TangentOnly
 from .._pga.method import GROUP, Method, Subspace
 from .._reporting import Progress
 from .._spaces.contract import ConstantCurvature, DistanceGradient, Space
 from .._spaces.descriptions import Description, describe, describe_named, make_space
 from .._spaces.flat import Flat
+from .._spaces.rotations import from_scipy
 from .model import Model
 from .options import (
     check_choice,
@@ -104,8 +122,9 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
     def __sklearn_tags__(self) -> Any:
         tags, space = super().__sklearn_tags__(), cast(Space, Flat(1))
-        with suppress(ValueError):  # fit reports a wrong space, and wrong options
-            space = make_space(description_for(self.space, np.zeros((1, 3))))
+        for shape in ((1, 3, 3), (1, 3)):  # a name takes the last that suits it
+            with suppress(ValueError):  # fit reports a wrong space, and wrong options
+                space = make_space(description_for(self.space, np.zeros(shape)))
         with suppress(ValueError):
             in_blocks = self._fits_in_blocks(self._make_method(space, **self._options(space)))
             is_given_mean = "mean_estimator" in vars(self)
@@ -125,6 +144,13 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         sample_weight : array-like of shape (n_samples,), optional
             Integer weights act as repeated rows.
         """
+        self._run_fit(X, base_point, sample_weight)
+        return self
+
+    def _run_fit(
+        self, X: Any, base_point: Any, sample_weight: Any, with_scores: bool = False
+    ) -> Array | None:
+        """Fit, and if asked give the scores ``(k, n)`` that the fit's own coordinates yield."""
         # Check the arguments and the input.
         description = description_for(self.space, X)
         space = make_space(description)
@@ -157,6 +183,9 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             base = with_basis(base)
             rows = base.cloud.at(base.point)
             fit = self._solve(method, rows, base, request)
+            # Rows of weight 0 may be gone, and the scores of a Dask array are to stay lazy.
+            has_all_rows = rows.n_rows == len(data.rows) and not is_dask(data.rows)
+            scores = flat_scores(method, rows, fit) if with_scores and has_all_rows else None
 
         # Store the fit, in one step, so that an interrupt cannot leave half of it.
         state = _shared_attributes(fit, space) | self._attributes(fit, space, weights.total)
@@ -165,12 +194,14 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             "options": fit.options or options,
             "labels": column_labels(X) if data.names is None else None,
         }
+        if isinstance(method, TangentOnly):  # its errors are no true distances
+            del state["projection_errors_"]
         state["n_samples_"] = len(data.rows)
         if data.names is not None:
             state["feature_names_in_"] = data.names
         arguments = {key: value for key, value in vars(self).items() if not key.endswith("_")}
         self.__dict__ = arguments | state
-        return self
+        return scores
 
     def _training_points(self, X: Any, space: Space, in_blocks: bool) -> Input:
         data = points_of(X, space, self.point_tol, one_allowed=False, sparse_allowed=in_blocks)
@@ -350,7 +381,7 @@ def as_output(transformer: Any, rows: Any) -> Any:
 def description_for(space: Any, X: Any) -> Description:
     """The description of a user's space; if that is a name, with the size of these points."""
     if isinstance(space, str):
-        return describe_named(space, shape_of(X), False)
+        return describe_named(space, *shape_and_complexity(from_scipy(entries_listed(X))))
     return describe(space)
 
 

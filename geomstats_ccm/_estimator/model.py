@@ -35,7 +35,11 @@ class Model:
         return self.method.space
 
     def transform(self, points: Array) -> Array:
-        scores = self.space.scale * self.method.scores(points, self.subspace)
+        return self.as_output(self.method.scores(points, self.subspace))
+
+    def as_output(self, scores: Array) -> Array:
+        """The method's scores ``(k, n)`` as users get them: scaled, perhaps whitened, by rows."""
+        scores = self.space.scale * scores
         if self.whitening is not None:
             mean, factor = self.whitening
             scores = solve_triangular(factor, scores - mean[:, None], lower=True)

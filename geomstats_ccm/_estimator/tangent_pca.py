@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data.containers import in_memory, loaded, looks_sparse, to_backend
 from .._data.rows import Rows
-from .._data.sources import check_memory
+from .._data.sources import as_float, check_memory
 from .._data.validation import POINT_TOL
 from .._geometry.matrices import Array, complement, is_sparse, normalized
 from .._geometry.minimize import Settings
@@ -102,7 +102,7 @@ class BasePGA(Reducer, TangentPCA):
         if sample_weight is not None:
             weights["weights"] = to_backend(in_memory(sample_weight, "sample_weight").copy())
         return self.mean_estimator.fit(
-            to_backend(np.array(loaded(rows), dtype=float)), **weights
+            to_backend(as_float(loaded(rows)).copy()), **weights
         ).estimate_
 
     def _solve(self, method: Any, rows: Rows, base: Base, request: Request) -> Fit:
@@ -177,22 +177,22 @@ class BasePGA(Reducer, TangentPCA):
         ``noise_variance_`` along every other unit direction.
         """
         frame, variances = self._tangent_model()
-        return to_backend((frame.T * variances) @ frame)
+        return to_backend((frame.T * variances) @ frame.conj())
 
     def get_precision(self) -> Any:
         """The pseudo-inverse of ``get_covariance``, which is singular off the tangent space."""
         frame, variances = self._tangent_model()
         duals = np.linalg.pinv(frame, rcond=0)
-        return to_backend((duals / variances) @ duals.T)
+        return to_backend((duals.conj() / variances) @ duals.T)
 
 
 def _signs(space: Space, components: Array, base: Array) -> Array:
     """The sign of the largest entry of each tangent vector.
 
-    For Kendall's shapes the entries are inner products with the base point's landmarks, which no
-    rotation changes.
+    Real and imaginary parts count as entries of their own. For Kendall's shapes the entries are
+    inner products with the base point's landmarks, which no rotation changes.
     """
     if isinstance(space, KendallShapes):
         components = components @ base[:: len(base) // 64 + 1].T
-    flat = components.reshape(len(components), -1)
+    flat = np.ascontiguousarray(components).reshape(len(components), -1).view(float)
     return np.copysign(1.0, flat[np.arange(len(flat)), np.abs(flat).argmax(axis=1)])

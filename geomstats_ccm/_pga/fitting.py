@@ -16,6 +16,7 @@ from .._geometry.curvature import SINGULAR
 from .._geometry.matrices import (
     CACHE_ENTRIES,
     Array,
+    along,
     completed,
     is_sparse,
     orthonormalized,
@@ -286,3 +287,11 @@ def warn_of_rank(rank: int, n_wanted: int) -> None:
         f"The data span {rank} directions{'' if rank else ' (the points are identical)'}, a rank "
         f"below n_components={n_wanted}. The other axes are not unique."
     )
+
+
+def flat_scores(method: Method, rows: Rows, fit: Fit) -> Array | None:
+    """The training rows' scores ``(k, n)``, if those are plain products with the axes."""
+    if rows.curvature.sign or not (method.is_linear and method.is_isotropic):
+        return None
+    axes = fit.subspace.axes
+    return np.hstack(rows.sum(lambda block: ([along(axes, block.u)],))[0])

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._geometry.closed_forms import Points, tangent_map
+from .._geometry.closed_forms import Points, subspace_distances, tangent_map
 from .._geometry.curvature import FLAT
-from .._geometry.matrices import Array, in_pieces, orthonormalized
-from .._spaces.contract import FittedBasis, Space, centred
+from .._geometry.matrices import Array, in_pieces, orthonormalized, squared_norms
+from .._spaces.contract import FittedBasis, Space, centred, curvature_of
 from .._spaces.pullback import image_of
 from .method import (
     Axes,
@@ -128,3 +128,31 @@ class GeneralLinearized(AxisMethod):
         logs, random = self._logs(points, subspace), Subspace(subspace.base, axes)
         found = self._projections(logs, random, range(len(axes) + 1), points)
         return np.sqrt([squares for _, squares in found])
+
+
+class TangentOnly(AxisMethod):
+    """A mixin for linearized PGA whose fit stays in the tangent space, as ``TangentPCA``'s does.
+
+    Its training errors are the logs' residuals there, which cost nothing beside true distances.
+    """
+
+    is_isotropic = True
+
+    def axes(self, task: Task) -> Iterator[Axes]:
+        return linear_axes(task)
+
+    def measure(self, rows: Points, subspace: Subspace, first: int) -> Measures:
+        curvature = curvature_of(self.space)
+        if curvature.sign:
+            logs = curvature.log(*rows)
+            rows = Points(np.ones_like(rows.c), logs, squared_norms(logs))
+        split = rows.split(subspace.axes)
+        return Measures(split.along, subspace_distances(FLAT, split)[first:])
+
+
+class TangentOnlyLinearized(TangentOnly, Linearized):
+    """Tangent PCA at constant curvature."""
+
+
+class TangentOnlyGeneral(TangentOnly, GeneralLinearized):
+    """Tangent PCA where the curvature is not constant."""

@@ -1,3 +1,3 @@
 """The spaces. Each file holds a geometry, the check of its points, and their registration."""
 
-from . import flat, hyperbolic, products, rotations, shapes, spd, spheres  # noqa: F401
+from . import correlations, flat, hyperbolic, poses, products, rotations, shapes, spd, spheres  # noqa: F401

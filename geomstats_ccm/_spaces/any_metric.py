@@ -9,17 +9,24 @@ from typing import Any
 
 import geomstats.backend as gs
 import numpy as np
+from geomstats.exceptions import AutodiffNotImplementedError
+from geomstats.geometry.full_rank_correlation_matrices import FullRankCorrelationMatrices
 from geomstats.geometry.spd_matrices import SPDMatrices
+from geomstats.geometry.special_euclidean import _SpecialEuclideanMatrices
+from geomstats.geometry.special_orthogonal import _SpecialOrthogonalMatrices
 
 from .._geometry.curvature import EPS
 from .._geometry.matrices import Array, not_finite
 from .._reporting import refuse_rows, warn
 from .contract import FittedBasis, PointCheck
+from .correlations import CorrelationCheck
+from .poses import PoseCheck
+from .rotations import RotationCheck
 from .spd import SPDCheck
 
 _ONE_AT_A_TIME = threading.RLock()  # a metric need not be safe for threads
 _N_TRIED = 6  # rows on which the space's functions are checked against each other
-_MOST_NOISE = 0.01  # functions that differ by a larger share disagree, and are not just imprecise
+MOST_NOISE = 0.01  # functions that differ by a larger share disagree, and are not just imprecise
 _SAME = 1e-6  # two ways to one result agree if they differ by a smaller share
 
 
@@ -27,6 +34,10 @@ def to_numpy(array: Any) -> Array:
     """A result of geomstats in float64, without the imaginary rounding that some leave."""
     array = np.asarray(array.detach() if hasattr(array, "detach") else array)
     return np.real_if_close(array, 1e6).astype(float)
+
+
+class MissingFunction(ValueError):
+    """A function that geomstats does not implement for a space, or not under this backend."""
 
 
 class RowFunction:
@@ -50,7 +61,15 @@ class RowFunction:
 
     def _of_row(self, arrays: list[Any], row: int) -> Array:
         own = [each[row] if each.ndim == arrays[0].ndim else each for each in arrays]
-        return to_numpy(getattr(self.owner, self.name)(*own)).reshape(self.shape)
+        try:
+            return to_numpy(getattr(self.owner, self.name)(*own)).reshape(self.shape)
+        except (NotImplementedError, AutodiffNotImplementedError) as error:
+            needs_autodiff = isinstance(error, AutodiffNotImplementedError)
+            cure = "Set GEOMSTATS_BACKEND=autograd." if needs_autodiff else "Use another metric."
+            raise MissingFunction(
+                f"Unsupported space: geomstats cannot compute {self.name} for this "
+                f"{type(self.owner).__name__}. {cure}"
+            ) from error
 
     def _of_batch(self, arrays: list[Any]) -> Array | None:
         """The results of one call, or None if they are not those of single rows."""
@@ -95,7 +114,15 @@ class _BelongsCheck(PointCheck):
 
 def check_of(manifold: Any) -> PointCheck:
     """The check of a manifold's points under any metric: our own where we have one."""
-    return SPDCheck(manifold.n) if isinstance(manifold, SPDMatrices) else _BelongsCheck(manifold)
+    if isinstance(manifold, SPDMatrices):
+        return SPDCheck(manifold.n)
+    if isinstance(manifold, FullRankCorrelationMatrices):
+        return CorrelationCheck(manifold.n)
+    if isinstance(manifold, _SpecialEuclideanMatrices):
+        return PoseCheck(manifold.n)
+    if isinstance(manifold, _SpecialOrthogonalMatrices):
+        return RotationCheck(manifold.n)
+    return _BelongsCheck(manifold)
 
 
 def name_of(manifold: Any) -> str:
@@ -172,17 +199,17 @@ class AnyMetric(FittedBasis):
         return float(np.nan_to_num(error, nan=np.inf, posinf=np.inf))
 
     def noise(self, points: Array) -> float:
-        return min(self._round_trip_error(points, points[len(points) // 3]), _MOST_NOISE)
+        return min(self._round_trip_error(points, points[len(points) // 3]), MOST_NOISE)
 
     def fit_basis(self, point: Array, points: Array) -> Array:
         logs = self.raw_log(points, point)
         error = self._round_trip_error(points, point)
-        if error > _MOST_NOISE:
+        if error > MOST_NOISE:
             warn(
                 f"On {self.name}, exp does not undo log: some rows come back {error:.0%} of their "
                 "spread away. Reconstructions and errors are no better than that."
             )
-        noise = min(error, _MOST_NOISE)
+        noise = min(error, MOST_NOISE)
         longest = np.sqrt(self.squared_norm(logs, point).max())
         self._log_error = noise * longest
         least = max(noise, 1e-12) * longest + 100 * self._rounding(point)
@@ -223,7 +250,7 @@ class AnyMetric(FittedBasis):
         units = np.maximum(np.abs(logs).max(axis=0), np.abs(point))
         units = np.where(units > 1e3 * EPS * units.max(), units, units.max() or 1.0)
         vectors = units * np.random.default_rng(0).normal(size=(count, *self.shape))
-        with suppress(NotImplementedError):
+        with suppress(MissingFunction):
             vectors = RowFunction(self.manifold, "to_tangent", self.shape)(vectors, point)
         vectors *= 0.05 / np.sqrt(self.squared_norm(vectors, point).max())
         return np.nan_to_num(self._log(self._exp(vectors, point), point))

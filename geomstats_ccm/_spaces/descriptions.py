@@ -13,16 +13,20 @@ from typing import Any
 import cloudpickle
 import geomstats.backend as gs
 import numpy as np
+from geomstats.geometry.complex_manifold import ComplexManifold
 from geomstats.geometry.manifold import Manifold
 from geomstats.geometry.scalar_product_metric import ScalarProductMetric, _wrap_attr
 
 from .any_metric import AnyMetric
+from .any_pullback import is_pullback, pullback_by_metric
 from .contract import ConstantCurvature, DistanceGradient, Space
-from .registry import ENTRIES, NAMES, Entry, entry_of, from_backend
+from .products import copies_of
+from .registry import ENTRIES, NAMES, Entry, entry_of, from_backend, is_complex_manifold
 
 Description = dict[str, Any]
 
 _NAMED = "Named"  # a name, with the shape of the data
+_PULLBACK = "Pullback"  # the bytes of a manifold whose metric is pulled back, and its image
 _OTHER = "Other"  # the bytes of a manifold that is served by its metric's own functions
 _SCALED = _wrap_attr(1.0, print).__code__
 
@@ -44,7 +48,7 @@ def describe_named(name: str, data_shape: tuple[int, ...], is_complex: bool) -> 
 
 def describe(manifold: Any) -> Description:
     """The description of a geomstats manifold with its metric."""
-    if not isinstance(manifold, Manifold):
+    if not isinstance(manifold, Manifold | ComplexManifold):
         raise ValueError(
             "Unsupported space: the first argument must be a name, or an instance of a geomstats "
             f"space such as Hypersphere(dim=2), not {manifold!r:.80}."
@@ -59,6 +63,15 @@ def describe(manifold: Any) -> Description:
             f"Unsupported space: this {name} has no metric, so it has no distances. Create it with "
             "equip=True."
         )
+    if is_complex_manifold(manifold):
+        raise ValueError(
+            f"Unsupported space: this {name} is complex. Of such spaces only HPDMatrices under the "
+            "affine metric is served, which is also the space 'spd'."
+        )
+    plain, scale = unscaled(metric)
+    if is_pullback(plain) and not is_complex_manifold(plain.image_space):
+        image = describe(plain.image_space)
+        return {"space": _PULLBACK, "frozen": _frozen(manifold), "image": image, "scale": scale}
     lacking = [each for each in ("log", "exp", "inner_product") if not hasattr(metric, each)]
     if lacking:
         raise ValueError(
@@ -117,7 +130,7 @@ def _arguments(entry: Entry, manifold: Any, of_factor: Callable[[Any], Any]) -> 
     """The manifold's arguments as plain data, with ``of_factor`` applied to any manifolds."""
 
     def plain(value: Any) -> Any:
-        if isinstance(value, Manifold):
+        if isinstance(value, Manifold | ComplexManifold):
             return of_factor(value)
         if isinstance(value, tuple):
             return [plain(each) for each in value]
@@ -133,15 +146,28 @@ def make_space(description: Description) -> Space:
     if description["space"] == _OTHER:
         return AnyMetric(_thawed(description["frozen"]))
     if description["space"] == _NAMED:
-        space = NAMES[description["name"]](description["shape"], description["complex"])
+        space = _named_space(description["name"], description["shape"], description["complex"])
+    elif description["space"] == _PULLBACK:
+        manifold, image = _thawed(description["frozen"]), make_space(description["image"])
+        space = pullback_by_metric(manifold, unscaled(manifold.metric)[0], image)
     else:
         entry = ENTRIES[description["space"]]
         factory = entry.factories[entry.metric_named(description["metric"])]
         arguments = {key: _with_spaces(value) for key, value in description["arguments"].items()}
         space = factory(**arguments, **description.get("metric_arguments", {}))
-        space.scale *= (description["scale"] or 1.0) ** 0.5
+    space.scale *= (description.get("scale") or 1.0) ** 0.5
     if space.rank < 1:
         raise ValueError(f"Unsupported space: {space.name} has no directions. Use dim >= 1.")
+    return space
+
+
+def _named_space(name: str, data_shape: tuple[int, ...], is_complex: bool) -> Space:
+    """The space of this name, or its product over any further axes after the rows."""
+    space = NAMES[name](data_shape, is_complex)
+    n_leading = len(data_shape) - len(space.shape)
+    counts = data_shape[1:n_leading]
+    if counts and all(counts) and data_shape[n_leading:] == space.shape:
+        return copies_of(space, counts)
     return space
 
 
@@ -168,7 +194,7 @@ def constant_curvature_space(manifold: Any, user: str) -> ConstantCurvature:
 
 def stored(manifold: Any) -> Any:
     """What to pickle for an estimator's ``space`` argument."""
-    if not isinstance(manifold, Manifold):
+    if not isinstance(manifold, Manifold | ComplexManifold):
         return manifold
     description = _registered(manifold, getattr(manifold, "metric", None))
     action = getattr(manifold, "group_action", None)

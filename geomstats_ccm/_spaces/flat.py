@@ -139,6 +139,19 @@ class Triangular(Flat):
         return matrices
 
 
+class Hermitian(Flat):
+    """Hermitian matrices. The sum of the real and the imaginary part has the same norm."""
+
+    dtype = complex
+
+    def pack(self, arrays: Array) -> Array:
+        return (arrays.real + arrays.imag).reshape(len(arrays), -1)
+
+    def unpack(self, vectors: Array) -> Array:
+        sums = super().unpack(vectors)
+        return (sums + sums.mT) / 2 + 0.5j * (sums - sums.mT)
+
+
 def is_square(shape: tuple[int, ...]) -> bool:
     return len(shape) == 2 and shape[0] == shape[1]
 

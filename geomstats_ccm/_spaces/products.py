@@ -9,6 +9,7 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from geomstats.geometry.discrete_curves import L2CurvesMetric
 from geomstats.geometry.landmarks import L2LandmarksMetric, Landmarks
 from geomstats.geometry.nfold_manifold import NFoldManifold, NFoldMetric
 from geomstats.geometry.poincare_polydisk import PoincarePolydisk, PoincarePolydiskMetric
@@ -21,7 +22,8 @@ from .contract import ConstantCurvature, DistanceGradient, PointCheck, Space
 from .flat import is_square
 from .hyperbolic import HyperboloidModel, NormalsByVariance
 from .pullback import Pullback
-from .registry import from_backend, register
+from .registry import from_backend, is_complex_manifold, n_columns, register, register_name
+from .spheres import SphereByAngles
 
 
 def _entries(points: Array, columns: Array, shape: tuple[int, ...]) -> Array:
@@ -224,6 +226,7 @@ class Product(DistanceGradient):
     ) -> None:
         super().__init__(name, sum(each.width for each in groups), shape, check)
         self.groups, self.dtype = groups, groups[0].space.dtype
+        self.ones = np.empty(0, int)  # the entries outside all factors that are 1, and not 0
 
     def parts(self, vectors: Array) -> Iterator[tuple[Copies, Array]]:
         """Each group with its part of the vectors."""
@@ -245,7 +248,11 @@ class Product(DistanceGradient):
 
     def exp(self, vectors: Array, base: Array) -> Array:
         parts = [each.exp(part, each.bases(base)) for each, part in self.parts(vectors)]
-        return self.joined(parts, len(vectors))
+        return self._with_ones(self.joined(parts, len(vectors)))
+
+    def _with_ones(self, points: Array) -> Array:
+        points.reshape(len(points), -1)[:, self.ones] = 1
+        return points
 
     def _by_copy(self, member: Callable[[Space], Any], vectors: Array, base: Array) -> Array:
         """Apply a member of the factors, which takes vectors and a base, to each copy."""
@@ -259,7 +266,7 @@ class Product(DistanceGradient):
         return self._by_copy(lambda space: space.to_tangent_vector, vectors, base)
 
     def feature_derivatives(self, vectors: Array, base: Array) -> Array:
-        return self._by_copy(lambda space: space.feature_derivatives, vectors, base)
+        return self._by_copy(lambda space: space.feature_derivatives, vectors, base).real
 
     def to_base(self, point: Array) -> Array:
         parts = []
@@ -272,7 +279,25 @@ class Product(DistanceGradient):
 
     def base_point(self, base: Array) -> Array:
         parts = [[each.space.base_point(own) for own in each.bases(base)] for each in self.groups]
-        return self.joined([np.array(part) for part in parts], 1)[0]
+        return self._with_ones(self.joined([np.array(part) for part in parts], 1))[0]
+
+    @property
+    def rank(self) -> int:
+        return sum(len(each.scales) * each.space.rank for each in self.groups)
+
+    def excluded_directions(self, base: Array) -> Array:
+        directions, start = [np.empty((0, self.dim))], 0
+        for each in self.groups:
+            for copy, own in enumerate(
+                each.bases(base) if each.space.rank < each.space.dim else ()
+            ):
+                excluded = each.space.excluded_directions(own)
+                parts = np.zeros((len(excluded), len(each.scales), each.space.dim))
+                parts[:, copy] = excluded / each.scales[copy]
+                directions.append(np.zeros((len(excluded), self.dim)))
+                directions[-1][:, start : start + each.width] = each.joined(parts)
+            start += each.width
+        return np.vstack(directions)
 
     def origin(self) -> Array:
         origins = [np.tile(each.space.origin().ravel(), len(each.scales)) for each in self.groups]
@@ -356,9 +381,11 @@ def product_of(
     ``columns`` is as in ``placed_factors``.
     """
     scales = np.sqrt(np.ones(len(factors)) if scales is None else scales)
-    checked, pieces = [], defaultdict(list)
+    checked, pieces, ones = [], defaultdict(list), [np.empty(0, int)]
     for factor, numbers, own in placed_factors(factors, columns):
         checked.append(CheckedFactor(factor.name, factor.shape, factor.check, numbers, own))
+        if isinstance(factor, Product):
+            ones.append(own[:, factor.ones].ravel())
         for inner in factor.groups if isinstance(factor, Product) else [_alone(factor)]:
             pieces[_kind(inner.space)].append(
                 replace(
@@ -371,7 +398,9 @@ def product_of(
     groups = [_merged(same) for same in pieces.values()]
     curvatures = {getattr(each.space, "curvature", None) for each in groups}
     kind = _FlatProduct if curvatures == {FLAT} else Product
-    return kind(name, shape, ProductCheck(checked), groups)
+    product = kind(name, shape, ProductCheck(checked), groups)
+    product.ones = np.concatenate(ones)
+    return product
 
 
 def _alone(space: Space) -> Copies:
@@ -412,6 +441,16 @@ def _landmarks(ambient_manifold: Space, k_landmarks: int, scales: Any = None) ->
     return space
 
 
+def _curves(ambient_manifold: Space, k_landmarks: int) -> Space:
+    """Sampled curves, whose squared distance is the mean of their points'."""
+    return _landmarks(ambient_manifold, k_landmarks, np.full(k_landmarks, 1 / k_landmarks))
+
+
+def _torus(shape: tuple[int, ...], is_complex: bool) -> Space:
+    n_angles = math.prod(shape[1:-1]) * n_columns(shape, "torus", 1)
+    return product_of(f"a torus of {n_angles} angles", shape[1:], [SphereByAngles(1)] * n_angles)
+
+
 def _polydisk(n_disks: int, scales: Any) -> Space:
     disks = [HyperboloidModel(2)] * n_disks
     return product_of(f"PoincarePolydisk({n_disks})", (n_disks, 3), disks, scales)
@@ -445,7 +484,7 @@ register(
     "Landmarks",
     Landmarks,
     ("ambient_manifold", "k_landmarks"),
-    {L2LandmarksMetric: _landmarks, NFoldMetric: _landmarks},
+    {L2LandmarksMetric: _landmarks, NFoldMetric: _landmarks, L2CurvesMetric: _curves},
     attributes={"ambient_manifold": "base_manifold", "k_landmarks": "n_copies"},
     metric_arguments=_scales,
 )
@@ -462,6 +501,7 @@ register(
     ProductManifold,
     ("factors", "point_ndim"),
     {ProductRiemannianMetric: _product},
+    serves=lambda manifold, metric: len(set(map(is_complex_manifold, manifold.factors))) == 1,
 )
 register(
     "DiagonalNormalDistributions",
@@ -469,3 +509,6 @@ register(
     ("sample_dim",),
     {DiagonalNormalMetric: _diagonal_normals},
 )
+
+
+register_name("torus", _torus)

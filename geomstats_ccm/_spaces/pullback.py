@@ -36,6 +36,8 @@ class Diffeomorphism(ABC):
 class Pullback(Space):
     """Points whose distances are those of their images. Build it by ``pullback_of``."""
 
+    manifold: Any = None  # geomstats' own, if the diffeo is that one's
+
     def __init__(
         self,
         name: str,

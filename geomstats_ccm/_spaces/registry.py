@@ -9,6 +9,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from geomstats.geometry.complex_manifold import ComplexManifold
+from geomstats.geometry.nfold_manifold import NFoldManifold
+from geomstats.geometry.product_manifold import ProductManifold
 
 from .._geometry.matrices import Array
 from .contract import Space
@@ -82,3 +85,10 @@ def n_columns(shape: tuple[int, ...], name: str, least: int) -> int:
     if shape[-1] < least:
         raise ValueError(f"X has {shape[-1]} feature(s), but points of a {name!r} need {least}.")
     return shape[-1]
+
+
+def is_complex_manifold(manifold: Any) -> bool:
+    if isinstance(manifold, NFoldManifold):
+        return is_complex_manifold(manifold.base_manifold)
+    factors = manifold.factors if isinstance(manifold, ProductManifold) else ()
+    return isinstance(manifold, ComplexManifold) or any(map(is_complex_manifold, factors))

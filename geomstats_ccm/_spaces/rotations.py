@@ -12,9 +12,9 @@ from geomstats.geometry.special_orthogonal import (
 from scipy.spatial.transform import Rotation
 
 from .._geometry.curvature import PROJECTIVE
-from .._geometry.matrices import Array
+from .._geometry.matrices import Array, in_pieces, normalized
 from .contract import ConstantCurvature, PointCheck, Space, beyond
-from .registry import register
+from .registry import register, register_name
 from .spheres import Sphere, SphereByAngles
 
 # For each dimension of the rotated space, and each shape of the rows, what they may be.
@@ -27,18 +27,42 @@ _CONVERSIONS: dict[int, dict[tuple[int, ...], str]] = {
     3: {
         (3,): "For rotation vectors, use SpecialOrthogonal(3, point_type='vector').",
         (3, 3): "For rotation matrices, use point_type='matrix'.",
+        (4, 4): "For poses, use the space 'poses'.",
+        (3, 4): "For poses, use the space 'poses'.",
         (4,): "For quaternions, use geomstats_ccm.ProjectiveSpace(3).",
     },
 }
 
 
 def from_scipy(data: Any, as_vectors: bool = False) -> Any:
-    """The matrices or vectors of scipy's rotations, alone or in a list; other data as they are."""
-    if isinstance(data, list | tuple) and len(data) and isinstance(data[0], Rotation):
+    """The matrices or vectors of scipy's rotations or rigid transforms; other data as they are."""
+    if isinstance(data, list | tuple) and len(data) and hasattr(data[0], "as_matrix"):
         return np.array([from_scipy(each, as_vectors) for each in data])
-    if isinstance(data, Rotation):
-        return data.as_rotvec() if as_vectors else data.as_matrix()
-    return data
+    if not type(data).__module__.startswith("scipy.spatial.transform"):
+        return data
+    return data.as_rotvec() if as_vectors else data.as_matrix()
+
+
+def _quaternions_of(matrices: Array) -> Array:
+    """The unit quaternions of the nearest rotations, with the scalar last.
+
+    For a rotation, ``4 q qᵀ`` is a linear function of its entries. Two steps of power iteration
+    from that matrix's largest column take care of rounded entries.
+    """
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = np.moveaxis(matrices, 0, 2)
+    outer = np.array(
+        [
+            [1 + xx - yy - zz, xy + yx, xz + zx, zy - yz],
+            [xy + yx, 1 - xx + yy - zz, yz + zy, xz - zx],
+            [xz + zx, yz + zy, 1 - xx - yy + zz, yx - xy],
+            [zy - yz, xz - zx, yx - xy, 1 + xx + yy + zz],
+        ]
+    )
+    largest = outer.diagonal().argmax(axis=1)
+    quaternions = np.take_along_axis(outer, largest[None, None], axis=0)[0]
+    for _ in range(2):
+        quaternions = np.einsum("ijn,jn->in", outer, quaternions)
+    return normalized(quaternions.T)
 
 
 class _RotationVectorCheck(PointCheck):
@@ -103,8 +127,9 @@ class Rotations(ConstantCurvature):
 
     def _quaternions(self, points: Array) -> Array:
         """The points' unit quaternions, with the scalar last as in scipy."""
-        points = np.array(points, order="C")  # scipy needs a writable buffer
-        return (Rotation.from_matrix if self.matrices else Rotation.from_rotvec)(points).as_quat()
+        if self.matrices:
+            return in_pieces(_quaternions_of, points)
+        return Rotation.from_rotvec(np.array(points, order="C")).as_quat()  # it must be writable
 
     def _left_products(self, bases: Array) -> Array:
         """The orthogonal matrices by which the base points' quaternions multiply from the left."""
@@ -200,3 +225,6 @@ register(
     serves=_has_unit_scale,
     implied_metric=BiInvariantMetric,
 )
+
+
+register_name("rotations", lambda shape, _: Rotations("matrix"))

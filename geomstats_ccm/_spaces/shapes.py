@@ -7,9 +7,10 @@ import numpy as np
 from geomstats.geometry.pre_shape import KendallShapeMetric, PreShapeMetric, PreShapeSpace
 
 from .._geometry.closed_forms import Points
-from .._geometry.matrices import Array, normalized, squared_norms
-from .contract import PointCheck, Space, beyond
-from .registry import register
+from .._geometry.curvature import EPS
+from .._geometry.matrices import Array, normalized, not_finite, squared_norms
+from .contract import ConstantCurvature, PointCheck, Space, beyond
+from .registry import register, register_name
 from .spheres import Sphere
 
 
@@ -106,6 +107,8 @@ class KendallShapes(PreShapes):
     def to_pole(self, points: Array, base: Array) -> tuple[Array, Array]:
         return super().to_pole(aligned(points, base), base)
 
+    to_pole_copies = ConstantCurvature.to_pole_copies
+
     def excluded_directions(self, base: Array) -> Array:
         turns = [np.zeros(self.dim)]
         for i, j in combinations(range(self.shape[1]), 2):
@@ -125,6 +128,54 @@ class KendallShapes(PreShapes):
             values = np.linalg.svdvals(products)
             cos = values.sum(axis=2) - 2 * values[..., -1] * (np.linalg.det(products) < 0)
         return np.arccos(np.where(cos > 1 - 1e-14, 1, cos))
+
+
+class _LandmarksCheck(PointCheck):
+    """Landmarks that do not all coincide."""
+
+    def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
+        extents = np.ptp(points, axis=1).max(axis=1)
+        return not_finite(points) | ~(extents > 8 * EPS * np.abs(points).max(axis=(1, 2))), extents
+
+    def explain(self, points: Array, tol: float, sparse: bool) -> str:
+        return "its landmarks all coincide, so it has no shape. Drop such rows."
+
+
+class RawShapes(KendallShapes):
+    """Kendall's shapes of landmarks in any position and of any size. Results are pre-shapes."""
+
+    def __init__(self, k_landmarks: int, ambient_dim: int) -> None:
+        super().__init__(k_landmarks, ambient_dim)
+        self.name = f"Kendall's shapes of {k_landmarks} landmarks in {ambient_dim} dimensions"
+        self.check = _LandmarksCheck()
+
+    def to_pole(self, points: Array, base: Array) -> tuple[Array, Array]:
+        return super().to_pole(_pre_shapes(points), base)
+
+    def project_to_manifold(self, point: Array) -> Array:
+        return _pre_shapes(point[None])[0]
+
+
+def _pre_shapes(landmarks: Array) -> Array:
+    offsets = landmarks - landmarks.mean(axis=1, keepdims=True)
+    offsets /= np.abs(offsets).max(axis=(1, 2), keepdims=True)  # so that no square overflows
+    return offsets / np.linalg.norm(offsets, axis=(1, 2), keepdims=True)
+
+
+def _by_name(shape: tuple[int, ...], is_complex: bool) -> Space:
+    if len(shape) > 2 and shape[-1] in (2, 3) and shape[-2] > 2:
+        return RawShapes(*shape[-2:])
+    if len(shape) == 3 and shape[1] in (2, 3):
+        cure = (
+            "If the specimens are along the last axis, as in R's geomorph, pass "
+            "np.moveaxis(X, 2, 0). If the landmarks are, pass np.swapaxes(X, 1, 2)."
+        )
+    else:
+        cure = "If a row is x1, y1, x2, y2 and so on, pass np.reshape(X, (len(X), -1, 2))."
+    raise ValueError(
+        f"X has shape {shape}, but 'kendall' needs (n_samples, k, 2) or (n_samples, k, 3), for at "
+        f"least 3 landmarks. {cure}"
+    )
 
 
 def _is_standard(manifold: Any, metric: Any) -> bool:
@@ -147,3 +198,6 @@ register(
     serves=_is_standard,
     equip=_equip,
 )
+
+
+register_name("kendall", _by_name)

@@ -1,10 +1,13 @@
-"""Symmetric positive definite (SPD) matrices, under three metrics."""
+"""Symmetric or Hermitian positive definite matrices, under the affine metric and two flat ones."""
 
+import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
+from geomstats.geometry.hpd_matrices import HPDAffineMetric, HPDMatrices
 from geomstats.geometry.matrices import MatricesMetric
 from geomstats.geometry.spd_matrices import (
     SPDAffineMetric,
@@ -30,9 +33,9 @@ from .._geometry.matrix_functions import (
     unit_diagonal,
 )
 from .contract import DistanceHessian, PointCheck, Space
-from .flat import Flat, Triangular, is_square
+from .flat import Flat, Hermitian, Triangular, is_square
 from .pullback import Diffeomorphism, pullback_of
-from .registry import register
+from .registry import register, register_name
 
 _NEARLY_SINGULAR = 1e-6  # an eigenvalue this little below 0 is taken for a rounded 0
 # The largest difference between the eigenvalues of a log. Beyond it, the square root of the matrix
@@ -60,9 +63,17 @@ class SPDCheck(PointCheck):
         self.n = n
 
     def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
-        skew, least = in_pieces(_defects, points)
-        bad = not_finite(points) | (skew > tol) | (least <= 8 * self.n * EPS)
-        return bad, np.where(skew > tol, skew, np.minimum(least, 0))
+        def invalid(some: Array) -> Array:
+            correlations = np.nan_to_num(unit_diagonal(some)[0], copy=False, posinf=0, neginf=0)
+            asymmetric = np.abs(correlations - adjoint(correlations)).max(axis=(1, 2)) > tol
+            # An eigenvalue within the rounding of the entries may as well be 0.
+            shifted = symmetrized(correlations) - 8 * self.n * EPS * np.eye(self.n)
+            with suppress(np.linalg.LinAlgError):  # this spares valid matrices their eigenvalues
+                np.linalg.cholesky(shifted)
+                return asymmetric
+            return asymmetric | (np.linalg.eigvalsh(shifted)[:, 0] <= 0)
+
+        return not_finite(points) | in_pieces(invalid, points), np.zeros(len(points))
 
     def advice(self, points: Array) -> str:
         (skew,), (least,) = _defects(points[:1])
@@ -203,6 +214,21 @@ class AffineSPD(DistanceHessian):
         return logs, hessian
 
 
+class AffineHPD(AffineSPD):
+    """Complex Hermitian positive definite matrices, under the same metric."""
+
+    dtype = complex
+
+    def __init__(self, n: int) -> None:
+        self.tangents = Hermitian(n, n)
+        Space.__init__(self, f"HPDMatrices({n})", n * n, (n, n), SPDCheck(n))
+
+    def feature_derivatives(self, vectors: Array, base: Array) -> Array:
+        """The real parts on and above the diagonal, and the imaginary parts below it."""
+        rates = self.to_tangent_vector(vectors, base)
+        return np.triu(rates.real) + np.tril(rates.imag, -1)
+
+
 class _EuclideanSPDCheck(SPDCheck):
     """Positive definite matrices, of which a straight line can leave the cone."""
 
@@ -251,6 +277,42 @@ class MatrixLog(Diffeomorphism):
         return EPS * float(np.exp(min(np.ptp(np.linalg.eigvalsh(image)), np.log(1e8))))
 
 
+class MatrixPower(Diffeomorphism):
+    """A power of positive definite matrices."""
+
+    def __init__(self, power: float) -> None:
+        self.power = power
+
+    def _raised(self, matrices: Array, power: float) -> Array:
+        logs, turns = log_eigh(matrices)
+        return symmetrized(composed(np.exp(power * logs), turns))
+
+    def forward(self, points: Array) -> Array:
+        return in_pieces(partial(self._raised, power=self.power), points)
+
+    def inverse(self, images: Array) -> Array:
+        return self._raised(images, 1 / self.power)
+
+    def inverse_tangent(self, tangent_vecs: Array, image: Array) -> Array:
+        (logs,), (turn,) = log_eigh(image[None])
+        power, gaps = 1 / self.power, half_gaps(logs)
+        # These are the divided differences of the inverse power, at the image's eigenvalues.
+        rates = (
+            np.sinh(power * gaps) / np.sinh(gaps) * np.exp((power - 1) * (logs + logs[:, None]) / 2)
+        )
+        return turn @ (turn.T @ tangent_vecs @ turn * rates) @ turn.T
+
+
+def matrix_size(shape: tuple[int, ...]) -> int:
+    """The side of the matrices in data of this shape, or if they hold none a guess for advice."""
+    if len(shape) > 2:
+        return shape[0] if shape[0] == shape[1] != shape[-1] else shape[-1]
+    root = math.isqrt(shape[1])
+    if shape[0] == shape[1]:  # one matrix
+        return shape[1]
+    return root if root * root == shape[1] else math.isqrt(2 * shape[1]) + 1
+
+
 def _log_euclidean(n: int) -> Space:
     image = Triangular(SymmetricMatrices, n)
     return pullback_of(f"SPDMatrices({n})", (n, n), SPDCheck(n), MatrixLog(), image)
@@ -278,4 +340,10 @@ register(
     ("sample_dim",),
     {metric: partial(_of_sample_dim, factory) for metric, factory in _SPD_FACTORIES.items()},
     serves=_has_standard_image,
+)
+
+
+register("HPDMatrices", HPDMatrices, ("n",), {HPDAffineMetric: AffineHPD})
+register_name(
+    "spd", lambda shape, is_complex: (AffineHPD if is_complex else AffineSPD)(matrix_size(shape))
 )

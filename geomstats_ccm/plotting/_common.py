@@ -34,6 +34,8 @@ def named(estimators: Any) -> list[tuple[str, Any]]:
 def _name(fitted: Reducer) -> str:
     options = [v for v in fitted._model["options"].values() if isinstance(v, str)]
     special = [v for v in options if v not in ("error", "transport", "mean")]
+    if hasattr(fitted, "method_"):
+        special.append(fitted.method_)
     return type(fitted).__name__ + (f" ({', '.join(special)})" if special else "")
 
 

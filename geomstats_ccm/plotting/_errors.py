@@ -30,7 +30,8 @@ def plot_errors(
     ----------
     estimators : fitted estimator, or a list or dict of them
     X : array-like, optional
-        The points to measure on; by default the training data.
+        The points to measure on; by default the training data. For those, a linearized ``PGA``
+        has only what its axes leave of the logs, and the legend says so.
     ax : matplotlib axes, optional
     kind : {"error", "explained"}
         The average projection error, or the share of the variance that it no longer holds.
@@ -44,7 +45,11 @@ def plot_errors(
     if chance and X is None:
         raise ValueError("The chance level is measured on points: pass X.")
     fits = [(name, unwrapped(each, X)) for name, each in named(estimators)]
-    curves = [(name, _errors(fit.estimator, fit.X)) for name, fit in fits]
+    curves = []
+    for name, fit in fits:
+        is_true = X is not None or hasattr(fit.estimator, "projection_errors_")
+        label = name if is_true else f"{name}, in the tangent space"
+        curves.append((label, _errors(fit.estimator, fit.X)))
     styles = [
         {
             "marker": "osd^"[i % 4] if len(errors) < 40 else None,
@@ -75,7 +80,10 @@ def _errors(pga: Any, X: Any) -> Any:
     """The errors after 0, 1, ... axes."""
     if X is not None:
         return np.array([pga.projection_error(X, k) for k in range(pga.n_components_ + 1)])
-    return np.r_[pga._model["variance"], np.asarray(pga.projection_errors_)]
+    variance = pga._model["variance"]
+    if hasattr(pga, "projection_errors_"):
+        return np.r_[variance, np.asarray(pga.projection_errors_)]
+    return np.maximum(variance - np.cumsum(np.r_[0, np.asarray(pga.explained_variance_)]), 0)
 
 
 def _by_chance(fitted: Any, X: Any, count: int) -> Any:

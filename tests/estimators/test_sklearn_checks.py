@@ -5,6 +5,7 @@ import pytest
 from geomstats.geometry.euclidean import Euclidean
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
+from geomstats_ccm import PGA
 from tests.helpers import ESTIMATORS
 
 EXCEPTIONS = {
@@ -27,11 +28,13 @@ def following_the_width(estimator):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.parametrize("estimator", [PGA, *ESTIMATORS])
 def test_estimator_checks(estimator, monkeypatch):
     adapted = following_the_width(estimator)
     adapted.__module__ = "tests.helpers"
-    monkeypatch.setattr(f"tests.helpers.{estimator.__name__}", adapted)  # so that it pickles
+    monkeypatch.setattr(
+        f"tests.helpers.{estimator.__name__}", adapted, raising=False
+    )  # so that it pickles
     failures, n_checks = {}, 0
     for instance, check in estimator_checks_generator(adapted(None), mark=None):
         name = check.func.__name__

@@ -12,10 +12,12 @@ from geomstats.geometry.poincare_ball import PoincareBall
 from geomstats.geometry.poincare_polydisk import PoincarePolydisk
 from geomstats.geometry.product_manifold import ProductManifold
 from geomstats.geometry.spd_matrices import (
+    SPDAffineMetric,
     SPDBuresWassersteinMetric,
     SPDEuclideanMetric,
     SPDLogEuclideanMetric,
     SPDMatrices,
+    SPDPowerMetric,
 )
 from geomstats.geometry.special_euclidean import SpecialEuclidean
 from geomstats.geometry.special_orthogonal import SpecialOrthogonal
@@ -34,6 +36,11 @@ def spd(metric):
     return SPDMatrices(3).equip_with_metric(metric)
 
 
+def power(exponent, metric=SPDAffineMetric, n=3):
+    image = scaled(SPDMatrices(n).equip_with_metric(metric), exponent**-2)
+    return SPDMatrices(n).equip_with_metric(SPDPowerMetric, image_space=image)
+
+
 def weighted_copies():
     space = NFoldManifold(scaled(Hypersphere(2), 2.0), 3)
     return space.equip_with_metric(NFoldMetric, scales=np.array([1.0, 4.0, 0.25]))
@@ -42,6 +49,9 @@ def weighted_copies():
 FLAT = {
     "flat landmarks": lambda: Landmarks(Euclidean(2), 4),
     "log-Euclidean": lambda: spd(SPDLogEuclideanMetric),
+    "log-Euclidean copies": lambda: NFoldManifold(
+        SPDMatrices(2).equip_with_metric(SPDLogEuclideanMetric), 2
+    ),
     "Euclidean SPD": lambda: spd(SPDEuclideanMetric),
 }
 OWN = {
@@ -56,12 +66,15 @@ OWN = {
     "side by side": lambda: ProductManifold([Hypersphere(2), Euclidean(1), Hyperboloid(1)]),
     "stacked": lambda: ProductManifold([Hypersphere(2), Hyperboloid(2), Hypersphere(2)]),
     "nested": lambda: NFoldManifold(ProductManifold([Hypersphere(1), Euclidean(1)]), 2),
+    "SE(2)": lambda: SpecialEuclidean(2),
+    "SE(3)": lambda: SpecialEuclidean(3),
+    "tensors": lambda: NFoldManifold(SPDMatrices(2), 2),
     "SPD": lambda: SPDMatrices(3),
     "scaled SPD": lambda: scaled(SPDMatrices(2), 4.0),
     "centred normals": lambda: CenteredNormalDistributions(2),
 }
 OTHERS = {
-    "SE(3)": lambda: SpecialEuclidean(3),
+    "SE(4)": lambda: SpecialEuclidean(4),
     "scaled SO(4)": lambda: scaled(SpecialOrthogonal(4), 2.0),
     "Grassmann": lambda: Grassmannian(4, 2),
     "Stiefel": lambda: Stiefel(4, 2),

@@ -7,7 +7,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 from geomstats.geometry.euclidean import Euclidean
+from geomstats.geometry.full_rank_correlation_matrices import (
+    FullRankCorrelationMatrices,
+    OffLogMetric,
+)
 from geomstats.geometry.functions import HilbertSphere
+from geomstats.geometry.hpd_matrices import HPDMatrices
 from geomstats.geometry.special_orthogonal import SpecialOrthogonal
 from numpy.testing import assert_allclose
 
@@ -28,6 +33,8 @@ from tests.spaces import general
 MANIFOLDS = {name: factory for name, (factory, _) in helpers.ALL_SPACES.items()}
 MANIFOLDS |= general.FLAT | general.OWN
 MANIFOLDS |= {
+    "Hermitian": lambda: HPDMatrices(3),
+    "off-log": lambda: FullRankCorrelationMatrices(4).equip_with_metric(OffLogMetric),
     "Kendall": lambda: helpers.kendall(5, 3),
     "functions": lambda: HilbertSphere(np.linspace(0, 1, 6) ** 2),
     "bare angles": lambda: SpecialOrthogonal(2, "vector", equip=False),
@@ -48,7 +55,15 @@ for key in (
         MANIFOLDS[f"{key} with {metric.__name__}"] = lambda e=entry, a=arguments, m=metric: e.kind(
             *a
         ).equip_with_metric(m)
-SHAPES = {"sphere": (3,), "simplex": (3,), "hyperboloid": (3,), "poincare_ball": (2,)}
+SHAPES = {"spd": (2, 3, 3), "correlation": (4, 4), "rotations": (3, 3), "poses": (2, 3, 4)}
+SHAPES |= {
+    "torus": (3,),
+    "kendall": (2, 4, 2),
+    "sphere": (3,),
+    "simplex": (3,),
+    "hyperboloid": (3,),
+    "poincare_ball": (2,),
+}
 # geomstats' own metric is wrong or incomplete on these.
 FAULTY = ("angle", "spherical", "functions", "plane angles", "bare angles")
 # They are read now, since the manual's example registers more.
@@ -127,7 +142,8 @@ def test_the_abilities_agree_with_log_and_exp(name):
     if isinstance(space, contract.DistanceGradient):
         targets = space.targets(vectors)
         squares, gradients = space.squared_distance_with_gradient(targets, others)
-        assert_allclose(squares, space.squared_distance(points, space.exp(others, base)))
+        rtol = 0.01 if space.rank < space.dim else 1e-7  # between aligned shapes it is a bound
+        assert_allclose(squares, space.squared_distance(points, space.exp(others, base)), rtol)
         ahead, behind = (
             space.squared_distance_to_exp(targets, others + h * vectors) for h in (1e-4, -1e-4)
         )

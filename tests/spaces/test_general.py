@@ -51,7 +51,7 @@ def test_new_rows_outside_the_span_of_the_training_logs(name):
     assert pga.projection_error(X) == pytest.approx(squared(space, X, pga.project(X)).mean(), 1e-5)
 
 
-@pytest.mark.parametrize("name", ["SPD", "joints", "SE(3)"])
+@pytest.mark.parametrize("name", ["SPD", "joints", "SE(3)", "SE(4)"])
 def test_a_rank_below_n_components_gets_orthonormal_axes_and_a_warning(name):
     space, X = example(name)
     with pytest.warns(UserWarning, match="span 1 directions"):

@@ -140,7 +140,8 @@ def changed(X, index, value):
         ("torus", lambda X: X.mT, r"np.transpose\(X, \(0, 2, 1\)\)"),
         ("torus", lambda X: X.swapaxes(0, 1), r"np.moveaxis\(X, 1, 0\)"),
         ("weighted copies", lambda X: X.mT, r"factors lie along the last axis"),
-        ("SE(3)", lambda X: changed(X, 2, 2 * X[2]), "row 2.*belongs"),
+        ("SE(3)", lambda X: changed(X, 2, 2 * X[2]), "row 2.*last row"),
+        ("Stiefel", lambda X: changed(X, 2, 2 * X[2]), "row 2.*belongs"),
     ],
 )
 def test_an_error_names_the_rows_the_factor_and_the_cause(name, spoil, message):

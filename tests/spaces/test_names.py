@@ -69,7 +69,7 @@ def test_entries_in_any_order_stay_as_they_are(name, norm):
 @pytest.mark.parametrize(
     "space, X, message",
     [
-        ("torus", [[1, 0]], "none of the names"),
+        ("cone", [[1, 0]], "none of the names"),
         ("sphere", [1, 0], "Reshape"),
         ("sphere", [[1]], "2"),
     ],
