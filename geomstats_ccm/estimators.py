@@ -346,7 +346,8 @@ class OptimizedPGA(BasePGA):
     It is the exact method for products of constant-curvature spaces and for SPD matrices under the
     affine-invariant metric. There a projection descends from the log's coordinates and an axis from
     the linearized one, so both are local optima. Scores are the projection's coordinates in the
-    tangent space, ``inverse_transform`` is exp, and ``objective`` must be "error".
+    tangent space, ``inverse_transform`` is exp, and ``objective`` must be "error". The axes leave
+    the span of the logs, so with fewer rows than dimensions even all of them leave an error.
 
     At constant curvature it solves the problem of ``ConstantCurvaturePGA`` by autograd, far more
     slowly and from fewer starts, and serves as a check.

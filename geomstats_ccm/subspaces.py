@@ -216,5 +216,5 @@ class PrincipalNestedSpheres(Reducer):
             "base_point_": to_backend(mean),
             "mean_": to_backend(mean.copy()),
             "radii_": to_backend(method.radii),
-            "explained_variance_ratio_": to_backend(fit.explained()),
+            "explained_variance_ratio_": to_backend(fit.ratios),
         }

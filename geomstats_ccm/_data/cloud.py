@@ -10,6 +10,7 @@ import numpy as np
 
 from .._geometry.matrices import Array, dense, is_sparse, squared_norms, stacked
 from .._geometry.minimize import Settings
+from .._reporting import warn
 from .._spaces.contract import Space, centred, curvature_of
 from .._spaces.pullback import Pullback
 from .containers import sparse_if_mostly_zeros
@@ -111,6 +112,7 @@ class LargeCloud:
         self.on_pass()
         checker.report(faults)
         self._sample = SmallCloud(space, as_float(stacked(points)), np.concatenate(weights))
+        checker.warn_of(self._sample.points)
 
     def at(self, base: Array) -> Rows:
         self._sample.forget()  # to make room for the blocks
@@ -297,4 +299,7 @@ def _in_image(cloud: Cloud) -> Cloud:
     ):
         rows = cloud.source.map(lambda block, _: forward(block), space.image.shape)
         images.source = ArraySource(rows, cloud.source.weights)
+    disagreement = space.diffeo.disagreement(cloud.sample().points)
+    if disagreement:
+        warn(f"On {space.name}, {disagreement}")
     return _in_image(images)

@@ -369,4 +369,8 @@ def in_memory(data: Any, name: str) -> Array:
 
 def to_backend(array: Any) -> Any:
     """An array in the type of geomstats' backend. A Dask array stays lazy."""
-    return array if is_dask(array) else gs.from_numpy(np.ascontiguousarray(array))
+    if is_dask(array):
+        return array
+    array = np.ascontiguousarray(array)
+    # A reversed axis of length 1 counts as contiguous, but PyTorch refuses its stride.
+    return gs.from_numpy(array.copy() if min(array.strides) < 0 else array)

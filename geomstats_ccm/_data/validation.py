@@ -122,7 +122,14 @@ class Checker:
         """The block in float64, if all its rows are points."""
         points = as_float(block)
         self.report(self.faults(points, start))
+        self.warn_of(points)
         return points
+
+    def warn_of(self, points: Array) -> None:
+        """Warn of valid points that are probably misread."""
+        warning = self.space.check.input_warning(points)
+        if warning:
+            warn(warning)
 
 
 class Input(NamedTuple):
@@ -343,7 +350,7 @@ def check_names(estimator: Any, names: Array | None, single: bool = False) -> No
             return
     elif np.array_equal(names, fitted):
         return
-    width = estimator.n_features_in_
+    width = estimator.n_features_in_ if names is None else len(names)
     stand_in = pandas.DataFrame(np.empty((0, width)), columns=names)
     validate_data(estimator, stand_in, reset=False, skip_check_array=True)
     if names is not None and fitted is not None:  # scikit-learn ignores names that repeat

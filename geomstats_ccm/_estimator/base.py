@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._data.cloud import Cloud, open_cloud
 from .._data.containers import (
     column_labels,
+    column_names,
     entries_listed,
     is_dask,
     numeric,
@@ -42,6 +43,7 @@ from .._pga.fitting import (
     Request,
     base_at_mean,
     check_size,
+    coordinates_at,
     fit_axes,
     flat_scores,
     with_basis,
@@ -122,9 +124,12 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
     def __sklearn_tags__(self) -> Any:
         tags, space = super().__sklearn_tags__(), cast(Space, Flat(1))
-        for shape in ((1, 3, 3), (1, 3)):  # a name takes the last that suits it
+        is_named = isinstance(self.space, str)
+        for shape in ((1, 3, 3), (1, 3)) if is_named else ((),):  # the last that suits a name
             with suppress(ValueError):  # fit reports a wrong space, and wrong options
                 space = make_space(description_for(self.space, np.zeros(shape)))
+        tags.input_tags.two_d_array = len(space.shape) == 1
+        tags.input_tags.three_d_array = is_named or len(space.shape) > 1
         with suppress(ValueError):
             in_blocks = self._fits_in_blocks(self._make_method(space, **self._options(space)))
             is_given_mean = "mean_estimator" in vars(self)
@@ -181,7 +186,7 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             # Take coordinates there, and solve.
             progress.enter("axes")
             base = with_basis(base)
-            rows = base.cloud.at(base.point)
+            rows = coordinates_at(base)
             fit = self._solve(method, rows, base, request)
             # Rows of weight 0 may be gone, and the scores of a Dask array are to stay lazy.
             has_all_rows = rows.n_rows == len(data.rows) and not is_dask(data.rows)
@@ -327,7 +332,8 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         return "_model" in vars(self)
 
     def _fitted(self) -> Model:
-        check_is_fitted(self)
+        if not self.__sklearn_is_fitted__():  # asked first, since check_is_fitted builds the tags
+            check_is_fitted(self)
         state = self._model
         method = self._make_method(make_space(state["space"]), **state["options"])
         whitening = (state["score_mean"], state["whitener"]) if self._whitens() else None
@@ -350,6 +356,9 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
     def _points(self, model: Model, X: Any) -> Input:
         sparse, user = model.method.in_blocks, type(self).__name__
+        names = column_names(X) if hasattr(self, "feature_names_in_") else None
+        if names is not None:  # a missing column is named, before its shape is refused
+            check_names(self, names)
         data = points_of(X, model.space, self.point_tol, sparse_allowed=sparse, user=user)
         check_names(self, data.names if len(model.space.shape) == 1 else None, data.single)
         return data

@@ -121,7 +121,7 @@ class BasePGA(Reducer, TangentPCA):
         n_left = space.rank - len(moments)
         return {
             "components_": to_backend(fit.components),
-            "explained_variance_ratio_": to_backend(fit.explained()),
+            "explained_variance_ratio_": to_backend(fit.ratios),
             "singular_values_": to_backend(
                 space.scale * np.sqrt(total_weight * moments.diagonal())
             ),

@@ -10,6 +10,7 @@ from .._data.rows import Block, Rows
 from .._geometry.curvature import EPS, TINY, Curvature
 from .._geometry.matrices import Array, along, combined, scaled, scatter
 from .._geometry.minimize import Settings
+from .._reporting import RowError
 from .._spaces.contract import ConstantCurvature, Space
 
 _MEMORY = 8  # steps that L-BFGS remembers
@@ -145,13 +146,25 @@ def _moved(space: Space, base: Array, c: float, u: Array) -> Array:
     return space.exp(u[None], base)[0]
 
 
+def _recentred(cloud: Cloud, base: Array, c: float, u: Array) -> tuple[Array, _State]:
+    """The base point at ``(c, u)``, and the state there; its variance is infinite on overflow."""
+    pole = np.zeros_like(u)
+    with np.errstate(all="ignore"):
+        moved = _moved(cloud.space, base, c, u)
+        try:
+            return moved, _evaluate(cloud.at(moved), 1.0, pole)
+        except RowError:
+            return moved, _State(1.0, pole, np.inf, pole, 1.0, 0)
+
+
 def local_mean(cloud: Cloud, base: Array, settings: Settings, precision: float = 4e-15) -> Mean:
     """The local minimum of the variance below ``base``, to a share ``precision`` of the spread."""
     space, curvature = cloud.space, cloud.curvature
     aligns = isinstance(space, ConstantCurvature) and space.aligns
     # Logs and aligned shapes give no distances from another base point, so they are recomputed
     # after every step. Other rows keep their frame, in which the estimate moves.
-    needs_recentering = aligns or not isinstance(space, ConstantCurvature)
+    is_tangent = not isinstance(space, ConstantCurvature)
+    needs_recentering = aligns or is_tangent
     longest = {1: 1.0, 0: np.inf, -1: 4.0}[curvature.sign]
     rows, resolution = cloud.at(base), space.resolution(base)
     n_roundings = 16 if needs_recentering else 0.01  # each new frame brings new roundings
@@ -170,11 +183,11 @@ def local_mean(cloud: Cloud, base: Array, settings: Settings, precision: float =
         if converged or n_iter == settings.max_iter:
             break
         n_iter += 1
-        step = step * (step_size * min(1.0, longest / length))
+        # The mean is within twice the spread of any point, so a longer step can only overflow.
+        step = step * (step_size * min(1.0, (2 * spread if is_tangent else longest) / length))
         c, u = _step_from(curvature, state, step)
         if needs_recentering:
-            moved = _moved(space, base, c, u)
-            trial = _evaluate(cloud.at(moved), 1.0, pole)
+            moved, trial = _recentred(cloud, base, c, u)
         else:
             moved, trial = base, _evaluate(rows, c, u)
         # Near the mean, noisy logs hide a gain in the variance sooner than in the mean log.

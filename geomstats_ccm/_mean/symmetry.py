@@ -1,6 +1,6 @@
-"""A warning for data whose variance is mostly a symmetry that their space does not know.
+"""Warnings for data with a symmetry that their space does not know, or that wrap round it.
 
-It looks only at the sample that the checks have drawn, so it costs no pass over the data.
+Those of symmetries look only at the sample that the checks have drawn, so they cost no pass.
 """
 
 from collections.abc import Iterator
@@ -10,8 +10,8 @@ import numpy as np
 from .._data.cloud import SmallCloud
 from .._data.rows import draw
 from .._geometry.matrices import Array, along, dense, normalized, scaled, scatter, top_eigenvectors
-from .._reporting import warn
-from .._spaces.products import Product
+from .._reporting import listed, warn
+from .._spaces.products import HALF_TURN_MARGIN, Product
 from .._spaces.shapes import PreShapes, aligned
 from .._spaces.spheres import Sphere
 
@@ -132,3 +132,14 @@ def _share_of_rotations(sample: SmallCloud, base: Array) -> float:
         mean = np.tensordot(weights, shapes, 1)
     left = _variance(np.tensordot(shapes, mean, 2) / np.linalg.norm(mean), weights)
     return 1 - left / variance if variance > 1e-12 else 0.0
+
+
+def warn_of_half_turns(numbers: set[int]) -> None:
+    """Warn of these factors of a product, in which rows lie nearly opposite the base point."""
+    if numbers:
+        warn(
+            f"In {listed(sorted(numbers), len(numbers), 'factor')}, some rows lie within "
+            f"{HALF_TURN_MARGIN} radians of half a turn from the base point. Scores jump by a full "
+            "turn where rows cross that, as for a joint that turns fully round. Leave such a "
+            "factor out, or give the rows relative to it."
+        )

@@ -15,7 +15,7 @@ from .._geometry.closed_forms import (
 )
 from .._geometry.curvature import EPS
 from .._geometry.matrices import Array, running_sums, squared_norms, with_first_column
-from .._pga.fitting import Base, Fit, Request, noise_floor, summarize, warn_of_rank
+from .._pga.fitting import Base, Fit, Request, error_shares, noise_floor, summarize, warn_of_rank
 from .._pga.method import CurvatureMethod, Map, Measures, Subspace
 from .._reporting import warn_not_converged
 from .._spaces.contract import ConstantCurvature
@@ -115,4 +115,5 @@ def fit_nested_spheres(
     options = {name: getattr(nest, name) for name in ("frame", "latitudes", "centre", "radius")}
     subspace = Subspace(base.point, nest.frame[1:])
     summary = summarize(rows, NestedSpheres(space, **options), subspace)
-    return Fit(subspace, summary, noise_floor(0, EPS, 1), nest.n_iter, options)
+    floor = noise_floor(0, EPS, 1)
+    return Fit(subspace, summary, error_shares(summary.errors, floor), floor, nest.n_iter, options)

@@ -25,9 +25,10 @@ from .._geometry.matrices import (
 from .._geometry.minimize import Settings
 from .._mean.frechet import checked_mean
 from .._mean.global_mean import global_mean
-from .._mean.symmetry import warn_of_symmetry
+from .._mean.symmetry import warn_of_half_turns, warn_of_symmetry
 from .._reporting import warn, warn_not_converged
-from .._spaces.contract import FittedBasis
+from .._spaces.contract import FittedBasis, curvature_of
+from .._spaces.products import Product
 from .._spaces.spheres import Sphere
 from .local_solver import HISTORY
 from .method import GROUP, AxisMethod, Method, Subspace, Task, count_opposite
@@ -44,6 +45,7 @@ from .spectrum import (
 )
 
 _N_COPIES = 6  # of the axes, and of a square matrix, that a fit holds at once
+_LEAST_RISE = 1e-5  # of the variance: a smaller rise of the error may be the noise of the logs
 
 
 @dataclass(frozen=True)
@@ -93,16 +95,37 @@ class Fit(NamedTuple):
 
     subspace: Subspace
     summary: Summary
+    ratios: Array  # (k,): the share of the variance that each axis explains
     floor: float  # a spread below this is rounding
     n_iter: int
     options: dict[str, Any] | None = None  # the method's arguments, if the fit has found them
     components: Any = None  # the axes as unit tangent vectors, once their signs are chosen
 
-    def explained(self) -> Array:
-        """The share of the variance that each axis takes off the error."""
-        errors = self.summary.errors
-        variance = errors[0] if errors[0] > self.floor**2 else np.inf
-        return np.maximum(errors[:-1] - errors[1:], 0) / variance
+
+def error_shares(errors: Array, floor: float) -> Array:
+    """The share of the variance that each axis takes off the least error so far."""
+    variance = errors[0] if errors[0] > floor**2 else np.inf
+    least = np.minimum.accumulate(errors)
+    return (least[:-1] - least[1:]) / variance
+
+
+def _ratios(
+    method: Method, summary: Summary, floor: float, fraction: float | None
+) -> tuple[Array, int]:
+    """The shares that the axes explain, up to ``fraction``; and any axis that raises the error.
+
+    If one does, counted from 1, the errors tell little and the shares are of the logs' variance.
+    """
+
+    def up_to_fraction(shares: Array) -> Array:
+        return shares[: np.searchsorted(shares.cumsum(), fraction) + 1] if fraction else shares
+
+    errors = summary.errors
+    shares = up_to_fraction(error_shares(errors, floor))
+    rises = np.diff(errors)[: len(shares)] > max(_LEAST_RISE * errors[0], floor**2)
+    if not (method.errors_can_rise and rises.any()):
+        return shares, 0
+    return up_to_fraction(summary.score_moments.diagonal() / errors[0]), int(rises.argmax()) + 1
 
 
 def check_size(rows: Any, dim: int, request: Request, in_memory: bool) -> None:
@@ -174,6 +197,17 @@ def with_basis(base: Base) -> Base:
     return base._replace(point=cloud.space.fit_basis(base.point, cloud.points))
 
 
+def coordinates_at(base: Base) -> Rows:
+    """The rows centred on the base point, with a warning of those that wrap round a product."""
+    rows, space = base.cloud.at(base.point), base.cloud.space
+    if isinstance(space, Product) and any(curvature_of(g.space).sign > 0 for g in space.groups):
+        (found,) = rows.sum(
+            lambda block: ([space.factors_at_half_turn(block.u[block.weights > 0])],)
+        )
+        warn_of_half_turns(set().union(*found))
+    return rows
+
+
 def fit_axes(method: AxisMethod, rows: Rows, base: Base, request: Request) -> Fit:
     """The axes of the rows, which are centred on the base point."""
     progress, space = request.settings.progress, base.cloud.space
@@ -188,9 +222,7 @@ def fit_axes(method: AxisMethod, rows: Rows, base: Base, request: Request) -> Fi
             warn_not_converged(f"Axis {len(axes)}", request.settings.max_iter)
         if request.fraction and found.error <= (1 - request.fraction) * task.spectrum.total:
             summary = summarize(measured, method, Subspace(base.point, axes), summary)
-            enough = np.flatnonzero(summary.errors <= (1 - request.fraction) * summary.errors[0])
-            if len(enough):
-                axes = axes[: max(enough[0], 1)]
+            if _ratios(method, summary, task.floor, request.fraction)[0].sum() >= request.fraction:
                 break
 
     progress.enter("errors")
@@ -203,8 +235,15 @@ def fit_axes(method: AxisMethod, rows: Rows, base: Base, request: Request) -> Fi
         measured, lift = rows, np.asarray
     if summary is None or len(summary.score_mean) < len(axes):
         summary = summarize(measured, method, Subspace(base.point, axes), summary)
-    subspace = base.lift(Subspace(base.point, lift(axes)))
-    return Fit(subspace, summary.first(len(axes)), task.floor, n_iter)
+    ratios, rising_axis = _ratios(method, summary, task.floor, request.fraction)
+    if rising_axis:
+        warn(
+            f"Axis {rising_axis} raises the projection error, so the linearization is poor for "
+            "such widely spread data. The ratios, and any fraction, are therefore shares of the "
+            "logs' variance. OptimizedPGA minimises the error, where it serves the space."
+        )
+    subspace = base.lift(Subspace(base.point, lift(axes[: len(ratios)])))
+    return Fit(subspace, summary.first(len(ratios)), ratios, task.floor, n_iter)
 
 
 def _task(method: AxisMethod, rows: Rows, base: Base, request: Request) -> Task:

@@ -105,7 +105,7 @@ class _NextAxis:
 class GeneralExact(GeneralLinearized):
     """Sommer's exact PGA. Projections start from the logs, and axes from the linearized ones."""
 
-    in_blocks = False
+    in_blocks, errors_can_rise = False, False
     space: DistanceGradient
 
     def axes(self, task: Task) -> Iterator[Axes]:

@@ -8,7 +8,9 @@ import numpy as np
 from .._geometry.closed_forms import Points, subspace_distances, tangent_map
 from .._geometry.curvature import FLAT
 from .._geometry.matrices import Array, in_pieces, orthonormalized, squared_norms
+from .._mean.symmetry import warn_of_half_turns
 from .._spaces.contract import FittedBasis, Space, centred, curvature_of
+from .._spaces.products import Product
 from .._spaces.pullback import image_of
 from .method import (
     Axes,
@@ -64,7 +66,7 @@ class Linearized(CurvatureMethod, AxisMethod):
 class GeneralLinearized(AxisMethod):
     """Linearized PGA where the curvature is not constant. A projection is the exp of the scores."""
 
-    is_linear, is_isotropic = True, False
+    is_linear, is_isotropic, errors_can_rise = True, False, True
     kinds, projections = ("closest", "tangent"), "projections"
 
     def __init__(self, space: Space) -> None:
@@ -92,7 +94,10 @@ class GeneralLinearized(AxisMethod):
             yield scores[:, :k], squared_distances(feet)
 
     def _logs(self, points: Array, subspace: Subspace) -> Array:
-        return centred(self.space, points, subspace.base).u
+        logs, image = centred(self.space, points, subspace.base).u, image_of(self.space)
+        if isinstance(image, Product):
+            warn_of_half_turns(image.factors_at_half_turn(logs))
+        return logs
 
     def measure(self, rows: Points, subspace: Subspace, first: int) -> Measures:
         def of_some(logs: Array) -> tuple[Array, Array]:
@@ -136,7 +141,7 @@ class TangentOnly(AxisMethod):
     Its training errors are the logs' residuals there, which cost nothing beside true distances.
     """
 
-    is_isotropic = True
+    is_isotropic, errors_can_rise = True, False
 
     def axes(self, task: Task) -> Iterator[Axes]:
         return linear_axes(task)

@@ -94,6 +94,7 @@ class Method(ABC):
     in_blocks = True  # whether it takes sparse rows, and is fitted to files and Dask arrays
     is_linear = False  # whether the axes are the eigenvectors of the logs' scatter
     is_isotropic = True  # whether it gives the same in any orthonormal coordinates
+    errors_can_rise = False  # whether a further axis can take projections away from their points
     kinds: tuple[str, ...] = MAP_KINDS  # of the maps that have a meaning
     projections = "closest points"  # what ``project`` gives, for captions
 

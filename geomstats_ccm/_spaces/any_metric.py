@@ -2,8 +2,10 @@
 
 import math
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
+from importlib import import_module
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,18 +13,26 @@ import geomstats.backend as gs
 import numpy as np
 from geomstats.exceptions import AutodiffNotImplementedError
 from geomstats.geometry.full_rank_correlation_matrices import FullRankCorrelationMatrices
+from geomstats.geometry.landmarks import Landmarks
+from geomstats.geometry.nfold_manifold import NFoldManifold
+from geomstats.geometry.product_manifold import ProductManifold
 from geomstats.geometry.spd_matrices import SPDMatrices
-from geomstats.geometry.special_euclidean import _SpecialEuclideanMatrices
-from geomstats.geometry.special_orthogonal import _SpecialOrthogonalMatrices
+from geomstats.geometry.special_euclidean import _SpecialEuclideanMatrices, _SpecialEuclideanVectors
+from geomstats.geometry.special_orthogonal import (
+    _SpecialOrthogonalMatrices,
+    _SpecialOrthogonalVectors,
+)
 
 from .._geometry.curvature import EPS
 from .._geometry.matrices import Array, not_finite
 from .._reporting import refuse_rows, warn
-from .contract import FittedBasis, PointCheck
+from .contract import ROUGHLY, FittedBasis, PointCheck
 from .correlations import CorrelationCheck
 from .poses import PoseCheck
-from .rotations import RotationCheck
+from .products import CheckedFactor, ProductCheck, placed_factors
+from .rotations import RotationCheck, RotationVectorCheck
 from .spd import SPDCheck
+from .spheres import degrees_warning
 
 _ONE_AT_A_TIME = threading.RLock()  # a metric need not be safe for threads
 _N_TRIED = 6  # rows on which the space's functions are checked against each other
@@ -34,6 +44,20 @@ def to_numpy(array: Any) -> Array:
     """A result of geomstats in float64, without the imaginary rounding that some leave."""
     array = np.asarray(array.detach() if hasattr(array, "detach") else array)
     return np.real_if_close(array, 1e6).astype(float)
+
+
+@contextmanager
+def _default_float64() -> Iterator[None]:
+    """Make float64 the default for a while, since geomstats mixes its own constants with ours."""
+    with ExitStack() as restore:
+        if gs.__name__.endswith("pytorch"):
+            torch = import_module("torch")
+            restore.callback(torch.set_default_dtype, torch.get_default_dtype())
+            torch.set_default_dtype(torch.float64)
+        if "32" in str(gs.get_default_dtype()):
+            restore.callback(gs.set_default_dtype, "float32")
+            gs.set_default_dtype("float64")
+        yield
 
 
 class MissingFunction(ValueError):
@@ -53,7 +77,7 @@ class RowFunction:
 
     def __call__(self, *arguments: Array) -> Array:
         arrays = [gs.from_numpy(np.array(each, order="C")) for each in arguments]
-        with _ONE_AT_A_TIME, np.errstate(all="ignore"):
+        with _ONE_AT_A_TIME, _default_float64(), np.errstate(all="ignore"):
             results = self._of_batch(arrays) if len(arrays[0]) > 1 else None
             if results is None:
                 results = np.array([self._of_row(arrays, row) for row in range(len(arrays[0]))])
@@ -69,6 +93,13 @@ class RowFunction:
             raise MissingFunction(
                 f"Unsupported space: geomstats cannot compute {self.name} for this "
                 f"{type(self.owner).__name__}. {cure}"
+            ) from error
+        except ValueError as error:
+            if "_solver" not in str(error):  # this is how geomstats says that it has no way
+                raise
+            raise MissingFunction(
+                f"Unsupported space: this {type(self.owner).__name__} has neither a {self.name} of "
+                "its own nor a solver for one. Write one, or set GEOMSTATS_BACKEND=autograd."
             ) from error
 
     def _of_batch(self, arrays: list[Any]) -> Array | None:
@@ -94,8 +125,6 @@ class RowFunction:
 class _BelongsCheck(PointCheck):
     """Points that the space's own ``belongs`` accepts."""
 
-    violation_label = "the space's own belongs gives"
-
     def __init__(self, manifold: Any) -> None:
         self.manifold = manifold
 
@@ -106,10 +135,26 @@ class _BelongsCheck(PointCheck):
         wide = tol * max(np.abs(points[doubtful]).max(initial=0), 1) * points[0].size ** 0.5
         widened = SimpleNamespace(belongs=partial(self.manifold.belongs, atol=wide))
         for owner in (self.manifold, widened):
-            if len(doubtful):
-                doubtful = doubtful[RowFunction(owner, "belongs", ())(points[doubtful]) == 0]
+            try:
+                if len(doubtful):
+                    doubtful = doubtful[RowFunction(owner, "belongs", ())(points[doubtful]) == 0]
+            except MissingFunction:  # then every finite row has to count as a point
+                return bad, np.zeros(len(points))
         bad[doubtful] = True
         return bad, np.zeros(len(points))
+
+    def explain(self, points: Array, tol: float, sparse: bool) -> str:
+        cause = "the space's own belongs refuses it."
+        with suppress(AttributeError, MissingFunction, np.linalg.LinAlgError):
+            nearest = RowFunction(self.manifold, "projection", points.shape[1:])(points[:1])
+            if np.abs(nearest - points[0]).max() < ROUGHLY * np.abs(points[0]).max():
+                return f"{cause} It is close to the space: pass space.projection(X)."
+        return f"{cause} Drop such rows, or check the coordinates."
+
+    def input_warning(self, points: Array) -> str:
+        if not isinstance(self.manifold, _SpecialEuclideanVectors):
+            return ""
+        return degrees_warning(points[:, : self.manifold.rotations.dim])
 
 
 def check_of(manifold: Any) -> PointCheck:
@@ -122,7 +167,23 @@ def check_of(manifold: Any) -> PointCheck:
         return PoseCheck(manifold.n)
     if isinstance(manifold, _SpecialOrthogonalMatrices):
         return RotationCheck(manifold.n)
+    if isinstance(manifold, _SpecialOrthogonalVectors):
+        return RotationVectorCheck(manifold.n)
+    if type(manifold) in (NFoldManifold, Landmarks):
+        return _product_check([manifold.base_manifold] * manifold.n_copies)
+    if type(manifold) is ProductManifold:
+        return _product_check(manifold.factors)
     return _BelongsCheck(manifold)
+
+
+def _product_check(factors: Any) -> PointCheck:
+    checked = [
+        CheckedFactor(
+            type(each).__name__.lstrip("_"), tuple(each.shape), check_of(each), numbers, columns
+        )
+        for each, numbers, columns in placed_factors(factors)
+    ]
+    return ProductCheck(checked)
 
 
 def name_of(manifold: Any) -> str:
@@ -152,6 +213,7 @@ class AnyMetric(FittedBasis):
         self._log, self._exp = RowFunction(metric, "log", shape), RowFunction(metric, "exp", shape)
         self._inner = RowFunction(metric, "inner_product", ())
         self._squared_dist = RowFunction(metric, "squared_dist", ())
+        self._has_distance = False  # it is set once the metric's own has proved right
         self._last_logs: tuple[Array, ...] = ()
         self._log_error = 0.0  # in a fit, the length by which a log may be off
 
@@ -201,14 +263,52 @@ class AnyMetric(FittedBasis):
     def noise(self, points: Array) -> float:
         return min(self._round_trip_error(points, points[len(points) // 3]), MOST_NOISE)
 
+    def _distances_by_logs(self, points: Array, others: Array) -> Array:
+        """The squared norms of the points' logs at the others, which are rows or one point."""
+        logs = self._log(points, others)
+        return self._inner(logs, logs, others)
+
+    def _distance_ratios(self, points: Array, others: Array) -> Array:
+        """The metric's own squared distances over those by logs, where it has finite ones."""
+        if not hasattr(self.manifold.metric, "squared_dist"):
+            return np.empty(0)
+        with suppress(MissingFunction), np.errstate(all="ignore"):
+            squares = self._distances_by_logs(points, others)
+            ratios = self._squared_dist(others, points) / squares
+            return ratios[(squares > _SAME * np.nan_to_num(squares).max()) & np.isfinite(ratios)]
+        return np.empty(0)
+
+    def _warn_of_disagreement(self, points: Array, point: Array, round_trip_error: float) -> None:
+        """Warn if the space's own functions disagree at the base point, on a few rows."""
+        rows = some_rows(points)
+        with np.errstate(all="ignore"):
+            has_left = self.check.invalid_rows(point[None], MOST_NOISE / 20)[0][0]
+        if has_left:
+            warn(
+                f"On {self.name}, exp leaves the space: its own belongs refuses the mean. So the "
+                "axes and reconstructions are not this space's. Use a metric whose geodesics stay "
+                "in it."
+            )
+        elif round_trip_error > MOST_NOISE:
+            warn(
+                f"On {self.name}, exp does not undo log: some rows come back "
+                f"{round_trip_error:.0%} of their spread away. Reconstructions and errors are no "
+                "better than that."
+            )
+        elif self.squared_norm(self._log(rows, point), point).max() > _SAME**2:
+            # A constant ratio is only another unit, under which the geodesics are the same.
+            ratios = self._distance_ratios(rows, np.broadcast_to(point, rows.shape))
+            if len(ratios) and np.ptp(ratios) > 2 * MOST_NOISE * np.abs(ratios).max():
+                warn(
+                    f"On {self.name}, the norm of log is not the distance: squared_dist is "
+                    f"{ratios.min():.3g} to {ratios.max():.3g} times its square. The fit follows "
+                    "log and inner_product, so check that those belong to one metric."
+                )
+
     def fit_basis(self, point: Array, points: Array) -> Array:
         logs = self.raw_log(points, point)
         error = self._round_trip_error(points, point)
-        if error > MOST_NOISE:
-            warn(
-                f"On {self.name}, exp does not undo log: some rows come back {error:.0%} of their "
-                "spread away. Reconstructions and errors are no better than that."
-            )
+        self._warn_of_disagreement(points, point, error)
         noise = min(error, MOST_NOISE)
         longest = np.sqrt(self.squared_norm(logs, point).max())
         self._log_error = noise * longest
@@ -273,19 +373,19 @@ class AnyMetric(FittedBasis):
         apart = ~same.reshape(len(points), -1).all(axis=1)
         squares = np.zeros(len(points))
         if apart.any():
-            squares[apart] = np.abs(self._squared_apart(points[apart], others[apart]))
+            points, others = points[apart], others[apart]
+            # The metric's own distance is often faster, but counts only if it is the log's norm.
+            if not self._has_distance:
+                ratios = self._distance_ratios(points[[0, -1]], others[[0, -1]])
+                self._has_distance = bool(len(ratios) and np.abs(ratios - 1).max() < _SAME)
+            distances = self._squared_dist if self._has_distance else self._distances_by_logs
+            squares[apart] = np.abs(distances(points, others))
         if not np.isfinite(squares).all():
             raise ValueError(
                 "The space's own functions give NaN for the distance from "
                 f"{np.sum(~np.isfinite(squares))} rows to their reconstructions. Drop outliers."
             )
         return squares
-
-    def _squared_apart(self, points: Array, others: Array) -> Array:
-        if hasattr(self.manifold.metric, "squared_dist"):
-            return self._squared_dist(others, points)
-        logs = self._log(points, others)
-        return self._inner(logs, logs, others)
 
     def base_point(self, base: Array) -> Array:
         return base[0]

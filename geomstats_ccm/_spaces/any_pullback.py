@@ -7,26 +7,28 @@ from typing import Any
 import geomstats.backend as gs
 import numpy as np
 from geomstats.geometry import spd_matrices
-from geomstats.geometry.full_rank_correlation_matrices import OffLogDiffeo
+from geomstats.geometry.full_rank_correlation_matrices import LogScalingDiffeo, OffLogDiffeo
 from geomstats.geometry.pullback_metric import PullbackDiffeoMetric
 
 from .._geometry.matrices import Array, not_finite
-from .._reporting import refuse_rows
+from .._reporting import RowError, refuse_rows
 from .any_metric import MOST_NOISE, MissingFunction, RowFunction, check_of, name_of
 from .contract import Space
 from .correlations import OffLog
 from .pullback import Diffeomorphism, pullback_of
 from .spd import MatrixLog, MatrixPower
 
+_N_TRIED = 32  # rows on which the inverse must undo the diffeo
 _RELATIVE_STEP = 1e-5  # of central differences, whose error is then about its square
-_METRIC_FUNCTIONS = ("log", "exp", "inner_product", "squared_dist", "dist")
+_MAX_SCALING_STEPS = 500  # real correlation matrices take about ten
+METRIC_FUNCTIONS = ("log", "exp", "inner_product", "squared_dist", "dist")
 
 
 def is_pullback(metric: Any) -> bool:
     """Whether a metric is pulled back, with none of its functions replaced."""
     return isinstance(metric, PullbackDiffeoMetric) and all(
         getattr(getattr(metric, name), "__func__", None) is getattr(PullbackDiffeoMetric, name)
-        for name in _METRIC_FUNCTIONS
+        for name in METRIC_FUNCTIONS
     )
 
 
@@ -46,6 +48,23 @@ class _MetricDiffeo(Diffeomorphism):
 
     def inverse(self, images: Array) -> Array:
         return self._inverse(images)
+
+    def disagreement(self, points: Array) -> str:
+        images = self.forward(points[:: len(points) // _N_TRIED + 1])
+        spread = np.ptp(images, axis=0).max()
+        if spread <= 1e-6 * np.abs(images).max():
+            return ""
+        try:
+            error = np.abs(self.forward(self.inverse(images)) - images).max() / spread
+        except RowError:  # what came back is no point
+            error = np.inf
+        if error <= MOST_NOISE:
+            return ""
+        return (
+            f"the inverse of {type(self.diffeo).__name__} does not undo it, so exp does not undo "
+            f"log: some rows come back {error:.0%} of their spread away. Do not trust the results "
+            "until one of the two is mended."
+        )
 
     def inverse_tangent(self, tangent_vecs: Array, image: Array) -> Array:
         """The diffeo's own derivative, or differences if it has none or that one is wrong."""
@@ -70,6 +89,28 @@ class _MetricDiffeo(Diffeomorphism):
         return (ahead - behind) / (2 * step)
 
 
+class _LogScaling(_MetricDiffeo):
+    """The logarithm of a correlation matrix that is scaled to rows of sum 1.
+
+    geomstats' own solver for that scaling can end at negative factors.
+    """
+
+    def forward(self, points: Array) -> Array:
+        factors = np.ones(points.shape[:2]) / np.sqrt(points.sum(axis=2).mean(axis=1))[:, None]
+        # They minimise d C d / 2 - sum(log d). That is self-concordant, so Newton's method keeps
+        # them positive if its steps are damped by their length in the Hessian's norm.
+        for _ in range(_MAX_SCALING_STEPS):
+            scaled = points * factors[:, :, None] * factors[:, None]
+            excess = scaled.sum(axis=2) - 1
+            steps = np.linalg.solve(scaled + np.eye(points.shape[1]), excess[..., None])[..., 0]
+            lengths = np.sqrt(np.abs(np.vecdot(steps, excess)))
+            factors = factors * (1 - steps / (1 + lengths[:, None]))
+            if lengths.max() < 1e-8:  # the last step has squared the error
+                break
+        refuse_rows(~(lengths < 1e-8), "No scaling was found for {}, which is too nearly singular.")
+        return MatrixLog().forward(points * factors[:, :, None] * factors[:, None])
+
+
 def pullback_by_metric(manifold: Any, metric: Any, image: Space) -> Space:
     """The pullback of an image space by a metric's diffeo, which is our own where we have that."""
     shape, kind = tuple(manifold.shape), type(metric.diffeo)
@@ -80,6 +121,8 @@ def pullback_by_metric(manifold: Any, metric: Any, image: Space) -> Space:
         diffeo = MatrixPower(float(metric.diffeo.power))
     elif kind is OffLogDiffeo:
         diffeo = OffLog()
+    elif kind is LogScalingDiffeo:
+        diffeo = _LogScaling(metric.diffeo, shape, image.shape)
     space = pullback_of(name_of(manifold), shape, check_of(manifold), diffeo, image)
     space.manifold = manifold
     return space

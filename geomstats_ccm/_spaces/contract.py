@@ -79,6 +79,10 @@ class PointCheck:
         """Which results of ``exp`` are no points, since float64 cannot hold them; ``(n,)``."""
         return not_finite(points)
 
+    def input_warning(self, points: Array) -> str:
+        """A warning about valid points that are probably misread, or nothing."""
+        return ""
+
     def result_warning(self, points: Array) -> str:
         """A warning about results of ``exp``, or nothing."""
         return ""

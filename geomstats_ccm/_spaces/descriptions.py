@@ -7,6 +7,8 @@ Pickles hold descriptions, since several geomstats spaces do not pickle.
 import io
 import pickle
 from collections.abc import Callable
+from functools import cache
+from operator import attrgetter
 from types import FunctionType, MethodType
 from typing import Any
 
@@ -14,13 +16,16 @@ import cloudpickle
 import geomstats.backend as gs
 import numpy as np
 from geomstats.geometry.complex_manifold import ComplexManifold
+from geomstats.geometry.full_rank_correlation_matrices import (
+    FullRankCorrelationAffineQuotientMetric,
+)
 from geomstats.geometry.manifold import Manifold
 from geomstats.geometry.scalar_product_metric import ScalarProductMetric, _wrap_attr
 
 from .any_metric import AnyMetric
-from .any_pullback import is_pullback, pullback_by_metric
+from .any_pullback import METRIC_FUNCTIONS, is_pullback, pullback_by_metric
 from .contract import ConstantCurvature, DistanceGradient, Space
-from .products import copies_of
+from .products import Product, copies_of
 from .registry import ENTRIES, NAMES, Entry, entry_of, from_backend, is_complex_manifold
 
 Description = dict[str, Any]
@@ -69,6 +74,11 @@ def describe(manifold: Any) -> Description:
             "affine metric is served, which is also the space 'spd'."
         )
     plain, scale = unscaled(metric)
+    if type(plain) is FullRankCorrelationAffineQuotientMetric:
+        raise ValueError(
+            "Unsupported space: geomstats has no log for the affine quotient metric of correlation "
+            "matrices. Use the space 'correlation', or equip this one with OffLogMetric."
+        )
     if is_pullback(plain) and not is_complex_manifold(plain.image_space):
         image = describe(plain.image_space)
         return {"space": _PULLBACK, "frozen": _frozen(manifold), "image": image, "scale": scale}
@@ -83,23 +93,48 @@ def describe(manifold: Any) -> Description:
 
 def _registered(manifold: Any, metric: Any) -> Description | None:
     """The description of a manifold under a metric, if a registered factory serves them."""
-    entry = entry_of(manifold)
-    metric, scale = unscaled(metric)
+    entry, given = entry_of(manifold), metric
+    metric, scale = unscaled(given)
     if entry is None:
         return None
     kind = entry.implied_metric if metric is None else type(metric)
     if kind not in entry.factories or not entry.serves(manifold, metric):
         return None
-    arguments = _arguments(entry, manifold, _as_factor)
+    if any(name in getattr(metric, "__dict__", ()) for name in METRIC_FUNCTIONS):
+        return None  # a function of this very object has been replaced
+    arguments = _arguments(entry, manifold, cache(_as_factor))
     if any(each is None for value in arguments.values() for each in _as_list(value)):
         return None
-    return {
+    description = {
         "space": entry.key,
         "arguments": arguments,
         "metric": None if metric is None else type(metric).__name__,
         "scale": scale,
         "metric_arguments": entry.metric_arguments(metric),
     }
+    space = make_space(description)
+    # A product's factors have been compared by now.
+    is_exempt = metric is None or entry.is_faulty(manifold) or isinstance(space, Product)
+    return description if is_exempt or _has_distances_of(space, given) else None
+
+
+def _has_distances_of(space: Space, metric: Any) -> bool:
+    """Whether our distance between two points is the metric's, as far as that one can tell.
+
+    The points lie near the origin, since geomstats' formulas lose their digits far from it.
+    """
+    origin = space.origin()
+    vectors = 0.2 / space.dim**0.5 * np.cos(np.arange(2.0 * space.dim) ** 2).reshape(2, -1)
+    if space.rank < space.dim:
+        excluded = space.excluded_directions(origin)
+        vectors -= vectors @ excluded.T @ excluded
+    points = space.exp(vectors, origin)
+    try:
+        theirs = from_backend(metric.squared_dist(*map(gs.from_numpy, points)).real).item()
+    except Exception:  # geomstats has no distance here, so nothing can disagree
+        return True
+    ours = space.scale**2 * space.squared_distance(points[:1], points[1:])[0]
+    return not abs(theirs - ours) > 1e-3 * ours
 
 
 def unscaled(metric: Any) -> tuple[Any, float | None]:
@@ -137,7 +172,7 @@ def _arguments(entry: Entry, manifold: Any, of_factor: Callable[[Any], Any]) -> 
         return from_backend(value) if np.ndim(value) else value
 
     return {
-        key: plain(getattr(manifold, entry.attributes.get(key, key))) for key in entry.arguments
+        key: plain(entry.getters.get(key, attrgetter(key))(manifold)) for key in entry.arguments
     }
 
 

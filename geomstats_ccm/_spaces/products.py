@@ -4,8 +4,10 @@ import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from copy import copy as shallow_copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,12 +20,14 @@ from geomstats.information_geometry.normal import DiagonalNormalDistributions, D
 
 from .._geometry.curvature import FLAT, haversine_distances, polar_form
 from .._geometry.matrices import Array, in_pieces
-from .contract import ConstantCurvature, DistanceGradient, PointCheck, Space
+from .contract import ConstantCurvature, DistanceGradient, PointCheck, Space, curvature_of
 from .flat import is_square
 from .hyperbolic import HyperboloidModel, NormalsByVariance
 from .pullback import Pullback
 from .registry import from_backend, is_complex_manifold, n_columns, register, register_name
 from .spheres import SphereByAngles
+
+HALF_TURN_MARGIN = 0.1  # radians: the next frame of a motion may well cross so small a gap
 
 
 def _entries(points: Array, columns: Array, shape: tuple[int, ...]) -> Array:
@@ -87,6 +91,13 @@ class ProductCheck(PointCheck):
     def overflowed_rows(self, points: Array) -> Any:
         lost = (each.check.overflowed_rows(each.rows_of(points)) for each in self.factors)
         return np.hstack([each.reshape(len(points), -1) for each in lost]).any(axis=1)
+
+    def input_warning(self, points: Array) -> str:
+        # Selecting a factor's rows copies them, so only those that can warn are asked.
+        asked = [
+            f for f in self.factors if type(f.check).input_warning is not PointCheck.input_warning
+        ]
+        return next(filter(None, (f.check.input_warning(f.rows_of(points)) for f in asked)), "")
 
     def result_warning(self, points: Array) -> str:
         warnings = (each.check.result_warning(each.rows_of(points)) for each in self.factors)
@@ -312,6 +323,19 @@ class Product(DistanceGradient):
             resolutions.append(each.scales.max() * each.space.resolution(largest))
         return max(resolutions)
 
+    def factors_at_half_turn(self, logs: Array) -> set[int]:
+        """The numbers of the factors in which one of these logs is nearly half a turn long."""
+        numbers: set[int] = set()
+        for each, part in self.parts(logs):
+            curvature = curvature_of(each.space)
+            if curvature.sign > 0:
+                parts = each.split(part)
+                longest = np.sqrt(np.einsum("nmi,nmi->nm", parts, parts).max(axis=0, initial=0))
+                # Quaternions and axes meet again at half the angle of their rotations.
+                angles = 2 * longest if curvature.projective else longest
+                numbers.update(each.numbers[angles > np.pi - HALF_TURN_MARGIN].tolist())
+        return numbers
+
     def targets(self, logs: Array) -> Array:
         return np.hstack([each.targets(part) for each, part in self.parts(logs)])
 
@@ -469,6 +493,18 @@ def _diagonal_normals(sample_dim: int) -> Space:
     return product_of(name, (2 * sample_dim,), factors, columns=columns.reshape(2, -1).T)
 
 
+def _factors_in_use(manifold: Any) -> tuple[Any, ...]:
+    """A product's factors under the metrics that it uses, which are those it was built with."""
+    metrics = getattr(manifold.metric, "underlying_metric", manifold.metric).factors
+    factors = []
+    for factor, metric in zip(manifold.factors, metrics, strict=True):
+        if factor.metric is not metric:
+            factor = shallow_copy(factor)
+            factor.metric = metric
+        factors.append(factor)
+    return tuple(factors)
+
+
 def _scales(metric: Any) -> dict[str, Any]:
     return {} if metric.scales is None else {"scales": from_backend(metric.scales)}
 
@@ -485,7 +521,10 @@ register(
     Landmarks,
     ("ambient_manifold", "k_landmarks"),
     {L2LandmarksMetric: _landmarks, NFoldMetric: _landmarks, L2CurvesMetric: _curves},
-    attributes={"ambient_manifold": "base_manifold", "k_landmarks": "n_copies"},
+    getters={
+        "ambient_manifold": attrgetter("base_manifold"),
+        "k_landmarks": attrgetter("n_copies"),
+    },
     metric_arguments=_scales,
 )
 register(
@@ -501,6 +540,7 @@ register(
     ProductManifold,
     ("factors", "point_ndim"),
     {ProductRiemannianMetric: _product},
+    getters={"factors": _factors_in_use},
     serves=lambda manifold, metric: len(set(map(is_complex_manifold, manifold.factors))) == 1,
 )
 register(

@@ -32,6 +32,10 @@ class Diffeomorphism(ABC):
         """How far rounding in ``forward`` moves images near this one."""
         return 0.0
 
+    def disagreement(self, points: Array) -> str:
+        """What is wrong with the map on a few of these points, if it is not our own; or nothing."""
+        return ""
+
 
 class Pullback(Space):
     """Points whose distances are those of their images. Build it by ``pullback_of``."""

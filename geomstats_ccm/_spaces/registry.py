@@ -31,14 +31,16 @@ class Entry:
     arguments: tuple[str, ...]
     # Each takes those arguments and the metric's as keywords, with any manifold as our space.
     factories: dict[type, Callable[..., Space]]
-    # The attributes whose names are not those of their arguments.
-    attributes: dict[str, str] = field(default_factory=dict)
+    # The ways to read from a manifold those arguments that are no such attributes.
+    getters: dict[str, Callable[[Any], Any]] = field(default_factory=dict)
     # Whether the factory serves this manifold and metric, given that it serves their classes.
     serves: Callable[[Any, Any], bool] = lambda manifold, metric: True
     # The arguments of a metric, as plain data.
     metric_arguments: Callable[[Any], dict[str, Any]] = lambda metric: {}
     # The manifold equipped with a class of metrics and those arguments.
     equip: Callable[..., Any] = _equip
+    # Whether geomstats' own distances on this manifold are known to be wrong.
+    is_faulty: Callable[[Any], bool] = lambda manifold: False
     # The metric of a manifold that has none.
     implied_metric: type | None = None
 

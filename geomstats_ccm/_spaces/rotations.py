@@ -12,10 +12,10 @@ from geomstats.geometry.special_orthogonal import (
 from scipy.spatial.transform import Rotation
 
 from .._geometry.curvature import PROJECTIVE
-from .._geometry.matrices import Array, in_pieces, normalized
+from .._geometry.matrices import Array, in_pieces, normalized, squared_norms
 from .contract import ConstantCurvature, PointCheck, Space, beyond
 from .registry import register, register_name
-from .spheres import Sphere, SphereByAngles
+from .spheres import Sphere, SphereByAngles, degrees_warning
 
 # For each dimension of the rotated space, and each shape of the rows, what they may be.
 _CONVERSIONS: dict[int, dict[tuple[int, ...], str]] = {
@@ -65,7 +65,7 @@ def _quaternions_of(matrices: Array) -> Array:
     return normalized(quaternions.T)
 
 
-class _RotationVectorCheck(PointCheck):
+class RotationVectorCheck(PointCheck):
     """Angles or rotation vectors of ``n``-dimensional space, all of which are valid."""
 
     def __init__(self, n: int) -> None:
@@ -77,6 +77,9 @@ class _RotationVectorCheck(PointCheck):
     def conversions(self, rows: Array) -> list[str]:
         advice = _CONVERSIONS[self.n].get(rows.shape[1:])
         return [advice] if advice and rows.ndim > 1 else []
+
+    def input_warning(self, points: Array) -> str:
+        return degrees_warning(np.sqrt(squared_norms(points)))
 
 
 class RotationCheck(PointCheck):
@@ -119,7 +122,7 @@ class Rotations(ConstantCurvature):
     def __init__(self, point_type: str) -> None:
         self.matrices = point_type == "matrix"
         name = f"SpecialOrthogonal(3, point_type={point_type!r})"
-        check = RotationCheck(3) if self.matrices else _RotationVectorCheck(3)
+        check = RotationCheck(3) if self.matrices else RotationVectorCheck(3)
         super().__init__(name, 3, (3, 3) if self.matrices else (3,), check, scale=2.0)
 
     def origin(self) -> Array:
@@ -172,7 +175,7 @@ class PlaneAngles(SphereByAngles):
 
     def __init__(self) -> None:
         Space.__init__(
-            self, "SpecialOrthogonal(2, point_type='vector')", 1, (1,), _RotationVectorCheck(2)
+            self, "SpecialOrthogonal(2, point_type='vector')", 1, (1,), RotationVectorCheck(2)
         )
 
 

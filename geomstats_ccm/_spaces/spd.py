@@ -50,10 +50,18 @@ def _defects(points: Array) -> tuple[Array, Array]:
     return asymmetry, np.linalg.eigvalsh(symmetrized(correlations))[:, 0]
 
 
+def _unpacks(rows: Array, n: int, i: Array, j: Array) -> bool:
+    """Whether rows give positive matrices as the entries ``(i, j)``, which may be times √2."""
+    if rows.shape[1:] != i.shape:
+        return False
+    matrices = np.tile(np.eye(n), (len(rows), 1, 1))
+    matrices[:, i, j] = matrices[:, j, i] = rows.real / np.where(i == j, 1, 2**0.5)
+    return bool((_defects(matrices)[1] > 0).all())
+
+
 class SPDCheck(PointCheck):
     """Positive definite matrices, in whatever units their variables are."""
 
-    violation_label = "its asymmetry, or its least eigenvalue as a correlation matrix, is"
     no_log = (
         "The matrices in {} are too ill-conditioned beside the base point for float64, as happens "
         "when a channel is dead. Drop those rows, or that variable."
@@ -75,19 +83,58 @@ class SPDCheck(PointCheck):
 
         return not_finite(points) | in_pieces(invalid, points), np.zeros(len(points))
 
-    def advice(self, points: Array) -> str:
-        (skew,), (least,) = _defects(points[:1])
-        if skew > _NEARLY_SINGULAR and (least > 0 or skew > 1e-3):
-            return "It is asymmetric: pass (X + np.swapaxes(X, 1, 2)) / 2."
+    def explain(self, points: Array, tol: float, sparse: bool) -> str:
+        matrix, identity = points[0], f"np.eye({self.n})"
+        (asymmetry,), (least,) = _defects(points[:1])
+        variances = matrix.diagonal().real
+        if asymmetry > tol and not (np.triu(matrix, 1).any() and np.tril(matrix, -1).any()):
+            triangle = "np.tril(X, -1)" if np.tril(matrix, -1).any() else "np.triu(X, 1)"
+            mirrored = f"np.swapaxes({triangle}, -1, -2)"
+            mirrored += ".conj()" if np.iscomplexobj(matrix) else ""
+            if not variances.any():
+                return (
+                    "one triangle and the diagonal are missing. For correlations or coherences, "
+                    f"pass X + {mirrored} + {identity}."
+                )
+            return f"one triangle is missing. Pass X + {mirrored}."
+        if not variances.any():
+            return f"its diagonal is 0. For correlations or coherences, pass X + {identity}."
+        if asymmetry > tol:
+            other = "np.swapaxes(X, 1, 2)" + (".conj()" if np.iscomplexobj(matrix) else "")
+            return f"it is asymmetric. If its triangles estimate the same, pass (X + {other}) / 2."
+        if not variances.all():
+            dead = int(np.argmin(variances != 0))
+            return (
+                f"variable {dead} has no variance, as when a channel is dead. Drop such rows, or "
+                f"that variable: pass np.delete(np.delete(X, {dead}, -1), {dead}, -2)."
+            )
         if least < -_NEARLY_SINGULAR:
             return (
-                "It is indefinite, as a covariance from pairwise complete data can be. Estimate it "
+                "it is indefinite, as a covariance from pairwise complete data can be. Estimate it "
                 "from complete observations, or drop it."
             )
         return (
-            "It is singular, as a covariance of too few observations or of dependent variables is. "
-            "Use shrinkage: sklearn.covariance.shrunk_covariance(X, 0.01)."
+            "it is singular, as a covariance of too few observations or of dependent variables is. "
+            f"Shrink each variable on its own scale: pass 0.99 * X + 0.01 * X * {identity}."
         )
+
+    def conversions(self, rows: Array) -> list[str]:
+        """The ways to unpack rows that hold one triangle each, if they give positive matrices."""
+        for offset in (0, 1):  # with the diagonal, and without
+            n = math.isqrt(2 * rows.shape[-1]) + offset
+            orders = {
+                f"np.triu_indices({n}, {offset})": np.triu_indices(n, offset),
+                f"np.tril_indices({n}, {-offset})": np.tril_indices(n, -offset),
+            }
+            possible = [code for code, order in orders.items() if _unpacks(rows, n, *order)]
+            if possible:
+                return [
+                    "Each row seems to be one triangle of a matrix. In the order of its packing, "
+                    f"take i, j = {' or '.join(possible)}. Then set M = np.tile(np.eye({n}), "
+                    "(len(X), 1, 1)) and M[:, i, j] = M[:, j, i] = X, and pass M. First undo any "
+                    "factor of √2 that the packing has put on entries."
+                ]
+        return []
 
     def resized(self, shape: tuple[int, ...]) -> Space | None:
         return AffineSPD(shape[0]) if is_square(shape) else None

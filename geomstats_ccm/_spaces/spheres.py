@@ -172,6 +172,16 @@ class Sphere(ConstantCurvature):
         return base, self._to_frame(tangents, base)[1]
 
 
+def degrees_warning(angles: Array) -> str:
+    """A warning if angles exceed two full turns, which those in radians hardly do; or nothing."""
+    if np.abs(angles).max() <= 4 * np.pi:
+        return ""
+    return (
+        "Some angles are well beyond a full turn, and are wrapped as radians. If they are in "
+        "degrees, pass np.radians(X)."
+    )
+
+
 class AnglesCheck(PointCheck):
     """Angles in radians, of which a colatitude must lie in [0, π]."""
 
@@ -193,6 +203,9 @@ class AnglesCheck(PointCheck):
     def conversions(self, rows: Array) -> list[str]:
         are_vectors = rows.shape[1:] == (self.dim + 1,)
         return ["For unit vectors, leave out intrinsic=True."] if are_vectors else []
+
+    def input_warning(self, points: Array) -> str:
+        return degrees_warning(points)
 
 
 class SphereByAngles(Sphere):
@@ -409,9 +422,21 @@ def _hypersphere(dim: int, intrinsic: bool) -> Space:
     return SphereByAngles(dim) if intrinsic else Sphere(dim)
 
 
-register("Hypersphere", Hypersphere, ("dim", "intrinsic"), {HypersphereMetric: _hypersphere})
+register(
+    "Hypersphere",
+    Hypersphere,
+    ("dim", "intrinsic"),
+    {HypersphereMetric: _hypersphere},
+    is_faulty=lambda manifold: manifold.intrinsic,
+)
 register("ProjectiveSpace", ProjectiveSpace, ("dim",), {ProjectiveMetric: Projective})
-register("HilbertSphere", HilbertSphere, ("domain",), {HilbertSphereMetric: FunctionSphere})
+register(
+    "HilbertSphere",
+    HilbertSphere,
+    ("domain",),
+    {HilbertSphereMetric: FunctionSphere},
+    is_faulty=lambda manifold: True,
+)
 register(
     "CategoricalDistributions",
     CategoricalDistributions,

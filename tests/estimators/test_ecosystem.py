@@ -94,7 +94,11 @@ BACKEND_SCRIPT = """
 import pickle, sys
 import geomstats.backend as gs
 import numpy as np
-from tests.helpers import ESTIMATORS, example
+from geomstats.geometry.grassmannian import Grassmannian
+from geomstats.geometry.hypersphere import Hypersphere
+from geomstats.geometry.nfold_manifold import NFoldManifold, NFoldMetric
+from tests.helpers import ESTIMATORS, EVERYDAY, cloud, everyday, example, normal, scaled
+from geomstats_ccm import PGA
 from geomstats_ccm import GeodesicEmbedding, HorosphericalPCA, PrincipalNestedSpheres, descend
 from geomstats_ccm.metrics import distortion
 from geomstats_ccm.plotting import plot_biplot, plot_embedding, plot_errors, plot_modes
@@ -122,6 +126,35 @@ space, X = example("sphere", n=10)
 pga = ESTIMATORS[0]("sphere", 2, center="free").fit(X)
 assert type(pga.get_precision()) is type(gs.ones(1))
 plot_biplot(pga, X)
+for k in (1, 2):
+    for name, estimator in [("sphere", PrincipalNestedSpheres), ("ball", HorosphericalPCA)] + [
+        ("sphere", each) for each in (PGA, *ESTIMATORS)
+    ]:
+        space, X = example(name, n=10)
+        assert estimator(space, k).fit(X).transform(X).shape == (10, k)
+    for name in EVERYDAY:
+        space, X = everyday(name, 10)
+        pga = pickle.loads(pickle.dumps(PGA(space, k).fit(gs.from_numpy(X.copy()))))
+        assert type(pga.inverse_transform(pga.transform(X))) is type(gs.ones(1))
+sphere = Hypersphere(2)
+PrincipalNestedSpheres(sphere, 1).fit(cloud(Hypersphere, 2)[1])
+if gs.__name__.endswith("pytorch"):
+    import torch
+    scales = torch.tensor([1.0, 4.0], requires_grad=True)
+    copies = NFoldManifold(sphere, 2).equip_with_metric(NFoldMetric, scales=scales)
+    X = cloud(Hypersphere, 2)[1]
+    ratio = PGA(copies, 1).fit(np.stack([X, X], axis=1)).explained_variance_
+    assert abs(ratio / PGA(sphere, 1, method="linearized").fit(X).explained_variance_ - 5) < 1e-9
+    one = PGA(scaled(Hypersphere(2), torch.tensor(4.0, requires_grad=True)), 1).fit(X)
+    assert abs(one.score(X) / PGA(sphere, 1).fit(X).score(X) - 4) < 1e-9
+    planes = np.linalg.qr(np.eye(4, 2) + 0.1 * normal(12, 4, 2))[0]
+    expected = PGA(Grassmannian(4, 2), 2).fit(planes @ planes.mT).explained_variance_
+    for module, dtype in [(torch, torch.float32), (gs, "float32")]:
+        module.set_default_dtype(dtype)
+        for X in (planes @ planes.mT, torch.tensor(planes @ planes.mT, dtype=torch.float32)):
+            found = ESTIMATORS[1](Grassmannian(4, 2), 2).fit(X).explained_variance_
+            assert abs(found / expected - 1).max() < 1e-3
+            assert torch.get_default_dtype() == torch.float32
 np.save(sys.argv[1], errors)
 """
 

@@ -102,6 +102,7 @@ def test_a_product_of_one_factor_is_that_factor(name):
 @pytest.mark.filterwarnings("ignore:The Fréchet mean")
 @pytest.mark.parametrize("n", [40, 5000])
 @pytest.mark.parametrize("dim", [1, 2])
+@pytest.mark.filterwarnings("ignore:.*half a turn")
 def test_each_factor_has_its_own_global_mean(dim, n):
     X = np.random.default_rng(0).normal(size=(n, 5, dim + 1)) + [[4], [0], [0], [0], [0]]
     X /= np.linalg.norm(X, axis=2, keepdims=True)
@@ -168,6 +169,7 @@ def test_a_mean_by_numerical_logs_stops_at_their_noise():
     assert pga.n_iter_ < 20 and np.abs(space.metric.log(X, pga.mean_).mean(axis=0)).max() < 1e-2
 
 
+@pytest.mark.filterwarnings("ignore:Axis .* raises")
 def test_the_mean_of_ill_conditioned_matrices():
     random = np.random.default_rng(0)
     turns = np.linalg.qr(random.normal(size=(40, 6, 6)))[0]
@@ -176,3 +178,21 @@ def test_the_mean_of_ill_conditioned_matrices():
     # The determinant of the mean is the geometric mean of the determinants.
     assert np.linalg.slogdet(pga.mean_)[1] == pytest.approx(np.linalg.slogdet(X)[1].mean())
     assert np.abs(pga.transform(X).mean(axis=0)).max() < 1e-6
+
+
+@pytest.mark.parametrize("estimator", [LinearizedPGA, OptimizedPGA])
+@pytest.mark.parametrize("fraction", [0.3, 0.95])
+def test_a_fraction_gives_the_leading_axes_of_the_whole_fit(estimator, fraction):
+    X = helpers.covariances(30, 4)
+    pga, whole = (estimator("spd", k).fit(X) for k in (fraction, None))
+    k = np.searchsorted(whole.explained_variance_ratio_.cumsum(), fraction) + 1
+    assert_allclose(pga.projection_errors_, whole.projection_errors_[:k], rtol=1e-7)
+    assert_allclose(pga.explained_variance_, (pga.transform(X) ** 2).mean(axis=0))
+
+
+def test_exact_axes_return_the_data_once_they_fill_the_space():
+    X = helpers.covariances(8, 3)
+    pga = OptimizedPGA("spd").fit(X)
+    assert_allclose(pga.inverse_transform(pga.transform(X)), X, atol=1e-9)
+    few = OptimizedPGA("spd").fit(X[:4])
+    assert few.projection_errors_[-1] == pytest.approx(few.projection_error(X[:4]))

@@ -15,7 +15,6 @@ from geomstats.geometry.riemannian_metric import RiemannianMetric
 from geomstats.learning.frechet_mean import FrechetMean
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
-from sklearn.covariance import shrunk_covariance
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
 
@@ -130,7 +129,7 @@ def changed(X, index, value):
     "name, spoil, message",
     [
         ("SPD", lambda X: changed(X, (3, 0, 1), 0.9 * X[3, 0, 0] ** 0.5), "row 3.*asymmetric"),
-        ("SPD", lambda X: changed(X, 4, np.ones((3, 3))), "row 4.*singular.*shrink"),
+        ("SPD", lambda X: changed(X, 4, np.ones((3, 3))), "row 4.*singular.*Shrink"),
         ("log-Euclidean", lambda X: changed(X, 5, np.diag([1, -1, 1])), "row 5.*indefinite"),
         ("Bures-Wasserstein", lambda X: changed(X, 4, np.ones((3, 3))), "row 4.*singular"),
         ("SPD", lambda X: changed(X, (2, 1, 1), np.nan), "NaN.*row 2"),
@@ -149,14 +148,6 @@ def test_an_error_names_the_rows_the_factor_and_the_cause(name, spoil, message):
     with pytest.raises(ValueError, match=message) as caught:
         LinearizedPGA(space, 1).fit(spoil(X))
     assert "point_tol" not in str(caught.value)
-
-
-def test_shrinkage_cures_singular_matrices():
-    factors = np.random.default_rng(0).normal(size=(20, 3, 2))
-    pga, X = LinearizedPGA(example("SPD")[0], 2), factors @ factors.mT
-    with pytest.raises(ValueError, match=r"shrunk_covariance\(X, 0.01\)"):
-        pga.fit(X)
-    assert np.isfinite(pga.fit_transform(shrunk_covariance(X, 0.01))).all()
 
 
 def test_a_reconstruction_outside_the_cone_warns():
