@@ -11,7 +11,7 @@ import pytest
 from nbclient import NotebookClient
 
 import geomstats_ccm
-from geomstats_ccm import datasets, features, metrics, plotting
+from geomstats_ccm import datasets, features, inference, metrics, plotting
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -40,7 +40,7 @@ def test_links_lead_to_files(page):
 
 def test_the_reference_covers_every_public_name():
     text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    modules = geomstats_ccm, datasets, features, metrics, plotting
+    modules = geomstats_ccm, datasets, features, inference, metrics, plotting
     assert not [name for module in modules for name in module.__all__ if f"`{name}" not in text]
 
 

@@ -317,6 +317,13 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         """The negative of the projection error, so that higher is better."""
         return -self._error(X, None, sample_weight)
 
+    def score_samples(self, X: Any) -> Any:
+        """Minus each point's squared distance to its projection, with shape ``(n_samples,)``."""
+        model, k = self._fitted(), self.n_components_
+        return map_points(
+            self._points(model, X), lambda rows: -model.squared_distances(rows, k), ()
+        )
+
     def _error(self, X: Any, n_components: int | None, sample_weight: Any) -> float:
         model, k = self._fitted(), self._n_axes(n_components, least=0)
         data = self._points(model, X)

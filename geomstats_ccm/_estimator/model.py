@@ -53,17 +53,16 @@ class Model:
                 mean, factor = self.whitening
                 scores = scores @ factor[:k, :k].T + mean[:k]
             scores = scores / self.space.scale
-            limit = (
-                350 if curvature_of(self.space).sign < 0 else 1e150
-            )  # so that squares are finite
+            # Beyond this limit, squares overflow.
+            limit = 350 if curvature_of(self.space).sign < 0 else 1e150
             refuse_rows(np.abs(scores).max(axis=1) > limit, _OVERFLOW)
             points = self.method.reconstruct(scores, self.subspace.first(k))
-            return _checked_results(self.space, points, _OVERFLOW)
+            return checked_results(self.space, points, _OVERFLOW)
 
     def project(self, points: Array, k: int) -> Array:
         with np.errstate(all="ignore"):
             feet = self.method.project(points, self.subspace.first(k))
-            return _checked_results(self.space, feet, _AT_RIM)
+            return checked_results(self.space, feet, _AT_RIM)
 
     def embed_width(self, k: int, kind: str) -> int:
         on_sphere = curvature_of(self.space).sign > 0 and kind != "tangent"
@@ -80,13 +79,13 @@ class Model:
             )
         ball = BallModel(k)
         with np.errstate(all="ignore"):
-            return _checked_results(ball, ball.from_pole(view.c, view.u, ball.origin()), _AT_RIM)
+            return checked_results(ball, ball.from_pole(view.c, view.u, ball.origin()), _AT_RIM)
 
     def squared_distances(self, points: Array, k: int) -> Array:
         return self.space.scale**2 * self.method.squared_distances(points, self.subspace.first(k))
 
 
-def _checked_results(space: Space, points: Array, message: str) -> Array:
+def checked_results(space: Space, points: Array, message: str) -> Array:
     """The points, unless float64 cannot hold some; ``message`` says why that would be."""
     refuse_rows(space.check.overflowed_rows(points), space.check.no_exp or message)
     warning = space.check.result_warning(points)

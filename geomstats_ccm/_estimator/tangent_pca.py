@@ -23,6 +23,7 @@ from .._spaces.contract import Space
 from .._spaces.hyperbolic import HyperboloidModel
 from .._spaces.shapes import KendallShapes
 from .base import Reducer
+from .contributions import part_names, squares_by_part
 from .options import check_number
 from .persistence import restored_mean, stored_mean
 
@@ -152,6 +153,24 @@ class BasePGA(Reducer, TangentPCA):
         if isinstance(space, HyperboloidModel):  # the time follows from the other columns
             rates, names = rates[:, 1:], names[1:]
         return pandas.DataFrame(normalized(rates).T, names, self.get_feature_names_out())
+
+    def get_contributions(self) -> pandas.DataFrame:
+        """The share of each axis's squared length that lies in each part of a point, as a table.
+
+        The parts are the factors of a product, the landmarks of a shape, the variables (rows) of a
+        matrix, or else the columns of the data. Each axis is a column that sums to 1. Unlike
+        loadings, these are measured in the metric.
+        """
+        check_is_fitted(self)
+        return self._contributions(self._labels())
+
+    def _contributions(self, names: list[str] | None) -> pandas.DataFrame:
+        model = self._fitted()
+        squares = squares_by_part(model.space, *model.subspace)
+        parts = part_names(model.space, squares.shape[1], names)
+        return pandas.DataFrame(
+            squares.T / squares.sum(axis=1), parts, self.get_feature_names_out()
+        )
 
     def _tangent_model(self) -> tuple[Array, Array]:
         """Flattened tangent vectors, orthonormal for the metric, and the variances along them.

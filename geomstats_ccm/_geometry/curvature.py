@@ -73,6 +73,14 @@ def is_opposite(c: Array, sin: Array) -> Array:
     return (c < 0) & (sin < SINGULAR)
 
 
+def count_opposite(curvature: Curvature, c: Array, squares: Array) -> int:
+    """How many rows have more than one shortest way to the base point."""
+    if curvature.sign <= 0:
+        return 0
+    found = c < SINGULAR if curvature.projective else is_opposite(c, np.sqrt(squares))
+    return int(np.count_nonzero(found))
+
+
 def _norms(vectors: Array) -> Array:
     return np.sqrt(np.einsum("i...,i...->...", vectors, vectors) + TINY)
 

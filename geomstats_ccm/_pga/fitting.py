@@ -12,7 +12,7 @@ from .._data.cloud import Cloud, SmallCloud
 from .._data.containers import looks_sparse
 from .._data.rows import Block, Rows, SmallRows
 from .._data.sources import add, check_memory
-from .._geometry.curvature import SINGULAR
+from .._geometry.curvature import SINGULAR, count_opposite
 from .._geometry.matrices import (
     CACHE_ENTRIES,
     Array,
@@ -31,7 +31,7 @@ from .._spaces.contract import FittedBasis, curvature_of
 from .._spaces.products import Product
 from .._spaces.spheres import Sphere
 from .local_solver import HISTORY
-from .method import GROUP, AxisMethod, Method, Subspace, Task, count_opposite
+from .method import GROUP, AxisMethod, Method, Subspace, Task
 from .spectrum import (
     FINAL_RESIDUAL,
     START_RESIDUAL,

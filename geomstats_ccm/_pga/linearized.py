@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._geometry.closed_forms import Points, subspace_distances, tangent_map
-from .._geometry.curvature import FLAT
+from .._geometry.curvature import FLAT, count_opposite
 from .._geometry.matrices import Array, in_pieces, orthonormalized, squared_norms
 from .._mean.symmetry import warn_of_half_turns
 from .._spaces.contract import FittedBasis, Space, centred, curvature_of
@@ -20,7 +20,6 @@ from .method import (
     Measures,
     Subspace,
     Task,
-    count_opposite,
     warn_of_opposite,
 )
 from .spectrum import FINAL_RESIDUAL, Scatter, logs_of

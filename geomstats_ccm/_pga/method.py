@@ -23,7 +23,7 @@ from .._geometry.closed_forms import (
     subspace_distances,
     tangent_map,
 )
-from .._geometry.curvature import FLAT, SINGULAR, Curvature, is_opposite
+from .._geometry.curvature import FLAT, Curvature, count_opposite
 from .._geometry.matrices import Array, along
 from .._geometry.minimize import Settings
 from .._reporting import refuse_rows, warn
@@ -249,14 +249,6 @@ class CurvatureMethod(Method):
     def chance_distances(self, points: Array, subspace: Subspace, axes: Array) -> Array:
         rows = centred(self.space, points, subspace.base)
         return subspace_distances(self.curvature, rows.split(axes))
-
-
-def count_opposite(curvature: Curvature, c: Array, squares: Array) -> int:
-    """How many rows have more than one shortest way to the base point."""
-    if curvature.sign <= 0:
-        return 0
-    found = c < SINGULAR if curvature.projective else is_opposite(c, np.sqrt(squares))
-    return int(np.count_nonzero(found))
 
 
 def warn_of_opposite(count: int) -> None:

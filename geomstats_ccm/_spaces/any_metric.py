@@ -387,6 +387,25 @@ class AnyMetric(FittedBasis):
             )
         return squares
 
+    def transported(self, points: Array, start: Array, end: Array) -> Array:
+        """``start`` and ``end`` are plain points here, since this needs no basis."""
+        logs, metric = self.raw_log(points, start), self.manifold.metric
+
+        def transport(tangent_vecs: Any, base_point: Any, end_point: Any) -> Any:
+            return metric.parallel_transport(tangent_vecs, base_point, end_point=end_point)
+
+        try:
+            owner = SimpleNamespace(transport=transport)
+            moved = RowFunction(owner, "transport", self.shape)(logs, start, end)
+        except (MissingFunction, AttributeError) as error:
+            raise ValueError(
+                f"There is no parallel_transport for {self.name}. Use a metric that has one."
+            ) from error
+        before, after = self.squared_norm(logs, start), self.squared_norm(moved, end)
+        if np.abs(after - before).max() > 2 * MOST_NOISE * before.max() + _SAME**2:
+            warn(f"On {self.name}, parallel_transport changes lengths, so it is not this metric's.")
+        return self._exp(moved, end)
+
     def base_point(self, base: Array) -> Array:
         return base[0]
 

@@ -18,10 +18,10 @@ from typing import Any
 
 import numpy as np
 
-from .._geometry.closed_forms import Points, pairwise_distances
-from .._geometry.curvature import EPS, FLAT, Curvature
+from .._geometry.closed_forms import Points, pairwise_distances, translate_to_pole
+from .._geometry.curvature import EPS, FLAT, Curvature, count_opposite
 from .._geometry.matrices import Array, is_sparse, normalized, not_finite, scaled, squared_norms
-from .._reporting import refuse_rows
+from .._reporting import refuse_rows, warn
 
 ROUGHLY = 0.02  # points that are off by less may be rounded ones, and no other kind of data
 
@@ -167,6 +167,10 @@ class Space(ABC):
         """How fast each entry of a point changes along each vector, shape ``(n, *shape)``."""
         return self.to_tangent_vector(vectors, base)
 
+    def transported(self, points: Array, start: Array, end: Array) -> Array:
+        """The points whose logs at one base are carried along the geodesic to another."""
+        raise ValueError(f"There is no parallel transport on {self.name}. Use another metric.")
+
 
 class ConstantCurvature(Space):
     """A space of curvature +1, 0 or -1, which has the closed forms and the global mean.
@@ -229,6 +233,17 @@ class ConstantCurvature(Space):
         new = self.move_base(base, point[0], point[1:])
         _, u = self.to_pole(self.move_base(base, ahead[0], ahead[1:])[None], new)
         return new, normalized(u)[0]
+
+    def transported(self, points: Array, start: Array, end: Array) -> Array:
+        (c,), (u,), _ = centred(self, self.base_point(start)[None], end)
+        if count_opposite(self.curvature, np.array([c]), np.array([u @ u])):
+            warn("The mean lies opposite the base point, so the way there is not unique.")
+            if not self.curvature.projective:  # any half turn will do, here in two quarters
+                middle = self.move_base(end, 0.0, np.eye(self.dim)[0])
+                return self.transported(self.transported(points, start, middle), middle, end)
+        rows = centred(self, points, end)
+        moved = translate_to_pole(self.curvature, rows.c, rows.u, np.r_[c, u])
+        return self.from_pole(*moved, end)
 
     def pairwise_distances(self, points: Points, rows: Array, base: Array) -> Array:
         """The distances from some of the centred points to all, with shape ``(len(rows), n)``."""

@@ -24,7 +24,7 @@ from .._geometry.matrices import (
     squared_norms,
     with_first_column,
 )
-from .contract import ConstantCurvature, PointCheck, Space, beyond
+from .contract import ConstantCurvature, PointCheck, Space, beyond, centred
 from .registry import n_columns, register, register_name
 
 
@@ -116,9 +116,13 @@ class Hyperbolic(ConstantCurvature):
 
     @abstractmethod
     def ideal_points(self, directions: Array, base: Array) -> Array:
-        """The ends, with shape ``(n, *shape)``, of the geodesics along unit vectors ``(n,
-        dim)``.
-        """
+        """The ends ``(n, *shape)`` of the geodesics along unit vectors ``(n, dim)``."""
+
+    def transported(self, points: Array, start: Array, end: Array) -> Array:
+        (c,), (u,), _ = centred(self, start[None], end)
+        # The new ``c`` is that at the start. From the end's frame it would lose twice the digits.
+        rows, new_c = centred(self, points, end), centred(self, points, start).c
+        return self.from_pole(new_c, rows.u - np.outer((rows.c + new_c) / (1 + c), u), end)
 
 
 class _HyperboloidCheck(_HyperbolicCheck):

@@ -279,6 +279,15 @@ class Product(DistanceGradient):
     def feature_derivatives(self, vectors: Array, base: Array) -> Array:
         return self._by_copy(lambda space: space.feature_derivatives, vectors, base).real
 
+    def transported(self, points: Array, start: Array, end: Array) -> Array:
+        parts = []
+        for each in self.groups:
+            copies = zip(
+                each.of(points).swapaxes(0, 1), each.bases(start), each.bases(end), strict=True
+            )
+            parts.append(np.stack([each.space.transported(*copy) for copy in copies], axis=1))
+        return self._with_ones(self.joined(parts, len(points)))
+
     def to_base(self, point: Array) -> Array:
         parts = []
         for each in self.groups:

@@ -72,6 +72,9 @@ class Pullback(Space):
         images = None if points is None else self.diffeo.forward(points)
         return self.image.distance_function(logs, base, images)
 
+    def transported(self, points: Array, start: Array, end: Array) -> Array:
+        return self.diffeo.inverse(self.image.transported(self.diffeo.forward(points), start, end))
+
     def resolution(self, base: Array) -> float:
         return max(self.image.resolution(base), self.diffeo.resolution(self.image.base_point(base)))
 

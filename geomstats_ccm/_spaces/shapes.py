@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 from geomstats.geometry.pre_shape import KendallShapeMetric, PreShapeMetric, PreShapeSpace
+from scipy.integrate import solve_ivp
 
 from .._geometry.closed_forms import Points
-from .._geometry.curvature import EPS
+from .._geometry.curvature import EPS, TINY
 from .._geometry.matrices import Array, normalized, not_finite, squared_norms
 from .contract import ConstantCurvature, PointCheck, Space, beyond
 from .registry import register, register_name
@@ -79,6 +80,36 @@ def aligned(shapes: Array, base: Array) -> Array:
     return shapes @ (left @ right)
 
 
+def _horizontal_transport(tangent_vecs: Array, start: Array, end: Array) -> Array:
+    """Horizontal vectors ``(n, k, m)``, carried between two pre-shapes that are aligned.
+
+    On the way they change only along the pre-shape and its rotations, by what keeps them tangent
+    and horizontal (Kim, Dryden, Le and Severn, J. Royal Statistical Society B 83, 2021).
+    """
+    across = end - np.vdot(start, end) * start
+    sin = np.linalg.norm(across)
+    direction = across / (sin + TINY)
+
+    def rates(arc: float, flat: Array) -> Array:
+        vectors = flat.reshape(tangent_vecs.shape)
+        point = np.cos(arc) * start + np.sin(arc) * direction
+        velocity = np.cos(arc) * direction - np.sin(arc) * start
+        products = vectors.mT @ velocity
+        values, turn = np.linalg.eigh(point.T @ point)
+        # The spin A solves Sylvester's equation, A PᵀP + PᵀP A = VᵀP' - P'ᵀV.
+        spins = turn.T @ (products - products.mT) @ turn / (values + values[:, None] + 1e-14)
+        change = turn @ spins @ turn.T - np.linalg.trace(products)[:, None, None] * np.eye(
+            len(turn)
+        )
+        return (point @ change).ravel()
+
+    way = [0, np.arctan2(sin, np.vdot(start, end)) + EPS]
+    path = solve_ivp(rates, way, tangent_vecs.ravel(), "DOP853", way[1:], rtol=1e-12, atol=1e-14)
+    if not path.success:
+        raise ValueError("The way to the base point crosses a singular shape. Pass another one.")
+    return path.y.reshape(tangent_vecs.shape)
+
+
 class KendallShapes(PreShapes):
     """Pre-shapes up to rotation.
 
@@ -117,6 +148,12 @@ class KendallShapes(PreShapes):
             turns.append(self.to_coordinates(turn, base))
         _, values, vectors = np.linalg.svd(turns, full_matrices=False)
         return vectors[values > 1e-9]
+
+    def transported(self, points: Array, start: Array, end: Array) -> Array:
+        start = aligned(start[None], end)[0]
+        tangent_vecs = self.to_tangent_vector(self.log(points, start), start)
+        moved = _horizontal_transport(tangent_vecs, start, end)
+        return self.exp(self._to_frame(self.to_vectors(moved), end)[1], end)
 
     def pairwise_distances(self, points: Points, rows: Array, base: Array) -> Array:
         shapes = self.from_pole(points.c, points.u, base)

@@ -194,6 +194,13 @@ class AffineSPD(DistanceHessian):
         factor = np.linalg.cholesky(base)
         return in_pieces(lambda some: factor @ self._unpack(some) @ adjoint(factor), vectors)
 
+    def transported(self, points: Array, start: Array, end: Array) -> Array:
+        """``E X Eᴴ``, where ``E`` is the square root of ``end @ inv(start)``."""
+        whitener = inverse_cholesky(start)
+        (logs,), (turn,) = log_eigh(end[None], whitener)
+        root = np.linalg.cholesky(start) @ composed(np.exp(logs / 2), turn) @ whitener
+        return symmetrized(root @ points @ adjoint(root))
+
     def targets(self, logs: Array) -> Array:
         """The square roots of the whitened matrices, which are half as ill-conditioned as those."""
         roots = in_pieces(lambda some: matrix_exp(self._unpack(some / 2)), logs)

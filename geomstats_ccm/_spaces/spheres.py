@@ -6,7 +6,7 @@ from geomstats.geometry.hypersphere import Hypersphere, HypersphereMetric
 from geomstats.information_geometry.categorical import CategoricalDistributions, CategoricalMetric
 from geomstats.information_geometry.multinomial import MultinomialDistributions, MultinomialMetric
 
-from .._geometry.curvature import PROJECTIVE, SPHERICAL
+from .._geometry.curvature import PROJECTIVE, SINGULAR, SPHERICAL
 from .._geometry.matrices import (
     Array,
     Matrix,
@@ -19,6 +19,7 @@ from .._geometry.matrices import (
     with_first_column,
 )
 from .._geometry.sparse_rows import SparseRows
+from .._reporting import warn
 from ..projective import ProjectiveMetric, ProjectiveSpace
 from .contract import ConstantCurvature, PointCheck, Space, beyond
 from .registry import n_columns, register, register_name
@@ -36,7 +37,7 @@ def _looks_like_degrees(rows: Array) -> bool:
     return bool(largest.min() <= 90 and np.pi < largest.max() <= 360)
 
 
-class _SphereCheck(PointCheck):
+class SphereCheck(PointCheck):
     """Unit vectors of ``dim + 1`` entries."""
 
     violation_label = "its norm differs from 1 by"
@@ -70,7 +71,7 @@ class _SphereCheck(PointCheck):
             )
         if rows.shape[1:] == (2,) and (self.dim == 2 or _looks_like_degrees(rows)):
             advice.append(f"If these are latitudes and longitudes, convert them: {_FROM_DEGREES}")
-        if type(self) is _SphereCheck and rows[0].size == self.dim <= 2:
+        if type(self) is SphereCheck and rows[0].size == self.dim <= 2:
             advice.append(f"Hypersphere({self.dim}, intrinsic=True) takes angles in radians.")
         return advice
 
@@ -85,7 +86,7 @@ class Sphere(ConstantCurvature):
     takes_sparse = True
 
     def __init__(self, dim: int) -> None:
-        super().__init__(f"Hypersphere(dim={dim})", dim, (dim + 1,), _SphereCheck(dim))
+        super().__init__(f"Hypersphere(dim={dim})", dim, (dim + 1,), SphereCheck(dim))
 
     def to_vectors(self, points: Array) -> Array:
         """Vectors along the points' directions, of any length."""
@@ -248,7 +249,7 @@ class SphereByAngles(Sphere):
         return np.column_stack([south, east / np.copysign(max(abs(sin[0]), 1e-16), sin[0])])
 
 
-class _SimplexCheck(_SphereCheck):
+class _SimplexCheck(SphereCheck):
     """Vectors of probabilities."""
 
     violation_label = "its sum or its least entry is off by"
@@ -328,6 +329,18 @@ class Simplex(Sphere):
         """The rates of the square roots of the probabilities."""
         return self.roots(np.zeros(len(vectors)), vectors, base) * np.where(base < 0, -1, 1)
 
+    def transported(self, points: Array, start: Array, end: Array) -> Array:
+        roots = [self.to_vectors(each) for each in (points, start, end)]
+        moved = Sphere(self.dim).transported(*roots)
+        n_reflected = np.count_nonzero((moved < -SINGULAR).any(axis=1))
+        if n_reflected:
+            warn(
+                f"{n_reflected} rows were carried beyond a face of the simplex and reflected in "
+                "it, which changes their distances. To keep those, recentre the square roots of "
+                "the proportions on the 'sphere'."
+            )
+        return moved**2
+
     def base_point(self, base: Array) -> Array:
         return np.abs(base)
 
@@ -341,7 +354,7 @@ class Simplex(Sphere):
 class _FunctionCheck(PointCheck):
     """Functions of unit norm, given the roots of the trapezoid rule's weights."""
 
-    violation_label = _SphereCheck.violation_label
+    violation_label = SphereCheck.violation_label
 
     def __init__(self, roots: Array) -> None:
         self.roots = roots
@@ -382,7 +395,7 @@ class FunctionSphere(Sphere):
         return tangents / self.roots
 
 
-class _AxesCheck(_SphereCheck):
+class _AxesCheck(SphereCheck):
     """Unit vectors that stand for axes."""
 
     def resized(self, shape: tuple[int, ...]) -> Space | None:

@@ -1,5 +1,7 @@
-"""scikit-learn transformers that carry shapes, images and distributions to a manifold."""
+"""Steps before a fit: transformers that carry data to a manifold, recentring, and size."""
 
+from ._recenter import recenter
+from ._size import centroid_size
 from .normals import NormalEmbedding
 from .shapes import SchrodingerDistanceTransform
 from .spd import IwasawaCoordinates, IwasawaPGA
@@ -11,4 +13,6 @@ __all__ = [
     "IwasawaPGA",
     "NormalEmbedding",
     "SchrodingerDistanceTransform",
+    "centroid_size",
+    "recenter",
 ]

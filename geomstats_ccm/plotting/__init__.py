@@ -4,9 +4,19 @@ Each function takes an optional ``ax`` and returns the axes. An estimator may al
 ``GeodesicEmbedding``, or a ``Pipeline`` that ends in either; ``X`` is then the pipeline's input.
 """
 
+from ._contributions import plot_contributions
 from ._embedding import plot_biplot, plot_embedding
 from ._errors import plot_errors
 from ._geodesics import plot_geodesics
 from ._modes import plot_modes
+from ._outliers import plot_outliers
 
-__all__ = ["plot_biplot", "plot_embedding", "plot_errors", "plot_geodesics", "plot_modes"]
+__all__ = [
+    "plot_biplot",
+    "plot_contributions",
+    "plot_embedding",
+    "plot_errors",
+    "plot_geodesics",
+    "plot_modes",
+    "plot_outliers",
+]

@@ -12,6 +12,7 @@ from matplotlib.colors import is_color_like
 from matplotlib.patches import Circle
 
 from .._estimator.base import Reducer
+from .._estimator.options import is_integer
 from .._estimator.unwrapping import unwrapped
 from .._geometry.matrices import Array
 
@@ -90,6 +91,43 @@ def one_each(values: Any, n_rows: int, name: str) -> Any:
     if np.shape(values) != (n_rows,):
         raise ValueError(f"{name} has shape {np.shape(values)}, but X has {n_rows} rows.")
     return values
+
+
+def checked_edges(edges: Any, count: int, noun: str) -> Array:
+    pairs = np.asarray(edges)
+    if pairs.size == 0:
+        return np.empty((0, 2), int)
+    if (
+        pairs.shape[1:] != (2,)
+        or pairs.dtype.kind not in "iu"
+        or not np.isin(pairs, range(count)).all()
+    ):
+        raise ValueError(f"edges must be pairs of {noun}, counted from 0 to {count - 1}.")
+    return pairs
+
+
+def broken_path(lines: Array) -> Array:
+    """Lines ``(n_lines, n_points, dim)`` as one path with gaps, which is far quicker to draw."""
+    gaps = np.pad(lines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
+    return gaps.reshape(-1, lines.shape[2])
+
+
+def check_component(fitted: Reducer, component: Any) -> None:
+    if not is_integer(component) or not 0 <= component < fitted.n_components_:
+        raise ValueError(
+            f"component must be between 0 and {fitted.n_components_ - 1}, not {component}."
+        )
+
+
+def names_of_parts(parts: pandas.Index, names: Any) -> list[str]:
+    """What to call the rows of ``get_contributions``: the user's names, or else its own."""
+    if names is None:
+        return [f"{parts.name} {each}" if is_integer(each) else shortened(each) for each in parts]
+    if np.shape(names) != parts.shape:
+        raise ValueError(
+            f"names has shape {np.shape(names)}, but a point has {len(parts)} {parts.name}s."
+        )
+    return [shortened(each) for each in names]
 
 
 def shortened(name: Any) -> str:

@@ -1,39 +1,37 @@
 """Data of any dimension on their first two axes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas
-from matplotlib.axes import Axes
 from matplotlib.patches import Circle
-from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
-from mpl_toolkits.mplot3d.proj3d import proj_transform
 
 from .._estimator.base import Reducer
 from .._estimator.options import check_choice, check_count
 from .._estimator.tangent_pca import BasePGA
 from .._estimator.unwrapping import unwrapped
-from .._geometry.curvature import TINY
+from .._geometry.curvature import FLAT, TINY, Curvature, haversine_distances, polar_form
 from .._geometry.matrices import Array, with_first_column
 from .._pga.method import Map
 from .._spaces.contract import curvature_of
+from .._spaces.flat import is_square
 from ._common import (
     GREY,
-    PLAIN,
+    broken_path,
+    checked_edges,
     draw_disk,
     draw_points,
     draw_sphere,
     layers_of,
     legend,
     new_axes,
-    one_each,
-    shortened,
 )
+from ._names import HALO, name_arrows, names_by_row, write_names
 
-_MAX_NAMES = 60
-_HALO = [withStroke(linewidth=2, foreground="white")]
+_N_STEPS = 48  # along an edge
+Placement = Callable[[Array, Array], Array]  # from a map's ``c`` and ``u`` to places in the plot
 
 
 def plot_embedding(
@@ -45,6 +43,7 @@ def plot_embedding(
     names: Any = None,
     radius: str = "auto",
     kind: str = "auto",
+    edges: Any = None,
     **style: Any,
 ) -> Any:
     """Draw a map of the points on the first two axes, with the base point in the middle.
@@ -68,6 +67,8 @@ def plot_embedding(
     kind : {"auto", "closest", "radial", "tangent"}
         As in ``embed``. "auto" is "radial" for PGA in hyperbolic space, where the closest points
         collapse towards the middle, a ``GeodesicEmbedding``'s own kind, and otherwise "closest".
+    edges : array-like of shape (n_edges, 2), optional
+        Pairs of rows, such as a hierarchy's children and parents, to join by the map's geodesics.
     **style
         For matplotlib's ``scatter``, such as ``s`` or ``cmap``.
     """
@@ -82,28 +83,35 @@ def plot_embedding(
     points = fitted._loaded(model, X)
     view = model.method.mapped(points, model.subspace.first(2), fitted._check_kind(kind))
     layers, scale = layers_of(labels, len(view.c), style, "C0"), model.space.scale
-    if names is not None and not isinstance(names, Mapping):
-        names = dict(enumerate(one_each(list(names), len(view.c), "names")))
+    names = None if names is None else names_by_row(names, len(view.c))
+    paths = None if edges is None else _geodesics(view, checked_edges(edges, len(view.c), "rows"))
 
     caption = model.method.projections if kind == "closest" else f"{kind} map"
     on_globe = ax is not None and ax.name == "3d" and view.curvature.sign > 0
     ax, (first, second) = new_axes(ax, three_d=on_globe), _axis_names(fitted)
     if on_globe:
-        shown = with_first_column(view.c, view.u)
+        place: Placement = with_first_column
         draw_sphere(ax, np.array([1.0, 0, 0]))
         words = f"{caption}: {first} across, {second} up"
         ax.text2D(0.5, 0, words, transform=ax.transAxes, ha="center", va="top", fontsize="small")
     elif kind == "tangent":
-        shown = scale * view.u
+        place = partial(_at_true_radii, FLAT, scale)
         ax.set(xlabel=f"{first}\n{caption}", ylabel=second)
         ax.set_aspect(1, adjustable="datalim")
     else:
-        shown, in_disk = _in_rings(ax, view, scale * view.radius, radius)
+        in_disk = _draw_rings(ax, view, scale * view.radius, radius)
+        place = (
+            _in_disk if in_disk else partial(_at_true_radii, view.curvature, scale * view.radius)
+        )
         where = "in the Poincaré disk" if in_disk else "at true radii"
         ax.set(xlabel=f"{first}\n{caption} {where}", ylabel=second)
+    if paths is not None:
+        lines = place(paths.c, paths.u).reshape(-1, _N_STEPS, 3 if on_globe else 2)
+        ax.plot(*broken_path(lines).T, color="0.55", linewidth=0.5, zorder=0.5)
+    shown = place(view.c, view.u)
     legend(ax, draw_points(ax, shown, layers), beside=not on_globe and kind != "tangent")
     if names:
-        _write_names(ax, shown, names)
+        write_names(ax, shown, names)
     return ax
 
 
@@ -112,8 +120,8 @@ def plot_biplot(
 ) -> Any:
     """Draw the tangent map on two axes, with arrows for the columns that load most on them.
 
-    The arrows are the rows of ``get_loadings``, all enlarged by one factor. ``labels`` and
-    ``style`` are as in ``plot_embedding``.
+    The arrows are the rows of ``get_loadings``, all enlarged by one factor; of a symmetric matrix,
+    those of its upper triangle. ``labels`` and ``style`` are as in ``plot_embedding``.
     """
     found = unwrapped(estimator)
     fitted = found.estimator
@@ -123,6 +131,7 @@ def plot_biplot(
     style.setdefault("alpha", 0.5)
     ax = plot_embedding(estimator, X, ax, labels=labels, kind="tangent", **style)
     loadings = fitted._loadings(found.columns()).iloc[:, :2]
+    loadings = loadings[~_mirrored_entries(loadings.to_numpy(), fitted._fitted().space.shape)]
     lengths = np.hypot(*loadings.to_numpy().T)
     largest = loadings.iloc[np.argsort(-lengths, kind="stable")[:n_largest]]
     tips = largest.to_numpy() * np.abs(ax.dataLim.get_points()).max() / lengths.max()
@@ -131,8 +140,17 @@ def plot_biplot(
         ax.annotate("", tip, (0, 0), arrowprops=arrow)
     ax.update_datalim(1.1 * tips)
     ax.autoscale_view()
-    _name_arrows(ax, tips, largest.index)
+    name_arrows(ax, tips, largest.index)
     return ax
+
+
+def _mirrored_entries(loadings: Array, shape: tuple[int, ...]) -> Array:
+    """Which entries only repeat another: those below the diagonals of symmetric matrices."""
+    if is_square(shape[-2:]):
+        matrices = loadings.T.reshape(-1, *shape[-2:])
+        if np.allclose(matrices, matrices.mT, rtol=1e-6, atol=1e-12):
+            return np.broadcast_to(np.tri(shape[-1], k=-1, dtype=bool), shape).ravel()
+    return np.zeros(len(loadings), bool)
 
 
 def _axis_names(fitted: Reducer) -> list[str]:
@@ -142,73 +160,47 @@ def _axis_names(fitted: Reducer) -> list[str]:
     ]
 
 
-def _in_rings(ax: Any, view: Map, scale: float, radius: str) -> tuple[Array, bool]:
-    """Draw the backdrop. The points' places on it, and whether it is the Poincaré disk."""
-    shown, in_disk = scale * view.curvature.log(view.c, view.u), False
+def _geodesics(view: Map, edges: Array) -> Map:
+    """``_N_STEPS`` points along each edge's geodesic, one edge after the other."""
+    curvature = Curvature(view.curvature.sign)  # an edge stays on the map, whatever its rim joins
+    first, second = edges.T
+    logs = curvature.log(view.c, view.u).T
+    squares, _ = haversine_distances(
+        curvature, polar_form(curvature, logs[:, first]), logs[:, second], False
+    )
+    lengths = np.sqrt(squares)[:, None] + 1e-9
+    rising = curvature.sin(lengths * np.linspace(0, 1, _N_STEPS)) / curvature.sin(lengths)
+    ends = with_first_column(view.c, view.u)
+    steps = rising[:, ::-1, None] * ends[first, None] + rising[:, :, None] * ends[second, None]
+    return view._replace(c=steps[..., 0].ravel(), u=steps[..., 1:].reshape(-1, 2))
+
+
+def _at_true_radii(curvature: Curvature, scale: float, c: Array, u: Array) -> Array:
+    return scale * curvature.log(c, u)
+
+
+def _in_disk(c: Array, u: Array) -> Array:
+    return u / (1 + c)[:, None]
+
+
+def _draw_rings(ax: Any, view: Map, scale: float, radius: str) -> bool:
+    """Draw the backdrop, and tell whether it is the Poincaré disk."""
+    shown, in_disk = _at_true_radii(view.curvature, scale, view.c, view.u), False
     reach = 1.03 * np.hypot(*shown.T).max() + TINY**0.25
     rings = np.asarray(MaxNLocator(4).tick_values(0, reach))
     rings = places = rings[(rings > 0) & (rings < reach)]
     if view.curvature.sign < 0:
-        ball = view.u / (1 + view.c)[:, None]
-        crowded = np.quantile(np.hypot(*ball.T), 0.75) > 0.9
+        crowded = np.quantile(np.hypot(*_in_disk(view.c, view.u).T), 0.75) > 0.9
         in_disk = radius == "poincare" or (radius == "auto" and not crowded)
         if in_disk:
-            shown, reach, places = ball, 1.0, np.tanh(rings / scale / 2)
+            reach, places = 1.0, np.tanh(rings / scale / 2)
     draw_disk(ax, reach)
     ax.plot([-reach, reach, np.nan, 0, 0], [0, 0, np.nan, -reach, reach], c=GREY, lw=0.6, zorder=0)
-    last, centred = -np.inf, {"ha": "center", "va": "center", "path_effects": _HALO}
+    last, centred = -np.inf, {"ha": "center", "va": "center", "path_effects": HALO}
     for distance, place in zip(rings, places, strict=True):
         if place - last > 0.07 * reach:
             ax.add_patch(Circle((0, 0), place, fill=False, color=GREY, linewidth=0.6, zorder=0))
             at = -place / 2**0.5
             ax.text(at, at, f"{distance:g}", color="0.3", fontsize=8, **centred)
             last = place
-    return shown, in_disk
-
-
-def _words(at: Array) -> dict[str, Any]:
-    side = "right" if at[-2] > 0 else "left"  # towards the middle, to stay on the page
-    place = {"ha": side, "va": "center", "zorder": 5, "in_layout": False}
-    return {"fontsize": 8, "path_effects": _HALO} | place | PLAIN
-
-
-def _write_names(ax: Any, shown: Array, names: Mapping[int, Any]) -> None:
-    """A name that would overlap an earlier one is left out."""
-    ax.figure.figure.draw_without_rendering()  # settles the layout that the overlaps depend on
-    boxes = [text.get_window_extent() for text in ax.texts]
-    for row, name in names.items():
-        if name is None or (np.ndim(name) == 0 and pandas.isna(name)) or name == "":
-            continue
-        words, style = f" {name} ", _words(shown[row])
-        # Text in three dimensions has no place on the page until it is drawn, so try a flat one.
-        x, y = proj_transform(*shown[row], ax.get_proj())[:2] if ax.name == "3d" else shown[row]
-        trial = Axes.text(ax, x, y, words, **style)
-        box = trial.get_window_extent().padded(1)
-        trial.remove()
-        if not box.count_overlaps(boxes):
-            boxes.append(box)
-            ax.text(*shown[row], words, **style)
-            ax.plot(*shown[row, :, None], "ko", markersize=2.5, zorder=5)
-        if len(boxes) >= _MAX_NAMES:
-            break
-
-
-def _name_arrows(ax: Any, tips: Array, names: Any) -> None:
-    """Each name moves up or down from its tip until it is clear of the earlier ones."""
-    ax.figure.figure.draw_without_rendering()
-    boxes: list[Any] = []
-    to_pixels, to_data = ax.transData.transform, ax.transData.inverted().transform
-    for tip, name in zip(tips, names, strict=True):
-        text, line = (
-            ax.text(*tip, shortened(name), **_words(tip)),
-            np.copysign(ax.figure.dpi / 9, tip[1]),
-        )
-        for step in range(2, 6 * len(tips)):
-            text.set_position(to_data(to_pixels(tip) + [0, (-1) ** step * (step // 2) * line]))
-            box = text.get_window_extent().padded(1)
-            if not box.count_overlaps(boxes):
-                break
-        boxes.append(box)
-        ax.plot(
-            *np.transpose([tip, text.get_position()]), c="0.5", lw=0.5, scalex=False, scaley=False
-        )
+    return in_disk

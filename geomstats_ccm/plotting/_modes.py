@@ -5,6 +5,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas
 from geomstats.geometry.discrete_curves import DiscreteCurvesStartingAtOrigin
 from geomstats.geometry.landmarks import Landmarks
 from matplotlib.cbook import normalize_kwargs
@@ -16,7 +17,8 @@ from scipy.stats import norm
 
 from .._data.containers import to_backend
 from .._estimator.model import Model
-from .._estimator.options import check_count, is_integer
+from .._estimator.options import check_count
+from .._estimator.tangent_pca import BasePGA
 from .._estimator.unwrapping import unwrapped
 from .._geometry.matrices import Array
 from .._pga.method import CurvatureMethod
@@ -24,7 +26,7 @@ from .._spaces.any_metric import AnyMetric
 from .._spaces.contract import Space
 from .._spaces.descriptions import Description
 from .._spaces.hyperbolic import Normals, NormalsByVariance
-from .._spaces.products import Product
+from .._spaces.products import Product, ProductCheck
 from .._spaces.rotations import PlaneAngles, PlaneRotations, Rotations
 from .._spaces.shapes import PreShapes
 from .._spaces.spd import SPDCheck
@@ -32,7 +34,8 @@ from .._spaces.spheres import FunctionSphere, Simplex
 from ..features.normals import NormalEmbedding
 from ..features.ridges import outline
 from ..features.shapes import SchrodingerDistanceTransform
-from ._common import PLAIN, legend, new_axes, shortened
+from ._common import PLAIN, check_component, legend, names_of_parts, new_axes
+from ._factors import draw_factors, leading_factors
 from ._figures import draw_covariances, draw_frames, draw_images, draw_landmarks
 
 Styles = list[dict[str, Any]]  # one for each step
@@ -47,14 +50,20 @@ def plot_modes(
     grid_shape: tuple[int, int] | None = None,
     edges: Any = None,
     n_parts: int = 10,
+    names: Any = None,
+    grid: bool = False,
     **style: Any,
 ) -> Any:
     """Draw the points at some steps from the base point along one principal geodesic.
 
-    Images, the outlines of Schrödinger fields, landmarks, curves, covariance matrices and rotated
-    frames appear side by side, in three dimensions where they have three. Compositions appear by
-    the parts that change most, distributions as densities, and other points as profiles of their
-    coordinates.
+    Images, the outlines of Schrödinger fields, landmarks, curves and rotated frames appear side by
+    side, in three dimensions where they have three. Covariances and correlations appear as their
+    differences from the mean, or for two variables as ellipses. Compositions appear by the parts
+    that change most, distributions as densities, and other points as profiles of their coordinates.
+
+    A product has a row for each of the factors that contribute most. Torsions are dials, and
+    rotations and directions dials of their angle from the mean, all in degrees. Tensors are
+    ellipses or differences, and other factors bars of the change in their coordinates.
 
     Parameters
     ----------
@@ -72,18 +81,19 @@ def plot_modes(
         The landmarks to join. By default planar ones are joined in order, and others by the
         shortest tree of their mean.
     n_parts : int
-        How many parts of a composition to show. A cross marks a part that has fallen to 0 on the
-        way, and is rising again only because the path is reflected in that face of the simplex.
+        The most factors of a product, or parts of a composition, to show. A cross marks a part that
+        has fallen to 0, and is rising again only because the path is reflected in that face.
+    names : sequence of str, optional
+        The names of all those factors or parts.
+    grid : bool
+        For planar landmarks, adds the thin-plate-spline grid that deforms the mean into each shape.
     **style
         For matplotlib's ``plot``.
     """
     found = unwrapped(estimator)
     pga = found.estimator
     model = pga._fitted()
-    if not is_integer(component) or not 0 <= component < pga.n_components_:
-        raise ValueError(
-            f"component must be between 0 and {pga.n_components_ - 1}, not {component}."
-        )
+    check_component(pga, component)
     space = model.space
     unit = float(pga.explained_variance_[component]) ** 0.5 / space.scale
     check_count("n_parts", n_parts, 1)
@@ -116,6 +126,13 @@ def plot_modes(
     things = points if landmarks else rotations
     if edges is not None and not landmarks:
         raise ValueError(f"edges join landmarks, but the points are of {space.name}.")
+    if grid and not (landmarks and mean.shape[1] == 2):
+        raise ValueError(f"grid deforms planar landmarks, but the points are of {space.name}.")
+    if subject == "product" and grid_shape is None:
+        assert isinstance(pga, BasePGA)  # the other estimators take no products
+        shares = pga._contributions(found.columns()).iloc[:, component]
+        shown = leading_factors(model, component, shares, names, n_parts)
+        return draw_factors(ax, shown, points, mean, arcs, titles, styles)
     solid = grid_shape is None and things is not None and things.shape[2] > 2
     size = (6.4, 4.4) if things is None and grid_shape is None and not covariances else (9, 2.6)
     ax = new_axes(ax, three_d=solid and (ax is None or ax.name == "3d"), size=size)
@@ -126,10 +143,10 @@ def plot_modes(
         )
     elif landmarks:
         draw_landmarks(
-            ax, points - mean.mean(axis=0), mean - mean.mean(axis=0), edges, titles, styles
+            ax, points - mean.mean(axis=0), mean - mean.mean(axis=0), edges, grid, titles, styles
         )
     elif covariances:
-        draw_covariances(ax, points, titles, styles)
+        draw_covariances(ax, points, mean, titles, styles)
     elif rotations is not None:
         draw_frames(ax, rotations, titles, styles)
     elif isinstance(before, NormalEmbedding):
@@ -142,7 +159,8 @@ def plot_modes(
         ax.set(xlabel="value", ylabel=curves[2])
         ax.legend(fontsize="small")
     elif isinstance(space, Simplex):
-        names = np.array([shortened(each) for each in found.columns() or range(space.shape[0])])
+        parts = pandas.Index(found.columns() or map(str, range(space.shape[0])), name="part")
+        names = np.array(names_of_parts(parts, names))
         reflected = _reflected(space, model, arcs, component)
         _parts(ax, points, reflected, names, n_parts, titles, styles)
     else:
@@ -153,7 +171,7 @@ def plot_modes(
 
 
 def _subject(space: Space, description: Description) -> str:
-    """What the points are: "covariance", "landmarks", "curve", "normals", or nothing special."""
+    """What the points are: "covariance", "landmarks", "curve", "normals", "product" or nothing."""
     manifold = getattr(space, "manifold", None)
     if isinstance(space.check, SPDCheck):
         return "covariance"
@@ -163,7 +181,9 @@ def _subject(space: Space, description: Description) -> str:
     if is_landmarks or isinstance(space, PreShapes):
         return "landmarks"
     factors = [each.space for each in space.groups] if isinstance(space, Product) else [space]
-    return "normals" if all(isinstance(each, Normals) for each in factors) else ""
+    if all(isinstance(each, Normals) for each in factors):
+        return "normals"
+    return "product" if isinstance(space, Product) or isinstance(space.check, ProductCheck) else ""
 
 
 def _as_rotations(space: Space, points: Array) -> Array | None:

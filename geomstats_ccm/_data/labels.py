@@ -1,0 +1,39 @@
+"""What users know about each row: its group, or the value of a covariate."""
+
+from typing import Any
+
+import numpy as np
+import pandas
+
+from .._geometry.matrices import Array
+from .._reporting import listed
+
+
+def column_of(values: Any, n_rows: int, name: str) -> pandas.Series:
+    """One value for each row, of which none is missing. They are taken by position."""
+    if isinstance(values, list | tuple):  # numpy would spell out a NaN among strings
+        values = pandas.Series(list(values), dtype=object)
+    elif not hasattr(values, "isna") and not np.ma.isMaskedArray(values):
+        values = np.asarray(values)
+    if np.shape(values) != (n_rows,):
+        raise ValueError(
+            f"{name} has shape {np.shape(values)}, but needs one value for each row of X: "
+            f"({n_rows},)."
+        )
+    column = pandas.Series(values).infer_objects()
+    missing = np.flatnonzero(column.isna() | column.isin([np.inf, -np.inf]))
+    if len(missing):
+        raise ValueError(
+            f"{name} has a missing or infinite value in {listed(missing, len(missing))}. Drop such "
+            "rows, from X too."
+        )
+    return column
+
+
+def groups_of(values: Any, n_rows: int, name: str) -> tuple[Array, list[Any]]:
+    """The number of each row's group, and the groups' labels in the order of their first rows."""
+    try:
+        numbers, labels = pandas.factorize(column_of(values, n_rows, name))
+    except TypeError as error:
+        raise ValueError(f"{name} must hold one label for each row, such as a string.") from error
+    return numbers, labels.tolist()

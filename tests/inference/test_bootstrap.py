@@ -1,0 +1,112 @@
+"""The bootstrap of axes, against the sampling distribution and a plain resampling."""
+
+import pickle
+
+import numpy as np
+import pandas
+import pytest
+from geomstats.geometry.euclidean import Euclidean
+from numpy.testing import assert_allclose
+from sklearn.decomposition import PCA
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import Normalizer
+
+from geomstats_ccm import (
+    PGA,
+    GeodesicEmbedding,
+    HorosphericalPCA,
+    OptimizedPGA,
+    PrincipalNestedSpheres,
+)
+from geomstats_ccm.inference import bootstrap_axes
+from tests.helpers import covariances, example, exp_at_pole, normal
+
+DIRECTIONS = exp_at_pole(1, normal(200, 4) * [0.4, 0.15, 0.15, 0.03])
+
+
+def test_tied_axes_are_unstable():
+    table = bootstrap_axes(PGA("sphere", 4), DIRECTIONS, n_resamples=60)
+    assert list(table) == ["ratio", "ratio_low", "ratio_high", "stability"]
+    assert (table["stability"].iloc[[0, 3]] > 0.9).all() and (
+        table["stability"].iloc[1:3] < 0.7
+    ).all()
+    assert_allclose(table["ratio"], PGA("sphere", 4).fit(DIRECTIONS).explained_variance_ratio_)
+    assert ((table["ratio_low"] < table["ratio"]) & (table["ratio"] < table["ratio_high"])).all()
+
+
+def test_it_agrees_with_pca_of_repeated_rows():
+    X, random = normal(60, 3) * [2, 1.2, 0.5], np.random.default_rng(1)
+    scores = PCA(2).fit_transform(X)
+    fits = [PCA(2).fit(X[random.integers(60, size=60)]) for _ in range(1000)]
+    ratios = [each.explained_variance_ratio_ for each in fits]
+    agreement = [np.abs(np.corrcoef(each.transform(X).T, scores.T).diagonal(2)) for each in fits]
+    table = bootstrap_axes(PGA(Euclidean(3), 2), X, n_resamples=600, confidence=0.8)
+    assert_allclose(
+        table[["ratio_low", "ratio_high"]].T, np.quantile(ratios, [0.1, 0.9], axis=0), atol=0.012
+    )
+    assert_allclose(1 - table["stability"], 1 - np.quantile(agreement, 0.2, axis=0), rtol=0.3)
+
+
+def test_copies_in_a_group_count_as_one_row():
+    X, pga = DIRECTIONS[:25], PGA("sphere", 2)
+    expected = bootstrap_axes(pga, X, n_resamples=10)
+    groups = np.tile([f"s{k}" for k in range(25)], 4)
+    found = bootstrap_axes(pga, np.tile(X, (4, 1)), groups=groups, n_resamples=10)
+    assert_allclose(found, expected, atol=1e-6)
+
+
+def test_neither_jobs_nor_a_fit_nor_whitening_change_the_result(capsys):
+    X, fitted = covariances(30, 3), PGA("spd", 3, whiten=True).fit(covariances(9, 3, seed=1))
+    stored, expected = pickle.dumps(fitted), bootstrap_axes(PGA("spd", 3), X, n_resamples=8)
+    assert not capsys.readouterr().err
+    assert_allclose(bootstrap_axes(fitted, X, n_resamples=8, n_jobs=2, verbose=True), expected)
+    assert "8/8" in capsys.readouterr().err
+    assert pickle.dumps(fitted) == stored
+    assert not bootstrap_axes(fitted, X, n_resamples=8, random_state=1).equals(expected)
+
+
+@pytest.mark.parametrize("n_components", [0.8, None])
+def test_the_axes_are_those_of_the_fit_to_all_rows(n_components):
+    X, pga = covariances(12), PGA("spd", n_components)
+    table = bootstrap_axes(pga, X, n_resamples=3, random_state=1)
+    assert list(table.index) == list(pga.fit(X).get_feature_names_out())
+    assert np.isfinite(table).all(axis=None)
+    assert n_components or table["stability"].iloc[-1] == 0
+
+
+def test_other_estimators_and_pipelines():
+    expected = bootstrap_axes(PGA("sphere", 2), DIRECTIONS, n_resamples=4)
+    frame = pandas.DataFrame(DIRECTIONS, columns=list("abcde"))
+    for estimator, X in [
+        (make_pipeline(Normalizer(), PGA("sphere", 2)), 3 * frame),
+        (GeodesicEmbedding(PGA("sphere", 2)), frame),
+    ]:
+        assert_allclose(bootstrap_axes(estimator, X, n_resamples=4), expected, atol=1e-6)
+    for estimator, X in [
+        (PrincipalNestedSpheres("sphere", 1), DIRECTIONS),
+        (OptimizedPGA("spd", 1), covariances(20, 2)),
+        (HorosphericalPCA("poincare_ball", 1), example("ball")[1]),
+    ]:
+        table = bootstrap_axes(estimator, X, n_resamples=3)
+        assert ((table > 0) & (table <= 1)).all(axis=None)
+
+
+def test_warnings_of_refits_are_counted():
+    with pytest.warns(ConvergenceWarning) as caught:
+        bootstrap_axes(OptimizedPGA("spd", 1, max_iter=1), covariances(20, 3), n_resamples=3)
+    assert "3 of the 3 refits warned" in str(caught[-1].message)
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ({"groups": ["a"] * 200}, "only one group"),
+        ({"groups": [1, 2]}, "groups has shape"),
+        ({"confidence": 95}, "confidence"),
+        ({"n_resamples": 1}, "n_resamples"),
+    ],
+)
+def test_bad_arguments(options, message):
+    with pytest.raises(ValueError, match=message):
+        bootstrap_axes(PGA("sphere", 2), DIRECTIONS, **options)
