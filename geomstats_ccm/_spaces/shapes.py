@@ -84,7 +84,7 @@ def _horizontal_transport(tangent_vecs: Array, start: Array, end: Array) -> Arra
     """Horizontal vectors ``(n, k, m)``, carried between two pre-shapes that are aligned.
 
     On the way they change only along the pre-shape and its rotations, by what keeps them tangent
-    and horizontal (Kim, Dryden, Le and Severn, J. Royal Statistical Society B 83, 2021).
+    and horizontal.
     """
     across = end - np.vdot(start, end) * start
     sin = np.linalg.norm(across)
