@@ -121,6 +121,7 @@ def main() -> None:
     arguments = parser.parse_args()
     announce()
     warnings.filterwarnings("ignore", "A standard deviation is not positive")
+    warnings.filterwarnings("ignore", ".*half a turn")  # some torsion angles lie there
     sets = sets_at_hand(arguments.data)
     table("errors", ["data", "variance", "linearized", "exact", "the paper's scheme"], errors(sets))
     table("growth", ["data", *["rows", "`fit`", "peak / input"] * 2], growth(sets))

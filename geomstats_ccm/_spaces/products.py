@@ -267,11 +267,14 @@ class Product(DistanceGradient):
 
     def _by_copy(self, member: Callable[[Space], Any], vectors: Array, base: Array) -> Array:
         """Apply a member of the factors, which takes vectors and a base, to each copy."""
-        parts = []
+        flat: Array = np.zeros((len(vectors), math.prod(self.shape)), self.dtype)
         for each, part in self.parts(vectors):
-            copies = zip(each.split(part).swapaxes(0, 1), each.bases(base), strict=True)
-            parts.append(np.stack([member(each.space)(*copy) for copy in copies], axis=1))
-        return self.joined(parts, len(vectors))
+            copies = zip(
+                each.split(part).swapaxes(0, 1), each.bases(base), each.columns, strict=True
+            )
+            for own, own_base, columns in copies:
+                flat[:, columns] = member(each.space)(own, own_base).reshape(len(vectors), -1)
+        return flat.reshape(len(vectors), *self.shape)
 
     def to_tangent_vector(self, vectors: Array, base: Array) -> Array:
         return self._by_copy(lambda space: space.to_tangent_vector, vectors, base)
