@@ -6,7 +6,7 @@ import numpy as np
 import pandas
 
 from .._geometry.matrices import Array
-from .._reporting import listed
+from .._reporting import listed, warn
 
 
 def column_of(values: Any, n_rows: int, name: str) -> pandas.Series:
@@ -37,3 +37,21 @@ def groups_of(values: Any, n_rows: int, name: str) -> tuple[Array, list[Any]]:
     except TypeError as error:
         raise ValueError(f"{name} must hold one label for each row, such as a string.") from error
     return numbers, labels.tolist()
+
+
+def warn_if_shuffled(values: Any, X: Any, name: str) -> None:
+    if _is_shuffled(values, X):
+        warn(
+            f"{name} has the index of X in another order, and is used by position. To go by the "
+            f"index, pass {name}.loc[X.index]."
+        )
+
+
+def _is_shuffled(values: Any, X: Any) -> bool:
+    """Whether a Series of values has the index of a frame, in another order."""
+    if not (hasattr(type(values), "reindex") and hasattr(type(values), "iloc")):
+        return False
+    own, rows = values.index, getattr(X, "index", values.index)
+    if not hasattr(rows, "is_unique") or not hasattr(type(X), "reindex") or own.equals(rows):
+        return False
+    return bool(rows.is_unique and len(own) == len(rows) and rows.isin(own).all())

@@ -25,6 +25,7 @@ from .containers import (
     precision_of,
     to_backend,
 )
+from .labels import warn_if_shuffled
 from .sources import as_float, source_of
 
 POINT_TOL = 5e-4
@@ -269,11 +270,7 @@ class Weights(NamedTuple):
 
 
 def checked_weights(weights: Any, X: Any, n_rows: int) -> Weights:
-    if _is_shuffled(weights, X):
-        warn(
-            "sample_weight has the index of X in another order, and is used by position. To go by "
-            "the index, pass sample_weight.loc[X.index]."
-        )
+    warn_if_shuffled(weights, X, "sample_weight")
     if weights is None:
         return Weights(None, float(n_rows), float(n_rows))
     weights = numeric(weights, "sample_weight")
@@ -310,16 +307,6 @@ def _summary(weights: Any) -> list[float]:
 
         parts = dask.compute(*parts)
     return [float(part) for part in parts]
-
-
-def _is_shuffled(weights: Any, X: Any) -> bool:
-    """Whether a Series of weights has the index of a frame, in another order."""
-    if not (hasattr(type(weights), "reindex") and hasattr(type(weights), "iloc")):
-        return False
-    own, rows = weights.index, getattr(X, "index", weights.index)
-    if not hasattr(rows, "is_unique") or not hasattr(type(X), "reindex") or own.equals(rows):
-        return False
-    return bool(rows.is_unique and len(own) == len(rows) and rows.isin(own).all())
 
 
 def map_points(

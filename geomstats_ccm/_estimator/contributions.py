@@ -23,6 +23,8 @@ def squares_by_part(space: Space, base: Array, vectors: Array) -> Array:
         return _by_factor(space, vectors)
     if isinstance(space, AnyMetric) and isinstance(space.check, ProductCheck):
         return _by_factor_in_metric(space, space.check, base, vectors)
+    if isinstance(space, HyperboloidModel):  # its basis follows the columns after the time
+        return vectors**2
     if isinstance(space, AffineSPD):
         entries = _whitened(space.to_tangent_vector(vectors, base), base)
     else:
@@ -72,19 +74,14 @@ def _isometric_entries(space: Space, base: Array, vectors: Array) -> Array:
 
     Where the metric is a weighted sum of squared entries, that only applies the weights.
     """
-
-    def rates(some: Array) -> Array:
-        entries = space.feature_derivatives(some, base)
-        return entries[:, 1:] if isinstance(space, HyperboloidModel) else entries
-
     # Most spaces' entries are orthonormal as they are, which a few random vectors reveal.
     probes = np.random.default_rng(0).normal(size=(3, space.dim))
-    flat = rates(probes).reshape(3, -1)
+    flat = space.feature_derivatives(probes, base).reshape(3, -1)
     products, expected = (flat @ flat.conj().T).real, probes @ probes.T
-    entries = rates(vectors)
+    entries = space.feature_derivatives(vectors, base)
     if np.abs(products / products.trace() - expected / expected.trace()).max() < 1e-12:
         return entries
-    basis = rates(np.eye(space.dim)).reshape(space.dim, -1)
+    basis = space.feature_derivatives(np.eye(space.dim), base).reshape(space.dim, -1)
     left, _, right = np.linalg.svd(basis, full_matrices=False)
     return (vectors @ left @ right).reshape(entries.shape)
 

@@ -9,11 +9,12 @@ import numpy as np
 
 from .._data.cloud import open_cloud
 from .._data.containers import to_backend
-from .._data.labels import groups_of
+from .._data.labels import groups_of, warn_if_shuffled
 from .._data.sources import source_of
 from .._data.validation import (
     POINT_TOL,
     Checker,
+    Faults,
     Input,
     Weights,
     check_same_names,
@@ -64,6 +65,7 @@ def recenter(space: Any, X: Any, groups: Any, *, base_point: Any = None) -> Any:
     numbers, labels = groups_of(
         np.zeros(n_rows, int) if groups is None else groups, n_rows, "groups"
     )
+    warn_if_shuffled(groups, X, "groups")
     check_same_names(X=X, base_point=base_point)
     points = data.checker.checked(source_of(data.rows).load()[0])
     end = _mean(own, points) if base_point is None else checked_base(own, base_point, POINT_TOL)
@@ -83,10 +85,20 @@ def recenter(space: Any, X: Any, groups: Any, *, base_point: Any = None) -> Any:
 _OVERFLOW = "Float64 cannot hold the new place of {}. Pass a base_point nearer to the origin."
 
 
+class _Checked(Checker):
+    """For points that have passed their check, and have given its warnings."""
+
+    def faults(self, points: Array, start: int) -> list[Faults]:
+        return []
+
+    def warn_of(self, points: Array) -> None:
+        pass
+
+
 def _mean(space: Space, points: Array) -> Array:
     """The Fréchet mean of checked points, as a base."""
     n_rows, settings = len(points), Settings()
-    data = Input(points, False, None, Checker(space, np.inf))
+    data = Input(points, False, None, _Checked(space))
     in_blocks = not isinstance(image_of(space), FittedBasis)
     with open_cloud(data, Weights(None, n_rows, n_rows), 1, settings, in_blocks) as cloud:
         return checked_mean(cloud, settings).point

@@ -1,6 +1,7 @@
 """A linear model of the logs at the mean, with sequential sums of squares and permutation tests."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas
 from pandas.api.types import is_any_real_numeric_dtype
 
 from .._data.containers import in_memory
-from .._data.labels import column_of, groups_of
+from .._data.labels import column_of, groups_of, warn_if_shuffled
 from .._data.sources import check_memory
 from .._data.validation import points_of
 from .._estimator.base import description_for
@@ -66,7 +67,12 @@ def permutation_anova(
     random = generator_of(random_state)
     own = make_space(description_for(space, X))
     n_rows = len(points_of(X, own, one_allowed=False, sparse_allowed=True).rows)
+    if hasattr(terms, "get_columns"):  # a DataFrame of polars
+        terms = terms.to_dict()
     bases = _bases(terms, n_rows)
+    warn_if_shuffled(strata, X, "strata")
+    for name, values in terms.items():
+        warn_if_shuffled(values, X, f"terms[{name!r}]")
     blocks = np.zeros(n_rows, int) if strata is None else groups_of(strata, n_rows, "strata")[0]
     if blocks.max() == n_rows - 1:
         raise ValueError("strata gives each row a label of its own, so none can be permuted.")
@@ -156,6 +162,13 @@ def _unit_columns(name: Any, values: Any, n_rows: int) -> Array:
             f"The term {name!r} has dtype {column.dtype}. Pass real numbers for a covariate, or "
             "strings for groups."
         )
+    if column.dtype == object:
+        is_number = np.array([isinstance(each, Real) for each in column])
+        if is_number.any() and not is_number.all():
+            raise ValueError(
+                f"The term {name!r} mixes numbers with labels, as in row {is_number.argmin()}. "
+                "Pass only numbers for a covariate, or only strings for groups."
+            )
     if is_any_real_numeric_dtype(column):
         numbers = column.to_numpy(float)
         if np.ptp(numbers) <= 8 * EPS * np.abs(numbers).max():

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from tqdm import tqdm
 
 from .._data.containers import in_memory
-from .._data.labels import groups_of
+from .._data.labels import groups_of, warn_if_shuffled
 from .._estimator.base import Reducer
 from .._estimator.options import check_count, check_number, generator_of
 from .._estimator.unwrapping import unwrapped
@@ -65,6 +65,7 @@ def bootstrap_axes(
     original = clone(template).fit(X)
     n_rows, n_axes = original.n_samples_, original.n_components_
     units = np.arange(n_rows) if groups is None else groups_of(groups, n_rows, "groups")[0]
+    warn_if_shuffled(groups, X, "groups")
     if units.max() == 0:
         raise ValueError(
             "There is only one group or row to draw, so all resamples are the same. Pass more."

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
 from .._geometry.matrices import Array
-from ._common import broken_path, checked_edges
+from ._common import PLAIN, broken_path, checked_edges
 
 _N_CELLS = 12  # of a spline's grid, along the longer side of the shape
 _FRAME_COLORS = ("tab:red", "tab:green", "tab:blue")
@@ -77,15 +77,25 @@ def draw_differences(ax: Any, cells: dict[tuple[int, int], Array], half_side: fl
 
 
 def draw_covariances(
-    ax: Any, matrices: Array, mean: Array, titles: list[str], styles: list[dict[str, Any]]
+    ax: Any,
+    matrices: Array,
+    mean: Array,
+    names: list[str] | None,
+    titles: list[str],
+    styles: list[dict[str, Any]],
 ) -> None:
     """As ellipses of one scale for two real variables, and else as differences from the mean."""
     if len(mean) == 2 and np.isrealobj(mean):
         for place, (outline, style) in enumerate(zip(ellipses(matrices), styles, strict=True)):
             ax.plot(*(0.46 * outline + [place, 0]).T, **style)
+        for label, name in zip((ax.set_xlabel, ax.set_ylabel), names or (), strict=False):
+            label(name, **PLAIN)
     else:
         draw_differences(ax, {(x, 0): each - mean for x, each in enumerate(matrices)}, 0.46)
     side_by_side(ax, titles, 1.0)
+    if names and ax.images:
+        heights = np.linspace(0.46, -0.46, 2 * len(names) + 1)[1::2]
+        ax.set_yticks(heights, names, fontsize=min(100 / len(names), 9), **PLAIN)
 
 
 def _deformed_grids(mean: Array, shapes: Array) -> Array:

@@ -84,7 +84,7 @@ def plot_modes(
         The most factors of a product, or parts of a composition, to show. A cross marks a part that
         has fallen to 0, and is rising again only because the path is reflected in that face.
     names : sequence of str, optional
-        The names of all those factors or parts.
+        The names of all those factors or parts, or of a matrix's variables.
     grid : bool
         For planar landmarks, adds the thin-plate-spline grid that deforms the mean into each shape.
     **style
@@ -133,6 +133,8 @@ def plot_modes(
         shares = pga._contributions(found.columns()).iloc[:, component]
         shown = leading_factors(model, component, shares, names, n_parts)
         return draw_factors(ax, shown, points, mean, arcs, titles, styles)
+    if names is not None and not (covariances or isinstance(space, Simplex)):
+        raise ValueError(f"names label factors, parts or variables, but {space.name} has none.")
     solid = grid_shape is None and things is not None and things.shape[2] > 2
     size = (6.4, 4.4) if things is None and grid_shape is None and not covariances else (9, 2.6)
     ax = new_axes(ax, three_d=solid and (ax is None or ax.name == "3d"), size=size)
@@ -146,7 +148,9 @@ def plot_modes(
             ax, points - mean.mean(axis=0), mean - mean.mean(axis=0), edges, grid, titles, styles
         )
     elif covariances:
-        draw_covariances(ax, points, mean, titles, styles)
+        variables = pandas.RangeIndex(len(mean), name="variable")
+        names = None if names is None else names_of_parts(variables, names)
+        draw_covariances(ax, points, mean, names, titles, styles)
     elif rotations is not None:
         draw_frames(ax, rotations, titles, styles)
     elif isinstance(before, NormalEmbedding):

@@ -100,7 +100,10 @@ from geomstats.geometry.nfold_manifold import NFoldManifold, NFoldMetric
 from tests.helpers import ESTIMATORS, EVERYDAY, cloud, everyday, example, normal, scaled
 from geomstats_ccm import PGA
 from geomstats_ccm import GeodesicEmbedding, HorosphericalPCA, PrincipalNestedSpheres, descend
+from geomstats_ccm.features import recenter
+from geomstats_ccm.inference import bootstrap_axes, permutation_anova
 from geomstats_ccm.metrics import distortion
+from geomstats_ccm.plotting import plot_contributions, plot_outliers
 from geomstats_ccm.plotting import plot_biplot, plot_embedding, plot_errors, plot_modes
 
 errors = []
@@ -136,6 +139,13 @@ for k in (1, 2):
         space, X = everyday(name, 10)
         pga = pickle.loads(pickle.dumps(PGA(space, k).fit(gs.from_numpy(X.copy()))))
         assert type(pga.inverse_transform(pga.transform(X))) is type(gs.ones(1))
+space, X = everyday("spd", 10)
+groups = gs.array([0, 1] * 5)
+pga = PGA(space, 2).fit(recenter(space, X, groups))
+assert type(pga.score_samples(X)) is type(gs.ones(1))
+assert permutation_anova(space, X, {"x": groups})["df"]["x"] == 1
+assert len(bootstrap_axes(pga, X, n_resamples=2)) == 2
+plot_outliers(pga, X), plot_contributions(pga), plot_modes(pga)
 sphere = Hypersphere(2)
 PrincipalNestedSpheres(sphere, 1).fit(cloud(Hypersphere, 2)[1])
 if gs.__name__.endswith("pytorch"):

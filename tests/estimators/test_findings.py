@@ -31,7 +31,7 @@ def test_score_samples_are_minus_the_squared_distances_to_the_projections(estima
     scores = fitted.score_samples(X)
     assert_allclose(scores, -space.metric.squared_dist(X, fitted.project(X)), atol=1e-8)
     assert scores.mean() == pytest.approx(fitted.score(X))
-    assert fitted.score_samples(X[3]) == pytest.approx(scores[3])
+    assert_allclose(fitted.score_samples(X[3]), scores[3], strict=True)
 
 
 def test_score_samples_is_lazy_on_dask_and_takes_sparse_rows():

@@ -5,6 +5,7 @@ from itertools import product
 import dask.array as da
 import numpy as np
 import pandas
+import polars
 import pytest
 from geomstats.geometry.euclidean import Euclidean
 from numpy.testing import assert_allclose
@@ -139,6 +140,7 @@ def test_tall_data_need_no_square_matrix():
         ({"id": list(map(str, range(N)))}, "'id' .* no residual"),
         ({"most": [str(min(k, N - 2)) for k in range(N)], "size": SIZE}, "'size' .* no residual"),
         ({"day": pandas.date_range("2020", periods=N)}, "'day' has dtype"),
+        ({"size": [*SIZE[:5], "NA", *SIZE[6:]]}, "'size' mixes .* row 5"),
         ({"total": SEX}, "'total' already"),
         ({}, "at least one term"),
         (SITE, "dict or a DataFrame"),
@@ -147,6 +149,14 @@ def test_tall_data_need_no_square_matrix():
 def test_a_faulty_term_is_named(terms, message):
     with pytest.raises(ValueError, match=message):
         permutation_anova("spd", covariances(N), terms)
+
+
+def test_tables_of_terms():
+    X, terms = pandas.DataFrame(normal(N, 2)), {"size": SIZE, "site": SITE}
+    expected = permutation_anova(Euclidean(2), X, terms)
+    assert permutation_anova(Euclidean(2), X, polars.DataFrame(terms)).equals(expected)
+    with pytest.warns(UserWarning, match="'size'.* by position"):
+        permutation_anova(Euclidean(2), X, {"size": pandas.Series(SIZE).sort_values()})
 
 
 def test_faulty_designs():

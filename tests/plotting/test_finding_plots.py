@@ -119,7 +119,10 @@ def test_covariances_are_drawn_as_differences_on_a_diverging_scale(name):
     space, X = everyday(name)
     pga = PGA(space, 1).fit(X)
     change = pga.inverse_transform(-2 * pga.explained_variance_**0.5) - pga.base_point_
-    image = plot_modes(pga).images[0]
+    names = list("abcd")[: X.shape[1]]
+    ax = plot_modes(pga, names=names)
+    image = ax.images[0]
+    assert texts(ax.get_yticklabels()) == names
     assert_allclose(np.triu(image.get_array()), np.triu(change.real), atol=1e-12)
     assert image.norm(0) == 0.5
 
