@@ -166,7 +166,7 @@ def minimize_axes(
             axes = orthonormalized(vectors, excluded)
         else:
             axes = normalized(vectors - vectors @ excluded.T @ excluded)
-        at = evaluate(problem.rows, problem.objective, axes, done)
+        at = evaluate(problem.rows, problem.objective.of_candidates(position), axes, done)
         scales = at.radial + (EPS * np.abs(at.cost) + TINY)
         slopes = tangent(at.neg_gradient / -scales[:, None], axes)
         return _State(position, axes, at.cost, slopes, scales, at.across, radii)

@@ -44,6 +44,10 @@ class Objective(NamedTuple):
     blur: Array | None = None
     rough: bool = False  # float32 will do: the costs only rank candidates
 
+    def of_candidates(self, indices: Array) -> "Objective":
+        """The objective for some of the candidates, since each has a blur of its own."""
+        return self if self.blur is None else self._replace(blur=self.blur[indices])
+
     @property
     def needs_t(self) -> bool:
         """Whether ``terms`` reads ``t``, and not only ``left``."""

@@ -314,3 +314,15 @@ def test_a_random_state_repeats_its_fit(seed):
     space, X = clusters(2000)
     first, second = (ConstantCurvaturePGA(space, 1, random_state=seed).fit(X) for _ in range(2))
     assert np.array_equal(first.components_, second.components_)
+
+
+@pytest.mark.parametrize("radius", [3, 6])
+def test_mirrored_rows_on_which_only_some_starts_are_stationary(radius):
+    half = np.array([[1, 0], [0.6, 0.8], [0.6, -0.8]])
+    directions = np.vstack([half, -half])
+    X = exp_at_pole(-1, radius * directions)
+    pga = ConstantCurvaturePGA(Hyperboloid(2), 1).fit(X, base_point=[1, 0, 0])
+    angles = np.arctan2(directions[:, 1], directions[:, 0])
+    tried = np.r_[angles, np.linspace(0, np.pi, 100_000)]
+    errors = np.arcsinh(np.sinh(radius) * np.sin(angles - tried[:, None])) ** 2
+    assert pga.projection_errors_[0] == pytest.approx(errors.mean(axis=1).min(), rel=1e-6)
