@@ -320,7 +320,8 @@ def map_points(
     result = source_of(data.rows).map(
         lambda block, start: function(checker.checked(block, start)), shape, dtype
     )
-    return to_backend(result[0] if data.single else result)
+    result = to_backend(result)
+    return result[0] if data.single else result
 
 
 def record_names(estimator: Any, names: Array | None) -> None:

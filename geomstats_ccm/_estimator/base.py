@@ -323,11 +323,9 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         For one point it is a number, and for a Dask array it is lazy.
         """
         model, k = self._fitted(), self.n_components_
-        data = self._points(model, X)
-        scores = map_points(
-            data._replace(single=False), lambda rows: -model.squared_distances(rows, k), ()
+        return map_points(
+            self._points(model, X), lambda rows: -model.squared_distances(rows, k), ()
         )
-        return scores[0] if data.single else scores
 
     def _error(self, X: Any, n_components: int | None, sample_weight: Any) -> float:
         model, k = self._fitted(), self._n_axes(n_components, least=0)
