@@ -68,7 +68,7 @@ def _evaluate(rows: Rows, c: float, u: Array) -> _State:
         np.sqrt(np.maximum(np.abs(sin, out=sin), TINY, out=sin), out=sin)
         distance = curvature.angle(sin, np.abs(cos) if curvature.projective else cos)
         if curvature.sign > 0 and cos.min() < -0.5:
-            # A row opposite the point neg_gradients in no direction; this keeps its factor finite.
+            # A row opposite the point pulls in no direction; this keeps its factor finite.
             sin = np.maximum(sin, 1e-9 * distance)
         n_far = (
             np.count_nonzero(distance[block.weights > 0] > np.pi / 4) if curvature.projective else 0

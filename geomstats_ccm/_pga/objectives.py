@@ -1,4 +1,4 @@
-"""The cost of one more axis, for both objectives and both minimisations.
+"""The cost of one more axis, for both objectives and both descents.
 
 Each is a mean over the rows of ``f(t)``, where ``t = (u . v)²`` for the unit axis ``v``. Lower is
 better, so the variance enters with a minus sign. Without kinks, ``f`` is convex on a sphere and

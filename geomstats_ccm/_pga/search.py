@@ -59,8 +59,7 @@ class Search:
         self.patience = {"local": 0, "auto": _PATIENCE, "thorough": np.inf}[settings.search]
 
     def starts(self, whole: Problem, count: int) -> Array:
-        """The starts of the next axes: up to ``count`` guesses that nothing beats, or one
-        winner.
+        """The starts of the next axes: up to ``count`` unbeaten guesses, or one winner.
 
         So candidates are told apart only where the earlier axes are exact.
         """
