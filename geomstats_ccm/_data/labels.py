@@ -9,6 +9,11 @@ from .._geometry.matrices import Array
 from .._reporting import listed, warn
 
 
+def is_missing(column: pandas.Series) -> Array:
+    """Which values are missing or infinite."""
+    return (column.isna() | column.isin([np.inf, -np.inf])).to_numpy()
+
+
 def column_of(values: Any, n_rows: int, name: str) -> pandas.Series:
     """One value for each row, of which none is missing. They are taken by position."""
     if isinstance(values, list | tuple):  # numpy would spell out a NaN among strings
@@ -21,7 +26,7 @@ def column_of(values: Any, n_rows: int, name: str) -> pandas.Series:
             f"({n_rows},)."
         )
     column = pandas.Series(values).infer_objects()
-    missing = np.flatnonzero(column.isna() | column.isin([np.inf, -np.inf]))
+    missing = np.flatnonzero(is_missing(column))
     if len(missing):
         raise ValueError(
             f"{name} has a missing or infinite value in {listed(missing, len(missing))}. Drop such "

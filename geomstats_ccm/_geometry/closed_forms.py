@@ -37,12 +37,12 @@ class Points(NamedTuple):
         return Split(self.c, parts, residual_squares(self.u, self.squares, parts, axes))
 
 
-def _sines_squared(points: Split) -> Array:
+def subspace_sines_squared(points: Split) -> Array:
     """The squared sines of the distances to the subspaces of 0 to k axes."""
     return running_sums(points.across, points.along[::-1] ** 2)[::-1]
 
 
-def _cosines(points: Split) -> Array:
+def subspace_cosines(points: Split) -> Array:
     """The cosines of the distances to a sphere's subspaces of 0 to k axes."""
     cosines = np.sqrt(running_sums(points.c**2, points.along**2))
     cosines[0] = points.c
@@ -51,8 +51,8 @@ def _cosines(points: Split) -> Array:
 
 def subspace_distances(curvature: Curvature, points: Split) -> Array:
     """The distances to the subspaces of 0, 1, ..., k axes, with shape ``(k + 1, n)``."""
-    sines = np.sqrt(_sines_squared(points))
-    return curvature.angle(sines, _cosines(points) if curvature.sign > 0 else sines)
+    sines = np.sqrt(subspace_sines_squared(points))
+    return curvature.angle(sines, subspace_cosines(points) if curvature.sign > 0 else sines)
 
 
 def at_pole(points: Split) -> Array:
@@ -96,14 +96,14 @@ def arc_lengths(curvature: Curvature, points: Split, descent: str) -> Array:
     if curvature.sign == 0:
         return points.along
     if curvature.sign > 0:
-        cos = _cosines(points)[:-1] if descent == "transport" else points.c
+        cos = subspace_cosines(points)[:-1] if descent == "transport" else points.c
         arcs = np.arctan2(points.along, cos)
         on_equator = np.abs(cos) < SINGULAR
         if on_equator.any():
             arcs[on_equator & (np.abs(points.along) < SINGULAR)] = 0  # a pole: any arc would do
         return arcs
     # artanh(along / c) without its cancellation far from the pole.
-    others = _sines_squared(points)[1:]
+    others = subspace_sines_squared(points)[1:]
     if descent == "projection":
         others = others + running_sums(np.zeros_like(points.c), points.along[:-1] ** 2)
     return np.arcsinh(points.along / np.sqrt(1 + others))

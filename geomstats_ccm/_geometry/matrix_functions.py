@@ -25,6 +25,11 @@ def symmetrized(matrices: Array) -> Array:
     return (matrices + adjoint(matrices)) / 2
 
 
+def real_entries(matrices: Array) -> Array:
+    """The real parts on and above the diagonal, and the imaginary parts below it."""
+    return np.triu(matrices.real) + np.tril(matrices.imag, -1)
+
+
 def composed(values: Array, vectors: Array) -> Array:
     """The matrices with these eigenvalues, and these eigenvectors as columns."""
     return (vectors * values[..., None, :]) @ adjoint(vectors)

@@ -12,7 +12,7 @@ from itertools import cycle, islice
 import numpy as np
 
 from .._data.rows import SMALL, Block, SmallRows, sample_of
-from .._geometry.closed_forms import Points, Split
+from .._geometry.closed_forms import Points, Split, subspace_sines_squared
 from .._geometry.curvature import TINY
 from .._geometry.matrices import (
     CACHE_ENTRIES,
@@ -20,7 +20,6 @@ from .._geometry.matrices import (
     completed,
     normalized,
     orthonormalized,
-    running_sums,
 )
 from .._geometry.minimize import (
     Optimum,
@@ -294,7 +293,7 @@ class Horospherical(CurvatureMethod, AxisMethod):
 
     def distances(self, rows: Points, axes: Array) -> Array:
         split = rows.split(axes)
-        across = running_sums(split.across, split.along[::-1] ** 2)[::-1]
+        across = subspace_sines_squared(split)
         splits = (Split(split.c, split.along[:k], each) for k, each in enumerate(across))
         return np.array([distance_to_projection(each) for each in splits])
 

@@ -11,6 +11,7 @@ from .._geometry.closed_forms import (
     arc_lengths,
     closest_point,
     reconstruct,
+    subspace_cosines,
     translate_to_pole,
 )
 from .._geometry.curvature import EPS
@@ -60,8 +61,7 @@ class NestedSpheres(CurvatureMethod):
         inside = with_first_column(split.c, split.along.T) @ self.frame
         outside = squared_norms(with_first_column(rows.c, rows.u) - inside - self.centre)
         offsets = (split.along - self.heights[:, None]) ** 2
-        norms = np.sqrt(running_sums(split.c**2, split.along**2))
-        norms[0] = split.c
+        norms = subspace_cosines(split)
         chords = running_sums(outside, offsets[::-1])[::-1]
         chords += (norms - np.r_[self.radii[0], self.radii][:, None]) ** 2
         return 2 * np.arcsin(np.minimum(np.sqrt(chords[: len(axes) + 1]) / 2, 1))

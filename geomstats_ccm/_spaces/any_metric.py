@@ -241,6 +241,10 @@ class AnyMetric(FittedBasis):
         """The inner products of many tangent vectors with one."""
         return self._inner(tangent_vecs, np.broadcast_to(other, tangent_vecs.shape), point)
 
+    def _without(self, tangent_vecs: Array, unit: Array, point: Array) -> Array:
+        """The tangent vectors, less their parts along a unit vector."""
+        return tangent_vecs - np.multiply.outer(self._products(tangent_vecs, unit, point), unit)
+
     def _rounding(self, point: Array) -> float:
         """The length in the metric of one rounding of the point's entries."""
         square = self._inner(point[None], point[None], point)[0]
@@ -328,9 +332,7 @@ class AnyMetric(FittedBasis):
         coordinates a variable with a small unit would look like nothing.
         """
         for vector in basis:
-            candidates = candidates - np.multiply.outer(
-                self._products(candidates, vector, point), vector
-            )
+            candidates = self._without(candidates, vector, point)
         while len(basis) < self.dim:
             squares = np.abs(self._inner(candidates, candidates, point))
             if not squares.max() > least**2:
@@ -340,9 +342,7 @@ class AnyMetric(FittedBasis):
                 vector = vector - np.tensordot(self._products(basis, vector, point), basis, 1)
             vector = vector / np.sqrt(self.squared_norm(vector[None], point)[0])
             basis = np.concatenate([basis, vector[None]])
-            candidates = candidates - np.multiply.outer(
-                self._products(candidates, vector, point), vector
-            )
+            candidates = self._without(candidates, vector, point)
         return basis
 
     def _random_logs(self, count: int, logs: Array, point: Array) -> Array:

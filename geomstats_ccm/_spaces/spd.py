@@ -28,6 +28,7 @@ from .._geometry.matrix_functions import (
     log_eigh,
     log_eigh_of_square,
     matrix_exp,
+    real_entries,
     sinhc,
     symmetrized,
     unit_diagonal,
@@ -279,8 +280,7 @@ class AffineHPD(AffineSPD):
 
     def feature_derivatives(self, vectors: Array, base: Array) -> Array:
         """The real parts on and above the diagonal, and the imaginary parts below it."""
-        rates = self.to_tangent_vector(vectors, base)
-        return np.triu(rates.real) + np.tril(rates.imag, -1)
+        return real_entries(self.to_tangent_vector(vectors, base))
 
 
 class _EuclideanSPDCheck(SPDCheck):

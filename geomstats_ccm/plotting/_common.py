@@ -11,9 +11,11 @@ from matplotlib.collections import PathCollection
 from matplotlib.colors import is_color_like
 from matplotlib.patches import Circle
 
+from .._data.labels import is_missing
 from .._estimator.base import Reducer
 from .._estimator.options import is_integer
 from .._estimator.unwrapping import unwrapped
+from .._geometry.curvature import Curvature
 from .._geometry.matrices import Array
 
 GREY = "0.82"
@@ -106,6 +108,18 @@ def checked_edges(edges: Any, count: int, noun: str) -> Array:
     return pairs
 
 
+def geodesic_paths(
+    curvature: Curvature, starts: Array, ends: Array, lengths: Array, n_steps: int
+) -> Array:
+    """Even steps ``(n, n_steps, dim + 1)`` between rows ``(c, *u)`` that lie ``lengths`` apart.
+
+    The lengths must be positive.
+    """
+    lengths = lengths[:, None, None]
+    rising = curvature.sin(lengths * np.linspace(0, 1, n_steps)[:, None]) / curvature.sin(lengths)
+    return rising[:, ::-1] * starts[:, None] + rising * ends[:, None]
+
+
 def broken_path(lines: Array) -> Array:
     """Lines ``(n_lines, n_points, dim)`` as one path with gaps, which is far quicker to draw."""
     gaps = np.pad(lines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan)
@@ -145,7 +159,7 @@ def _known(labels: Any, n_rows: int) -> tuple[Array, Array]:
         # numpy would drop a mask, and spell out a NaN among strings.
         labels = np.array(labels if isinstance(labels, list | tuple) else labels.tolist(), object)
     column = pandas.Series(one_each(np.asarray(labels), n_rows, "labels"))
-    missing = (column.isna() | column.isin([np.inf, -np.inf])).to_numpy()
+    missing = is_missing(column)
     known = column[~missing].infer_objects()
     return missing, known.to_numpy() if known.dtype.kind in "fiu" else known.astype(str).to_numpy(
         str

@@ -24,6 +24,7 @@ from ._common import (
     draw_disk,
     draw_points,
     draw_sphere,
+    geodesic_paths,
     layers_of,
     legend,
     new_axes,
@@ -168,10 +169,8 @@ def _geodesics(view: Map, edges: Array) -> Map:
     squares, _ = haversine_distances(
         curvature, polar_form(curvature, logs[:, first]), logs[:, second], False
     )
-    lengths = np.sqrt(squares)[:, None] + 1e-9
-    rising = curvature.sin(lengths * np.linspace(0, 1, _N_STEPS)) / curvature.sin(lengths)
     ends = with_first_column(view.c, view.u)
-    steps = rising[:, ::-1, None] * ends[first, None] + rising[:, :, None] * ends[second, None]
+    steps = geodesic_paths(curvature, ends[first], ends[second], np.sqrt(squares) + 1e-9, _N_STEPS)
     return view._replace(c=steps[..., 0].ravel(), u=steps[..., 1:].reshape(-1, 2))
 
 

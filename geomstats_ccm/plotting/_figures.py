@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
 from .._geometry.matrices import Array
+from .._geometry.matrix_functions import real_entries
 from ._common import PLAIN, broken_path, checked_edges
 
 _N_CELLS = 12  # of a spline's grid, along the longer side of the shape
@@ -66,9 +67,7 @@ def draw_differences(ax: Any, cells: dict[tuple[int, int], Array], half_side: fl
     label = "difference from the mean"
     for (x, y), matrix in cells.items():
         extent = x - half_side, x + half_side, y - half_side, y + half_side
-        shown = (
-            np.triu(matrix.real) + np.tril(matrix.imag, -1) if np.iscomplexobj(matrix) else matrix
-        )
+        shown = real_entries(matrix) if np.iscomplexobj(matrix) else matrix
         image = ax.imshow(shown, extent=extent, cmap="RdBu_r", vmin=-top, vmax=top)
     if any(map(np.iscomplexobj, cells.values())):
         label += "\n(imaginary below the diagonal)"

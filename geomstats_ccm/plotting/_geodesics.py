@@ -22,6 +22,7 @@ from ._common import (
     draw_disk,
     draw_points,
     draw_sphere,
+    geodesic_paths,
     layers_of,
     legend,
     named,
@@ -176,12 +177,9 @@ def _arcs(model: Model, view: str, points: Points) -> Array:
     assert isinstance(method, CurvatureMethod)
     curvature, axis = space.curvature, model.subspace.axes[:1]
     foot = method.lifted(*method.closest(points, axis), axis)
-    lengths = method.distances(points, axis)[-1][:, None] + 1e-100
-    shares = curvature.sin(np.linspace(0, 1, 25) * lengths) / curvature.sin(lengths)
+    lengths = method.distances(points, axis)[-1] + 1e-100
     starts, feet = with_first_column(points.c, points.u), with_first_column(*foot)
-    paths = (shares[:, ::-1, None] * starts[:, None] + shares[:, :, None] * feet[:, None]).reshape(
-        -1, starts.shape[1]
-    )
+    paths = geodesic_paths(curvature, starts, feet, lengths, 25).reshape(-1, starts.shape[1])
     placed = space.from_pole(paths[:, 0], paths[:, 1:], model.subspace.base)
     return _seen(space, view, placed).reshape(len(lengths), 25, -1)
 

@@ -1,6 +1,5 @@
 """The plots that lead from scores to findings show the right numbers."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas
 import pytest
@@ -21,12 +20,6 @@ from geomstats_ccm.plotting import (
 )
 from tests.helpers import EVERYDAY, covariances, everyday, example, exp_at_pole, normal
 from tests.spaces import general
-
-
-@pytest.fixture(autouse=True)
-def closed_figures():
-    yield
-    plt.close("all")
 
 
 def texts(artists):

@@ -31,12 +31,6 @@ from geomstats_ccm.plotting import (
 from tests.helpers import ALL_SPACES, cloud, clusters, example, kendall
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 def drawn(line):
     points = np.transpose(line.get_data_3d() if line.axes.name == "3d" else line.get_data())
     return points[~np.isnan(points).any(axis=1)]
