@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
@@ -15,8 +16,28 @@ _PACKAGE = os.path.dirname(__file__) + os.sep
 N_SHOWN = 5  # rows that a message lists
 
 
+_collected: ContextVar[list[Warning] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[Warning]]:
+    """Put this package's warnings in a list, in place of showing them.
+
+    Unlike ``warnings.catch_warnings``, this changes nothing for other threads.
+    """
+    found: list[Warning] = []
+    token = _collected.set(found)
+    try:
+        yield found
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the first caller outside this package and scikit-learn's output wrapper."""
+    if (found := _collected.get()) is not None:
+        found.append(category(message))
+        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame and (

@@ -11,11 +11,11 @@ from sklearn.base import (
 )
 from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import get_routing_for_object
-from sklearn.utils.validation import check_is_fitted
 
 from ._estimator.base import Reducer, as_output
 from ._estimator.options import check_choice
 from ._estimator.persistence import PlainPickle
+from ._estimator.unwrapping import unwrapped
 from ._geometry.closed_forms import MAP_KINDS
 
 __all__ = ["GeodesicEmbedding"]
@@ -74,18 +74,14 @@ class GeodesicEmbedding(
         check_choice("kind", self.kind, MAP_KINDS)
         arguments |= {} if base_point is None else {"base_point": base_point}
         fitted = clone(self.estimator).fit(X, sample_weight=sample_weight, **arguments)
-        self._kind_for(fitted)
+        unwrapped(fitted).model.nearest_kind(self.kind)
         self.estimator_ = fitted
         return self
 
     def transform(self, X: Any) -> Any:
         """The points of the map."""
-        check_is_fitted(self)
-        return as_output(self, self.estimator_.embed(X, kind=self._kind_for(self.estimator_)))
-
-    def _kind_for(self, estimator: Reducer) -> str:
-        missing = self.kind == "radial" and "radial" not in estimator._kinds()
-        return estimator._check_kind("closest" if missing else self.kind)
+        kind = unwrapped(self).kind
+        return as_output(self, self.estimator_.embed(X, kind=kind))
 
     def get_metadata_routing(self) -> Any:
         """What this transformer asks for, and otherwise what its estimator's ``fit`` does."""
@@ -105,7 +101,9 @@ class GeodesicEmbedding(
 
     @property
     def _n_features_out(self) -> int:
-        return self.estimator_._fitted().embed_width(self.estimator_.n_components_, self.kind)
+        return unwrapped(self.estimator_).model.embed_width(
+            self.estimator_.n_components_, self.kind
+        )
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -94,10 +94,10 @@ def _distances(
 
     A row's distance to itself is infinite.
     """
-    (fitted, X, own_kind, _), random = unwrapped(estimator, X), generator_of(seed)
-    kind, model = fitted._check_kind(kind or own_kind or "closest"), fitted._fitted()
-    space, base = model.space, model.subspace.base
-    points, k = fitted._loaded(model, X, most, random), fitted._n_axes(n_components, least=1)
+    fitted, random = unwrapped(estimator, X), generator_of(seed)
+    model = fitted.model
+    kind, k = model.checked_kind(kind or fitted.kind or "closest"), model.n_axes(n_components, 1)
+    space, base, points = model.space, model.subspace.base, fitted.points(most, random)
     view, n = model.method.mapped(points, model.subspace.first(k), kind), len(points)
     images, logs = Points(view.c, view.u, squared_norms(view.u)), centred(space, points, base)
     queries = random.permutation(n)[: max(_ROWS**2 // n // _pair_cost(space), _LEAST_QUERIES)]

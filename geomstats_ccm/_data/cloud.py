@@ -17,7 +17,7 @@ from .containers import sparse_if_mostly_zeros
 from .rows import SMALL, Block, Kernel, Rows, SmallRows, draw
 from .sources import NARROW, ArraySource, Selection, Source, as_float, source_of
 from .threads import kept_threads, serial_blas
-from .validation import Checker, Input, Weights
+from .validation import Checker, Weights
 
 # Up to this size BLAS's own threads cost more than they give; passes still use every core.
 _SERIAL_BLAS_BELOW = 768
@@ -91,11 +91,17 @@ class SmallCloud:
 class LargeCloud:
     """Points that are read block by block, with the members of ``SmallCloud``.
 
-    One pass checks them and draws a sample.
+    One pass draws a sample, and checks them if there is a ``checker``.
     """
 
-    def __init__(self, checker: Checker, source: Source, total: float, settings: Settings) -> None:
-        space = checker.space
+    def __init__(
+        self,
+        space: Space,
+        source: Source,
+        total: float,
+        settings: Settings,
+        checker: Checker | None,
+    ) -> None:
         self.space, self.curvature = space, curvature_of(space)
         self.source: Any = source
         self.total, self.on_pass = total, settings.progress.count_pass
@@ -105,14 +111,16 @@ class LargeCloud:
         def survey(block: Array, weights: Array | None, start: int) -> tuple[list[Any], ...]:
             points, fractions = as_float(block), _fractions(weights, len(block), total)
             chosen, factors = draw(start, SMALL / 2 * fractions, sampling_offset)
-            faults = checker.faults(points, start)
+            faults = checker.faults(points, start) if checker else []
             return faults, [points[chosen]], [fractions[chosen] * factors]
 
         faults, points, weights = source.sum(survey)
         self.on_pass()
-        checker.report(faults)
+        if checker:
+            checker.report(faults)
         self._sample = SmallCloud(space, as_float(stacked(points)), np.concatenate(weights))
-        checker.warn_of(self._sample.points)
+        if checker:
+            checker.warn_of(self._sample.points)
 
     def at(self, base: Array) -> Rows:
         self._sample.forget()  # to make room for the blocks
@@ -259,13 +267,20 @@ Cloud = SmallCloud | LargeCloud
 
 @contextmanager
 def open_cloud(
-    data: Input, weights: Weights, n_axes: int, settings: Settings, in_blocks: bool
+    space: Space,
+    rows: Any,
+    weights: Weights,
+    settings: Settings,
+    *,
+    checker: Checker | None,
+    n_axes: int,
+    in_blocks: bool,
 ) -> Iterator[Cloud]:
     """The checked points in the space that a fit works in, with threads set up for its passes.
 
     Few rows are loaded, as are rows that their columns outnumber. ``n_axes`` share a pass.
+    Without a ``checker``, the rows must have passed one.
     """
-    space, rows = data.checker.space, data.rows
     if space.takes_sparse and in_blocks:
         rows = sparse_if_mostly_zeros(rows)
     small = min(len(rows), space.dim) < _SERIAL_BLAS_BELOW or is_sparse(rows)
@@ -275,11 +290,12 @@ def open_cloud(
     ):
         source = source_of(rows, weights.values, n_axes)
         if in_blocks and source.n_rows > max(SMALL, space.dim):
-            yield _in_image(LargeCloud(data.checker, source, weights.total, settings))
+            yield _in_image(LargeCloud(space, source, weights.total, settings, checker))
         else:
             points, own_weights = source.load()
             fractions = _fractions(own_weights, len(points), weights.total)
-            yield _in_image(SmallCloud(space, data.checker.checked(points), fractions))
+            points = checker.checked(points) if checker else as_float(points)
+            yield _in_image(SmallCloud(space, points, fractions))
 
 
 def _in_image(cloud: Cloud) -> Cloud:

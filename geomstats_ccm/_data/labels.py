@@ -1,5 +1,11 @@
-"""What users know about each row: its group, or the value of a covariate."""
+"""What users know about each row: its group, its weight, or the value of a covariate.
 
+``column_of`` reads all of these, so that no result depends on the container that held them.
+"""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -9,54 +15,187 @@ from .._geometry.matrices import Array
 from .._reporting import listed, warn
 
 
-def is_missing(column: pandas.Series) -> Array:
-    """Which values are missing or infinite."""
-    return (column.isna() | column.isin([np.inf, -np.inf])).to_numpy()
+def column_of(
+    values: Any, n_rows: int, name: str, X: Any = None, *, missing_allowed: bool = False
+) -> pandas.Series:
+    """One value for each row, taken by position: as numbers, or else as a categorical.
 
-
-def column_of(values: Any, n_rows: int, name: str) -> pandas.Series:
-    """One value for each row, of which none is missing. They are taken by position."""
-    if isinstance(values, list | tuple):  # numpy would spell out a NaN among strings
-        values = pandas.Series(list(values), dtype=object)
-    elif not hasattr(values, "isna") and not np.ma.isMaskedArray(values):
-        values = np.asarray(values)
-    if np.shape(values) != (n_rows,):
+    Numbers are integers or float64. A categorical has only the levels that occur, sorted unless
+    the user has ordered them. A missing value is NaN. A Series that has the index of ``X`` in
+    another order gives a warning.
+    """
+    entries, categories, is_ordered = _entries_of(values)
+    if entries.shape != (n_rows,):
+        cure = f" Pass np.ravel({name})." if entries.shape == (n_rows, 1) else ""
         raise ValueError(
-            f"{name} has shape {np.shape(values)}, but needs one value for each row of X: "
-            f"({n_rows},)."
+            f"{name} has shape {entries.shape}, but needs one value for each row of X: "
+            f"({n_rows},).{cure if name.isidentifier() else ''}"
         )
-    column = pandas.Series(values).infer_objects()
-    missing = np.flatnonzero(is_missing(column))
-    if len(missing):
+    warn_if_shuffled(values, X, name)
+    missing = _is_missing(entries)
+    if missing.any() and not missing_allowed:
+        rows = np.flatnonzero(missing)
+        cure = "Leave it out." if missing.all() else "Fill it in, or drop such rows from X too."
         raise ValueError(
-            f"{name} has a missing or infinite value in {listed(missing, len(missing))}. Drop such "
-            "rows, from X too."
+            f"{name} has a missing or infinite value in {listed(rows, len(rows))}. {cure}"
+        )
+    numbers = _as_numbers(entries[~missing]) if categories is None else None
+    if numbers is not None:
+        return pandas.Series(numbers, np.flatnonzero(~missing)).reindex(range(n_rows))
+    return _as_categorical(entries, missing, categories if is_ordered else None, name)
+
+
+def _entries_of(values: Any) -> tuple[Array, list[Any] | None, bool]:
+    """The values as an array, the categories if they are declared, and whether in an order."""
+    if isinstance(values, list | tuple):  # numpy would spell out a NaN, and unpack tuples
+        entries = np.fromiter(values, object, len(values))
+        are_rows = len(values) and isinstance(values[0], list | np.ndarray) and np.ndim(values[0])
+        return np.array(values, object) if are_rows else entries, None, False
+    if np.ma.isMaskedArray(values):
+        return np.array(values.tolist(), object), None, False
+    if hasattr(type(values), "detach"):  # a torch tensor
+        return np.array(values.tolist()), None, False
+    if hasattr(type(values), "npartitions"):  # Dask
+        return _entries_of(values.compute())
+    kind = getattr(values, "dtype", None)
+    if hasattr(kind, "pyarrow_dtype"):  # a column of pandas that Arrow holds
+        return _entries_of(getattr(values, "array", values).__arrow_array__())
+    if hasattr(type(values), "to_pylist"):  # Arrow
+        if hasattr(values.type, "ordered"):
+            return _entries_of(values.to_pandas())
+        return _entries_of(values.to_pylist())
+    if hasattr(type(values), "null_count") and hasattr(type(values), "to_list"):  # polars
+        entries, is_enum = _entries_of(values.to_list())[0], type(kind).__name__ == "Enum"
+        return entries, list(values.dtype.categories) if is_enum else None, is_enum
+    if isinstance(kind, pandas.CategoricalDtype):
+        return np.asarray(values, object), list(kind.categories), bool(kind.ordered)
+    is_plain = kind is None or isinstance(kind, np.dtype)
+    entries = np.asarray(values, None if is_plain else object)
+    if entries.dtype.kind in "mM" and entries.ndim == 1:  # as objects, numpy's become integers
+        entries = pandas.Series(entries).to_numpy(object)
+    return entries, None, False
+
+
+def _is_missing(entries: Array) -> Array:
+    """Which values are missing or infinite."""
+    if entries.dtype.kind == "f":
+        return ~np.isfinite(entries)
+    missing = np.array(pandas.isna(entries))
+    if entries.dtype == object:
+        missing |= [isinstance(each, Real | Decimal) and abs(each) == np.inf for each in entries]
+    return missing
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, Real | Decimal) and not isinstance(value, bool)
+
+
+def _as_numbers(entries: Array) -> Array | None:
+    """The entries as integers or float64, or None unless all are numbers."""
+    if entries.dtype.kind in "iu":
+        return entries
+    if entries.dtype.kind == "f" or (entries.dtype == object and all(map(is_number, entries))):
+        are_whole = entries.dtype == object and all(isinstance(e, Integral) for e in entries)
+        fits = are_whole and all(abs(each) < 2**63 for each in entries)
+        return entries.astype(np.int64 if fits else float)
+    return None
+
+
+def _as_categorical(
+    entries: Array, missing: Array, order: list[Any] | None, name: str
+) -> pandas.Series:
+    try:
+        numbers, found = pandas.factorize(entries[~missing].astype(object))
+    except TypeError as error:
+        raise ValueError(f"{name} must hold one label for each row, such as a string.") from error
+    labels = [each.item() if isinstance(each, np.generic) else each for each in found]
+    places = {label: place for place, label in enumerate(order or _sorted(labels))}
+    ranks = np.argsort([places[each] for each in labels])
+    codes = np.full(len(entries), -1)
+    codes[~missing] = np.argsort(ranks)[numbers]
+    return categorical(codes, [labels[each] for each in ranks], order is not None)
+
+
+def _sorted(labels: list[Any]) -> list[Any]:
+    try:
+        return sorted(labels)
+    except TypeError:  # they are of several types
+        return sorted(labels, key=str)
+
+
+def categorical(codes: Array, levels: list[Any], ordered: bool = False) -> pandas.Series:
+    """The column that has, in each row, the level with that row's number."""
+    categories = pandas.Index(levels, dtype=object, tupleize_cols=False)
+    return pandas.Series(pandas.Categorical.from_codes(codes, categories, ordered))
+
+
+def is_grouping(column: pandas.Series) -> bool:
+    """Whether a result of ``column_of`` holds groups, and not numbers."""
+    return isinstance(column.dtype, pandas.CategoricalDtype)
+
+
+def groups_of(values: Any, n_rows: int, name: str, X: Any = None) -> tuple[Array, list[Any]]:
+    """The number of each row's group, and the groups' labels in the order of their first rows."""
+    numbers, labels = pandas.factorize(column_of(values, n_rows, name, X))
+    return numbers, labels.tolist()
+
+
+def variable_of(values: Any, n_rows: int, name: str, X: Any = None) -> pandas.Series:
+    """A variable of a linear model: a covariate in float64, or groups."""
+    column = column_of(values, n_rows, name, X)
+    if not is_grouping(column):
+        return column.astype(float)
+    levels = column.cat.categories
+    if _entries_of(values)[1] is not None:  # the user has declared them as groups
+        return column
+    if any(
+        hasattr(each, "days") or hasattr(each, "year") or isinstance(each, complex)
+        for each in levels
+    ):
+        raise ValueError(
+            f"{name} has dtype {pandas.Series(list(levels)).dtype}, which is neither numbers nor "
+            "labels. Pass real numbers for a covariate, or strings for groups."
+        )
+    are_numbers = np.array([is_number(each) for each in levels])[column.cat.codes]
+    if are_numbers.any() and not are_numbers.all():
+        odd = are_numbers.argmin() if are_numbers.mean() >= 0.5 else are_numbers.argmax()
+        raise ValueError(
+            f"{name} mixes numbers with labels, as in row {odd}. Pass only numbers for a "
+            "covariate, or only strings for groups."
         )
     return column
 
 
-def groups_of(values: Any, n_rows: int, name: str) -> tuple[Array, list[Any]]:
-    """The number of each row's group, and the groups' labels in the order of their first rows."""
-    try:
-        numbers, labels = pandas.factorize(column_of(values, n_rows, name))
-    except TypeError as error:
-        raise ValueError(f"{name} must hold one label for each row, such as a string.") from error
-    return numbers, labels.tolist()
+def columns_of(table: Any, name: str) -> dict[Any, Any]:
+    """The columns of a dict, or of a table of pandas, polars, Arrow or numpy, by their names."""
+    if isinstance(table, Mapping):
+        return dict(table)
+    if isinstance(table, pandas.DataFrame):
+        if not table.columns.is_unique:
+            twice = table.columns[table.columns.duplicated()][0]
+            raise ValueError(f"{name} has two columns named {twice!r}. Rename one.")
+        return dict(table.items())
+    names = getattr(getattr(table, "dtype", None), "names", None)
+    names = names or getattr(table, "column_names", None) or getattr(table, "columns", None)
+    if names is None:
+        raise ValueError(f"{name} must be a dict or a DataFrame, such as {{'sex': labels}}.")
+    return {each: table[each] for each in names}
 
 
 def warn_if_shuffled(values: Any, X: Any, name: str) -> None:
     if _is_shuffled(values, X):
         warn(
             f"{name} has the index of X in another order, and is used by position. To go by the "
-            f"index, pass {name}.loc[X.index]."
+            "index, select its rows by .loc[X.index]."
         )
 
 
 def _is_shuffled(values: Any, X: Any) -> bool:
     """Whether a Series of values has the index of a frame, in another order."""
-    if not (hasattr(type(values), "reindex") and hasattr(type(values), "iloc")):
+    tables = pandas.Series | pandas.DataFrame
+    if not (isinstance(values, tables) and isinstance(X, tables)):
         return False
-    own, rows = values.index, getattr(X, "index", values.index)
-    if not hasattr(rows, "is_unique") or not hasattr(type(X), "reindex") or own.equals(rows):
+    own, rows = values.index, X.index
+    if len(own) != len(rows) or own.equals(rows) or not rows.is_unique:
         return False
-    return bool(rows.is_unique and len(own) == len(rows) and rows.isin(own).all())
+    return set(own) == set(rows)

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import cache
 from typing import Any
 
@@ -173,7 +174,8 @@ def for_each(
             pools[n_threads] = ThreadPoolExecutor(n_threads - 1, initializer=_limit_this_thread)
         others = []
         try:
-            others += [pools[n_threads].submit(serve) for _ in range(n_threads - 1)]
+            for _ in range(n_threads - 1):  # the context tells where warnings are collected
+                others.append(pools[n_threads].submit(copy_context().run, serve))
             serve()
         finally:  # after an interrupt the others end with the item in hand
             with lock:

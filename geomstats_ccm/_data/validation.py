@@ -14,6 +14,8 @@ from sklearn.utils.validation import validate_data
 from .._geometry.matrices import Array, dense, not_finite
 from .._reporting import N_SHOWN, listed, warn
 from .._spaces.contract import ROUGHLY, Space
+from .._spaces.descriptions import Description, describe, describe_named
+from .._spaces.rotations import from_scipy
 from .containers import (
     column_names,
     conversion_of,
@@ -23,9 +25,10 @@ from .containers import (
     looks_sparse,
     numeric,
     precision_of,
+    shape_and_complexity,
     to_backend,
 )
-from .labels import warn_if_shuffled
+from .labels import column_of
 from .sources import as_float, source_of
 
 POINT_TOL = 5e-4
@@ -140,6 +143,13 @@ class Input(NamedTuple):
     single: bool  # it was one point
     names: Array | None
     checker: Checker
+
+
+def description_for(space: Any, X: Any) -> Description:
+    """The description of a user's space; if that is a name, with the size of these points."""
+    if isinstance(space, str):
+        return describe_named(space, *shape_and_complexity(from_scipy(entries_listed(X))))
+    return describe(space)
 
 
 def points_of(
@@ -270,18 +280,9 @@ class Weights(NamedTuple):
 
 
 def checked_weights(weights: Any, X: Any, n_rows: int) -> Weights:
-    warn_if_shuffled(weights, X, "sample_weight")
     if weights is None:
         return Weights(None, float(n_rows), float(n_rows))
-    weights = numeric(weights, "sample_weight")
-    if weights.ndim == 0:
-        weights = np.broadcast_to(np.asarray(weights), n_rows)
-    if weights.shape != (n_rows,):
-        cure = " Pass np.ravel(sample_weight)." if weights.shape == (n_rows, 1) else ""
-        raise ValueError(
-            f"sample_weight has shape {weights.shape}, but needs one weight per row: "
-            f"({n_rows},).{cure}"
-        )
+    weights = _weights_array(weights, X, n_rows)
     with np.errstate(all="ignore"):
         least, total, squares, fractional = _summary(weights)
     if not np.isfinite(total):
@@ -294,6 +295,19 @@ def checked_weights(weights: Any, X: Any, n_rows: int) -> Weights:
         raise ValueError("All weights in sample_weight are zero. At least one must be positive.")
     # Whole numbers count repeated rows. Others have no unit: Kish's effective size stands in.
     return Weights(weights, total, 1 / squares if fractional else total)
+
+
+def _weights_array(weights: Any, X: Any, n_rows: int) -> Any:
+    """One number for each row. Arrays of numbers stay as they are, on Dask or on disk."""
+    is_lazy = is_dask(weights) or hasattr(type(weights), "to_dask_array")
+    if is_lazy or (isinstance(weights, np.ndarray) and weights.dtype.kind in "fiub"):
+        weights = numeric(weights, "sample_weight")
+        if weights.shape == (n_rows,):
+            return weights
+    if not isinstance(weights, list | tuple) and np.shape(weights) == ():
+        return np.broadcast_to(np.asarray(numeric(weights, "sample_weight")), n_rows)
+    column = column_of(weights, n_rows, "sample_weight", X, missing_allowed=True)
+    return numeric(np.asarray(column), "sample_weight")
 
 
 def _summary(weights: Any) -> list[float]:

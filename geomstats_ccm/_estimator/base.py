@@ -15,10 +15,8 @@ from .._data.cloud import Cloud, open_cloud
 from .._data.containers import (
     column_labels,
     column_names,
-    entries_listed,
     is_dask,
     numeric,
-    shape_and_complexity,
     to_backend,
 )
 from .._data.rows import Rows
@@ -29,13 +27,13 @@ from .._data.validation import (
     check_same_names,
     checked_base,
     checked_weights,
+    description_for,
     in_own_columns,
     map_points,
     output_columns,
     points_of,
 )
-from .._geometry.closed_forms import MAP_KINDS
-from .._geometry.matrices import Array, stacked
+from .._geometry.matrices import Array
 from .._geometry.minimize import Settings
 from .._pga.fitting import (
     Base,
@@ -52,16 +50,14 @@ from .._pga.linearized import TangentOnly
 from .._pga.method import GROUP, Method, Subspace
 from .._reporting import Progress
 from .._spaces.contract import ConstantCurvature, DistanceGradient, Space
-from .._spaces.descriptions import Description, describe, describe_named, make_space
+from .._spaces.descriptions import make_space
 from .._spaces.flat import Flat
-from .._spaces.rotations import from_scipy
 from .model import Model
 from .options import (
     check_choice,
     check_count,
     check_n_components,
     check_number,
-    is_integer,
     sampling_offset,
 )
 from .persistence import PlainPickle
@@ -178,7 +174,15 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         n_axes = min(request.count or space.dim, GROUP)
         with (
             closing(progress),
-            open_cloud(data, weights, n_axes, request.settings, in_blocks) as cloud,
+            open_cloud(
+                space,
+                data.rows,
+                weights,
+                request.settings,
+                checker=data.checker,
+                n_axes=n_axes,
+                in_blocks=in_blocks,
+            ) as cloud,
         ):
             # Find the mean.
             progress.enter("mean")
@@ -267,7 +271,8 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
     def project(self, X: Any, n_components: int | None = None) -> Any:
         """The closest points of the subspace of the first axes, in the space's coordinates."""
-        model, k = self._fitted(), self._n_axes(n_components, least=0)
+        model = self._fitted()
+        k = model.n_axes(n_components, least=0)
         return map_points(
             self._points(model, X),
             partial(model.project, k=k),
@@ -292,22 +297,10 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             goes on the first axis, with a warning. "tangent" is the coordinates of the log, in k
             columns of flat space.
         """
-        model, k = self._fitted(), self._n_axes(n_components, least=1)
-        mapping = partial(model.embed, k=k, kind=self._check_kind(kind))
+        model = self._fitted()
+        k = model.n_axes(n_components, least=1)
+        mapping = partial(model.embed, k=k, kind=model.checked_kind(kind))
         return map_points(self._points(model, X), mapping, (model.embed_width(k, kind),))
-
-    def _kinds(self) -> tuple[str, ...]:
-        return self._fitted().method.kinds
-
-    def _check_kind(self, kind: str) -> str:
-        check_choice("kind", kind, MAP_KINDS)
-        kinds = self._kinds()
-        if kind not in kinds:
-            raise ValueError(
-                f"kind must be {' or '.join(map(repr, kinds))}: the {kind} map has no meaning for "
-                f"{type(self).__name__} on {self._fitted().space.name}."
-            )
-        return kind
 
     def projection_error(self, X: Any, n_components: int | None = None) -> float:
         """The mean squared distance from the points to the subspace of the first axes."""
@@ -328,7 +321,8 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         )
 
     def _error(self, X: Any, n_components: int | None, sample_weight: Any) -> float:
-        model, k = self._fitted(), self._n_axes(n_components, least=0)
+        model = self._fitted()
+        k = model.n_axes(n_components, least=0)
         data = self._points(model, X)
         weights, checker = checked_weights(sample_weight, X, len(data.rows)), data.checker
 
@@ -347,22 +341,16 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         state = self._model
         method = self._make_method(make_space(state["space"]), **state["options"])
         whitening = (state["score_mean"], state["whitener"]) if self._whitens() else None
-        return Model(method, Subspace(state["base"], state["axes"]), whitening)
-
-    def _labels(self) -> list[str] | None:
-        """The labels of the training data's columns, if they had any."""
-        names = getattr(self, "feature_names_in_", self._model["labels"])
-        return None if names is None else list(names)
-
-    def _n_axes(self, n_components: Any, least: int) -> int:
-        if n_components is None:
-            return self.n_components_
-        if not is_integer(n_components) or not least <= n_components <= self.n_components_:
-            raise ValueError(
-                f"n_components={n_components!r} must be an integer between {least} and the "
-                f"{self.n_components_} fitted axes. For more, fit again."
-            )
-        return int(n_components)
+        names = getattr(self, "feature_names_in_", state["labels"])
+        return Model(
+            method,
+            Subspace(state["base"], state["axes"]),
+            whitening,
+            state["space"],
+            state["options"],
+            state["variance"],
+            None if names is None else list(names),
+        )
 
     def _points(self, model: Model, X: Any) -> Input:
         sparse, user = model.method.in_blocks, type(self).__name__
@@ -373,20 +361,6 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         check_names(self, data.names if len(model.space.shape) == 1 else None, data.single)
         return data
 
-    def _loaded(self, model: Model, X: Any, most: float = np.inf, random: Any = None) -> Array:
-        """All checked points in memory, or a random sample if there are more than ``most``."""
-        data = self._points(model, X)
-        checker, n_rows = data.checker, len(data.rows)
-        if n_rows <= most:
-            return checker.checked(source_of(data.rows).load()[0])
-        chosen = np.sort(random.choice(n_rows, int(most), replace=False))
-
-        def kernel(block: Array, _: Any, start: int) -> tuple[list[Any]]:
-            first, last = np.searchsorted(chosen, [start, start + len(block)])
-            return ([checker.checked(block, start)[chosen[first:last] - start]],)
-
-        return stacked(source_of(data.rows).sum(kernel)[0])
-
 
 def as_output(transformer: Any, rows: Any) -> Any:
     """Rows that scikit-learn can wrap in the table which ``set_output`` asks for, if any."""
@@ -395,13 +369,6 @@ def as_output(transformer: Any, rows: Any) -> Any:
         return rows
     table = np.atleast_2d(np.asarray(rows))  # one point is one row
     return pandas.DataFrame(table) if container == "pandas" and rows.ndim == 1 else table
-
-
-def description_for(space: Any, X: Any) -> Description:
-    """The description of a user's space; if that is a name, with the size of these points."""
-    if isinstance(space, str):
-        return describe_named(space, *shape_and_complexity(from_scipy(entries_listed(X))))
-    return describe(space)
 
 
 def _shared_attributes(fit: Fit, space: Space) -> dict[str, Any]:

@@ -1,16 +1,22 @@
 """A fitted subspace in the metric's units, applied to blocks of checked points and of scores."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas
 from scipy.linalg import solve_triangular
 
 from .._data.sources import as_float
-from .._geometry.matrices import Array, not_finite, with_first_column
+from .._geometry.closed_forms import MAP_KINDS
+from .._geometry.matrices import Array, normalized, not_finite, with_first_column
 from .._pga.method import Method, Subspace
 from .._reporting import refuse_rows, warn
 from .._spaces.contract import ConstantCurvature, Space, curvature_of
-from .._spaces.hyperbolic import BallModel
+from .._spaces.descriptions import Description
+from .._spaces.hyperbolic import BallModel, HyperboloidModel
+from .._spaces.parts import shares_by_variable
+from .options import check_choice, is_integer
 
 _OVERFLOW = (
     "The scores in {} are too large: their reconstruction overflows float64 or rounds to the rim "
@@ -29,10 +35,58 @@ class Model:
     method: Method
     subspace: Subspace
     whitening: tuple[Array, Array] | None  # the scores' mean and their covariance's Cholesky factor
+    description: Description  # of the space
+    options: dict[str, Any]  # those that the method was built with
+    variance: float  # of the training rows about the base point
+    columns: list[str] | None  # the labels of the training data's columns
 
     @property
     def space(self) -> Space:
         return self.method.space
+
+    def n_axes(self, n_components: Any, least: int) -> int:
+        """The number of leading axes that a user asks for; None means all."""
+        n_fitted = len(self.subspace.axes)
+        if n_components is None:
+            return n_fitted
+        if not is_integer(n_components) or not least <= n_components <= n_fitted:
+            raise ValueError(
+                f"n_components={n_components!r} must be an integer between {least} and the "
+                f"{n_fitted} fitted axes. For more, fit again."
+            )
+        return int(n_components)
+
+    def checked_kind(self, kind: str) -> str:
+        """A user's kind of map, if the method has it."""
+        check_choice("kind", kind, MAP_KINDS)
+        if kind not in self.method.kinds:
+            raise ValueError(
+                f"kind must be {' or '.join(map(repr, self.method.kinds))}: the {kind} map has no "
+                f"meaning for this estimator on {self.space.name}."
+            )
+        return kind
+
+    def nearest_kind(self, kind: str) -> str:
+        """``checked_kind``, with the closest points in place of a radial map that is lacking."""
+        is_lacking = kind == "radial" and kind not in self.method.kinds
+        return self.checked_kind("closest" if is_lacking else kind)
+
+    def loadings(self) -> pandas.DataFrame:
+        """The table of ``get_loadings``, with numbered axes."""
+        space, (base, axes) = self.space, self.subspace
+        rates = space.feature_derivatives(axes, base).reshape(len(axes), -1)
+        names = self.columns or ["x" + "_".join(map(str, at)) for at in np.ndindex(space.shape)]
+        if isinstance(space, HyperboloidModel):  # the time follows from the other columns
+            rates, names = rates[:, 1:], names[1:]
+        return pandas.DataFrame(normalized(rates).T, names)
+
+    def contributions(self) -> pandas.DataFrame:
+        """The table of ``get_contributions``, with numbered axes."""
+        parts = self.space.entries_by_part(self.subspace.axes, self.subspace.base)
+        shares, labels = parts.shares(), parts.named(self.columns, self.space.shape)
+        if isinstance(labels, pandas.MultiIndex):
+            shares, labels = shares_by_variable(shares, labels)
+        return pandas.DataFrame(shares.T, labels)
 
     def transform(self, points: Array) -> Array:
         return self.as_output(self.method.scores(points, self.subspace))

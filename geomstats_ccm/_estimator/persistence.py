@@ -14,6 +14,14 @@ from .._spaces.descriptions import make_space, restored, stored
 FORMAT_VERSION = 4
 
 
+def check_format(version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"This object was stored in format {version}, and this release of geomstats-ccm reads "
+            f"up to {FORMAT_VERSION}. Upgrade the package."
+        )
+
+
 def _is_fitted_array(name: str, value: Any) -> bool:
     is_array = isinstance(value, np.ndarray) or gs.is_array(value)
     return name.endswith("_") and is_array and name != "feature_names_in_"
@@ -63,11 +71,7 @@ class PlainPickle:
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = dict(state)
         version = state.pop("_format")
-        if version > FORMAT_VERSION:
-            raise ValueError(
-                f"This estimator was stored in format {version}, and this release of "
-                f"geomstats-ccm reads up to {FORMAT_VERSION}. Upgrade the package."
-            )
+        check_format(version)
         if version < 4 and "_model" in state:
             state["_model"] = _upgraded(state["_model"])
         if "space" in state:

@@ -9,21 +9,18 @@ import numpy as np
 import pandas
 from geomstats.learning.frechet_mean import FrechetMean
 from geomstats.learning.pca import TangentPCA
-from sklearn.utils.validation import check_is_fitted
 
 from .._data.containers import in_memory, loaded, looks_sparse, to_backend
 from .._data.rows import Rows
 from .._data.sources import as_float, check_memory
 from .._data.validation import POINT_TOL
-from .._geometry.matrices import Array, complement, is_sparse, normalized
+from .._geometry.matrices import Array, complement, is_sparse
 from .._geometry.minimize import Settings
 from .._pga.fitting import Base, Fit, Request, Summary, noise_floor
 from .._pga.method import Subspace
 from .._spaces.contract import Space
-from .._spaces.hyperbolic import HyperboloidModel
 from .._spaces.shapes import KendallShapes
 from .base import Reducer
-from .contributions import part_names, squares_by_part
 from .options import check_number
 from .persistence import restored_mean, stored_mean
 
@@ -142,17 +139,7 @@ class BasePGA(Reducer, TangentPCA):
         Each axis's rates are scaled to a unit vector. For compositions they are those of the square
         roots. The hyperboloid's time has no row.
         """
-        check_is_fitted(self)
-        return self._loadings(self._labels())
-
-    def _loadings(self, names: list[str] | None) -> pandas.DataFrame:
-        model = self._fitted()
-        space, (base, axes) = model.space, model.subspace
-        rates = space.feature_derivatives(axes, base).reshape(len(axes), -1)
-        names = names or ["x" + "_".join(map(str, at)) for at in np.ndindex(space.shape)]
-        if isinstance(space, HyperboloidModel):  # the time follows from the other columns
-            rates, names = rates[:, 1:], names[1:]
-        return pandas.DataFrame(normalized(rates).T, names, self.get_feature_names_out())
+        return self._fitted().loadings().set_axis(self.get_feature_names_out(), axis=1)
 
     def get_contributions(self) -> pandas.DataFrame:
         """The share of each axis's squared length that lies in each part of a point, as a table.
@@ -161,16 +148,7 @@ class BasePGA(Reducer, TangentPCA):
         matrix, or else the columns of the data. Each axis is a column that sums to 1. Unlike
         loadings, these are measured in the metric.
         """
-        check_is_fitted(self)
-        return self._contributions(self._labels())
-
-    def _contributions(self, names: list[str] | None) -> pandas.DataFrame:
-        model = self._fitted()
-        squares = squares_by_part(model.space, *model.subspace)
-        parts = part_names(model.space, squares.shape[1], names)
-        return pandas.DataFrame(
-            squares.T / squares.sum(axis=1), parts, self.get_feature_names_out()
-        )
+        return self._fitted().contributions().set_axis(self.get_feature_names_out(), axis=1)
 
     def _tangent_model(self) -> tuple[Array, Array]:
         """Flattened tangent vectors, orthonormal for the metric, and the variances along them.
@@ -185,7 +163,7 @@ class BasePGA(Reducer, TangentPCA):
         frame = space.to_tangent_vector(np.vstack([axes, others]), base).reshape(-1, size)
         variances = in_memory(self.explained_variance_, "explained_variance_")
         variances = np.r_[variances, np.full(len(others), self.noise_variance_)]
-        floor = noise_floor(self._model["variance"] ** 0.5, space.scale * space.resolution(base), 1)
+        floor = noise_floor(model.variance**0.5, space.scale * space.resolution(base), 1)
         real = variances > floor**2
         return frame[real] / space.scale, variances[real]
 

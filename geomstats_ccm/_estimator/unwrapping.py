@@ -1,32 +1,51 @@
 """The fitted estimator inside what a user passes to a plot or a metric."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from .._data.sources import source_of
+from .._geometry.matrices import Array, stacked
 from .base import Reducer
+from .model import Model
 
 
 class Unwrapped(NamedTuple):
+    """A fitted estimator, of which only public members are to be read, and its model."""
+
     estimator: Reducer
+    model: Model  # its columns may have their names from the steps
     X: Any  # as that estimator sees it
     kind: str | None  # of a ``GeodesicEmbedding``
     steps: list[Any]  # the transformers before it
 
-    def columns(self) -> list[str] | None:
-        """The names of its input's columns: its own, or those that the steps before it give."""
-        own = self.estimator._labels()
-        if own or not self.steps:
-            return own
-        names = None
-        for step in self.steps:
-            try:
-                names = step.get_feature_names_out(names)
-            except (AttributeError, ValueError):
-                names = None
-        fits = names is not None and (len(names),) == self.estimator._fitted().space.shape
-        return list(map(str, names)) if names is not None and fits else None
+    def points(self, most: float = np.inf, random: Any = None) -> Array:
+        """The checked points of ``X`` in memory: all, or a random sample of ``most``."""
+        data = self.estimator._points(self.model, self.X)
+        checker, n_rows = data.checker, len(data.rows)
+        if n_rows <= most:
+            return checker.checked(source_of(data.rows).load()[0])
+        chosen = np.sort(random.choice(n_rows, int(most), replace=False))
+
+        def kernel(block: Array, _: Any, start: int) -> tuple[list[Any]]:
+            first, last = np.searchsorted(chosen, [start, start + len(block)])
+            return ([checker.checked(block, start)[chosen[first:last] - start]],)
+
+        return stacked(source_of(data.rows).sum(kernel)[0])
+
+
+def _columns_after(steps: list[Any], shape: tuple[int, ...]) -> list[str] | None:
+    """The names that transformers give to the columns of their output, if it has this shape."""
+    names = None
+    for step in steps:
+        try:
+            names = step.get_feature_names_out(names)
+        except (AttributeError, ValueError):
+            names = None
+    return list(map(str, names)) if names is not None and (len(names),) == shape else None
 
 
 def _flattened(estimator: Any) -> list[Any]:
@@ -43,11 +62,12 @@ def unwrapped(estimator: Any, X: Any = None) -> Unwrapped:
         X = step.transform(X)
     if isinstance(getattr(estimator, "estimator", None), Reducer) and hasattr(estimator, "kind"):
         check_is_fitted(estimator)
-        estimator, kind = estimator.estimator_, estimator._kind_for(estimator.estimator_)
+        estimator, kind = estimator.estimator_, estimator.kind
     if not isinstance(estimator, Reducer):
         raise TypeError(
             "This needs a fitted estimator of geomstats_ccm, such as ConstantCurvaturePGA, or a "
             f"Pipeline that ends in one, not {type(estimator).__name__}."
         )
-    check_is_fitted(estimator)
-    return Unwrapped(estimator, X, kind, steps)
+    model = estimator._fitted()
+    model = replace(model, columns=model.columns or _columns_after(steps, model.space.shape))
+    return Unwrapped(estimator, model, X, kind and model.nearest_kind(kind), steps)

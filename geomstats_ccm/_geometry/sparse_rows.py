@@ -29,6 +29,18 @@ class SparseRows:
         matrix = sparse.vstack([part.matrix for part in parts], format="csr")
         return cls(matrix, np.vstack([part.left for part in parts]), parts[0].right)
 
+    def as_arrays(self) -> tuple[Any, ...]:
+        """The rows as plain arrays, for a pickle."""
+        return self.matrix.data, self.matrix.indices, self.matrix.indptr, self.left, self.right
+
+    @classmethod
+    def from_arrays(
+        cls, data: Any, indices: Any, indptr: Any, left: Any, right: Any
+    ) -> "SparseRows":
+        """The inverse of ``as_arrays``."""
+        shape = len(left), right.shape[1]
+        return cls(sparse.csr_array((data, indices, indptr), shape), left, right)
+
     def __len__(self) -> int:
         return self.shape[0]
 

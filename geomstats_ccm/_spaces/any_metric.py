@@ -11,6 +11,7 @@ from typing import Any
 
 import geomstats.backend as gs
 import numpy as np
+import pandas
 from geomstats.exceptions import AutodiffNotImplementedError
 from geomstats.geometry.full_rank_correlation_matrices import FullRankCorrelationMatrices
 from geomstats.geometry.landmarks import Landmarks
@@ -28,6 +29,7 @@ from .._geometry.matrices import Array, not_finite
 from .._reporting import refuse_rows, warn
 from .contract import ROUGHLY, FittedBasis, PointCheck
 from .correlations import CorrelationCheck
+from .parts import Parts
 from .poses import PoseCheck
 from .products import CheckedFactor, ProductCheck, placed_factors
 from .rotations import RotationCheck, RotationVectorCheck
@@ -366,6 +368,21 @@ class AnyMetric(FittedBasis):
 
     def to_tangent_vector(self, vectors: Array, base: Array) -> Array:
         return np.tensordot(vectors[:, : len(base) - 1], base[1:], 1)
+
+    def entries_by_part(self, vectors: Array, base: Array) -> Parts:
+        """For a product, each factor's coordinates in an orthonormal basis of its own."""
+        if not isinstance(self.check, ProductCheck):
+            return super().entries_by_part(vectors, base)
+        point, entries, numbers = base[0], [], []
+        for factor in self.check.factors:
+            for number, columns in zip(factor.numbers, factor.columns, strict=True):
+                alone = base[1:] * np.isin(np.arange(point.size), columns).reshape(self.shape)
+                for unit in self._extended(alone[:0], alone, point, _SAME):
+                    entries.append(vectors[:, : len(alone)] @ self._products(alone, unit, point))
+                    numbers.append(number)
+        count = sum(len(factor.numbers) for factor in self.check.factors)
+        labels = pandas.RangeIndex(count, name="factor")
+        return Parts(np.column_stack(entries), np.array(numbers), labels)
 
     def squared_distance(self, points: Array, others: Array) -> Array:
         # A closed form can give NaN for points that differ by rounding alone.

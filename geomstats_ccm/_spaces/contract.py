@@ -22,6 +22,7 @@ from .._geometry.closed_forms import Points, pairwise_distances, translate_to_po
 from .._geometry.curvature import EPS, FLAT, Curvature, count_opposite
 from .._geometry.matrices import Array, is_sparse, normalized, not_finite, scaled, squared_norms
 from .._reporting import refuse_rows, warn
+from .parts import Parts, parts_of_entries
 
 ROUGHLY = 0.02  # points that are off by less may be rounded ones, and no other kind of data
 
@@ -166,6 +167,10 @@ class Space(ABC):
     def feature_derivatives(self, vectors: Array, base: Array) -> Array:
         """How fast each entry of a point changes along each vector, shape ``(n, *shape)``."""
         return self.to_tangent_vector(vectors, base)
+
+    def entries_by_part(self, vectors: Array, base: Array) -> Parts:
+        """The vectors, split over the parts of a point: by default its columns, rows or entries."""
+        return parts_of_entries(partial(self.feature_derivatives, base=base), vectors)
 
     def transported(self, points: Array, start: Array, end: Array) -> Array:
         """The points whose logs at one base are carried along the geodesic to another."""

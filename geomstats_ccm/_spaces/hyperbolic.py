@@ -7,6 +7,7 @@ tell apart the points of a cloud far from that model's origin.
 from abc import abstractmethod
 
 import numpy as np
+import pandas
 from geomstats.geometry.hyperboloid import Hyperboloid, HyperboloidMetric
 from geomstats.geometry.poincare_ball import PoincareBall, PoincareBallMetric
 from geomstats.geometry.poincare_half_space import PoincareHalfSpace, PoincareHalfSpaceMetric
@@ -25,6 +26,7 @@ from .._geometry.matrices import (
     with_first_column,
 )
 from .contract import ConstantCurvature, PointCheck, Space, beyond, centred
+from .parts import Parts
 from .registry import n_columns, register, register_name
 
 
@@ -208,6 +210,11 @@ class HyperboloidModel(Hyperbolic):
         spatial = self.to_pole_copies(np.concatenate([c[..., None], u], axis=2), opposite)[1]
         spatial = spatial.reshape(c.size, -1)
         return with_first_column(_time(spatial), spatial)
+
+    def entries_by_part(self, vectors: Array, base: Array) -> Parts:
+        """The columns after the time, which the basis follows."""
+        columns = pandas.RangeIndex(1, self.dim + 1, name="column")
+        return Parts(vectors, np.arange(self.dim), columns)
 
     def resolution(self, base: Array) -> float:
         return EPS * float(base[0])

@@ -11,6 +11,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas
 from geomstats.geometry.discrete_curves import L2CurvesMetric
 from geomstats.geometry.landmarks import L2LandmarksMetric, Landmarks
 from geomstats.geometry.nfold_manifold import NFoldManifold, NFoldMetric
@@ -23,6 +24,7 @@ from .._geometry.matrices import Array, in_pieces
 from .contract import ConstantCurvature, DistanceGradient, PointCheck, Space, curvature_of
 from .flat import is_square
 from .hyperbolic import HyperboloidModel, NormalsByVariance
+from .parts import Parts
 from .pullback import Pullback
 from .registry import from_backend, is_complex_manifold, n_columns, register, register_name
 from .spheres import SphereByAngles
@@ -238,8 +240,9 @@ class Product(DistanceGradient):
         super().__init__(name, sum(each.width for each in groups), shape, check)
         self.groups, self.dtype = groups, groups[0].space.dtype
         self.ones = np.empty(0, int)  # the entries outside all factors that are 1, and not 0
+        self.factor_names: list[str] | None = None  # by default, factors go by their numbers
 
-    def parts(self, vectors: Array) -> Iterator[tuple[Copies, Array]]:
+    def by_group(self, vectors: Array) -> Iterator[tuple[Copies, Array]]:
         """Each group with its part of the vectors."""
         ends = np.cumsum([each.width for each in self.groups])
         return zip(self.groups, np.hsplit(vectors, ends[:-1]), strict=True)
@@ -258,7 +261,7 @@ class Product(DistanceGradient):
         return in_pieces(logs, points)
 
     def exp(self, vectors: Array, base: Array) -> Array:
-        parts = [each.exp(part, each.bases(base)) for each, part in self.parts(vectors)]
+        parts = [each.exp(part, each.bases(base)) for each, part in self.by_group(vectors)]
         return self._with_ones(self.joined(parts, len(vectors)))
 
     def _with_ones(self, points: Array) -> Array:
@@ -268,7 +271,7 @@ class Product(DistanceGradient):
     def _by_copy(self, member: Callable[[Space], Any], vectors: Array, base: Array) -> Array:
         """Apply a member of the factors, which takes vectors and a base, to each copy."""
         flat: Array = np.zeros((len(vectors), math.prod(self.shape)), self.dtype)
-        for each, part in self.parts(vectors):
+        for each, part in self.by_group(vectors):
             copies = zip(
                 each.split(part).swapaxes(0, 1), each.bases(base), each.columns, strict=True
             )
@@ -281,6 +284,15 @@ class Product(DistanceGradient):
 
     def feature_derivatives(self, vectors: Array, base: Array) -> Array:
         return self._by_copy(lambda space: space.feature_derivatives, vectors, base).real
+
+    def entries_by_part(self, vectors: Array, base: Array) -> Parts:
+        entries, numbers = [], []
+        for each, part in self.by_group(vectors):
+            entries.append((each.split(part) * each.scales[:, None]).reshape(len(part), -1))
+            numbers.append(each.numbers.repeat(each.space.dim))
+        factors = np.concatenate(numbers)
+        labels = pandas.Index(self.factor_names or range(factors.max() + 1), name="factor")
+        return Parts(np.hstack(entries), factors, labels)
 
     def transported(self, points: Array, start: Array, end: Array) -> Array:
         parts = []
@@ -338,7 +350,7 @@ class Product(DistanceGradient):
     def factors_at_half_turn(self, logs: Array) -> set[int]:
         """The numbers of the factors in which one of these logs is nearly half a turn long."""
         numbers: set[int] = set()
-        for each, part in self.parts(logs):
+        for each, part in self.by_group(logs):
             curvature = curvature_of(each.space)
             if curvature.sign > 0:
                 parts = each.split(part)
@@ -349,7 +361,7 @@ class Product(DistanceGradient):
         return numbers
 
     def targets(self, logs: Array) -> Array:
-        return np.hstack([each.targets(part) for each, part in self.parts(logs)])
+        return np.hstack([each.targets(part) for each, part in self.by_group(logs)])
 
     @cached_property
     def _target_ends(self) -> Array:
@@ -360,7 +372,7 @@ class Product(DistanceGradient):
         own_targets = np.hsplit(targets, self._target_ends[:-1])
         found = [
             each.squared_distances(own, part, gradient)
-            for own, (each, part) in zip(own_targets, self.parts(vectors), strict=True)
+            for own, (each, part) in zip(own_targets, self.by_group(vectors), strict=True)
         ]
         squares = sum(squares for squares, _ in found)
         return (squares, np.hstack([slopes for _, slopes in found])) if gradient else squares

@@ -11,6 +11,7 @@ from typing import Any
 from .._geometry.closed_forms import Points
 from .._geometry.matrices import Array
 from .contract import ConstantCurvature, DistanceGradient, PointCheck, Space
+from .parts import Parts
 
 
 class Diffeomorphism(ABC):
@@ -71,6 +72,11 @@ class Pullback(Space):
     ) -> Callable[[Array], Array]:
         images = None if points is None else self.diffeo.forward(points)
         return self.image.distance_function(logs, base, images)
+
+    def entries_by_part(self, vectors: Array, base: Array) -> Parts:
+        if self.image.shape == self.shape:  # the image's entries stand for the point's
+            return self.image.entries_by_part(vectors, base)
+        return super().entries_by_part(vectors, base)
 
     def transported(self, points: Array, start: Array, end: Array) -> Array:
         return self.diffeo.inverse(self.image.transported(self.diffeo.forward(points), start, end))

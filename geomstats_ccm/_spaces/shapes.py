@@ -11,6 +11,7 @@ from .._geometry.closed_forms import Points
 from .._geometry.curvature import EPS, TINY
 from .._geometry.matrices import Array, normalized, not_finite, squared_norms
 from .contract import ConstantCurvature, PointCheck, Space, beyond
+from .parts import Parts, parts_by_row
 from .registry import register, register_name
 from .spheres import Sphere
 
@@ -66,6 +67,9 @@ class PreShapes(Sphere):
 
     def _from_tangents(self, tangents: Array, base: Array) -> Array:
         return self._from_vectors(tangents)
+
+    def entries_by_part(self, vectors: Array, base: Array) -> Parts:
+        return parts_by_row(self.to_tangent_vector(vectors, base), "landmark")
 
 
 def aligned(shapes: Array, base: Array) -> Array:

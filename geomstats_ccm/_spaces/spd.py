@@ -35,6 +35,7 @@ from .._geometry.matrix_functions import (
 )
 from .contract import DistanceHessian, PointCheck, Space
 from .flat import Flat, Hermitian, Triangular, is_square
+from .parts import Parts, parts_of_symmetric
 from .pullback import Diffeomorphism, pullback_of
 from .registry import register, register_name
 
@@ -194,6 +195,18 @@ class AffineSPD(DistanceHessian):
     def to_tangent_vector(self, vectors: Array, base: Array) -> Array:
         factor = np.linalg.cholesky(base)
         return in_pieces(lambda some: factor @ self._unpack(some) @ adjoint(factor), vectors)
+
+    def entries_by_part(self, vectors: Array, base: Array) -> Parts:
+        """The entries after the whitening that mixes the variables least.
+
+        That is by the symmetric root of the base point's correlations, so neither units nor order
+        count (Kessy, Lewin and Strimmer, The American Statistician 72, 2018).
+        """
+        correlations, deviations = unit_diagonal(base)
+        values, turn = np.linalg.eigh(correlations)
+        whitener = composed(values**-0.5, turn) / deviations
+        change = whitener @ np.linalg.cholesky(base)
+        return parts_of_symmetric(change @ self._unpack(vectors) @ adjoint(change))
 
     def transported(self, points: Array, start: Array, end: Array) -> Array:
         """``E X Eᴴ``, where ``E`` is the square root of ``end @ inv(start)``."""

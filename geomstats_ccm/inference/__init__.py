@@ -1,6 +1,8 @@
-"""Whether groups differ, and which axes can be trusted."""
+"""From scores to findings: tests of groups and covariates, intervals of axes, and outliers."""
 
 from ._anova import permutation_anova
 from ._bootstrap import bootstrap_axes
+from ._outliers import find_outliers
+from .model import LinearModel, linear_model
 
-__all__ = ["bootstrap_axes", "permutation_anova"]
+__all__ = ["LinearModel", "bootstrap_axes", "find_outliers", "linear_model", "permutation_anova"]

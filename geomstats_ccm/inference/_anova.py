@@ -1,29 +1,37 @@
 """A linear model of the logs at the mean, with sequential sums of squares and permutation tests."""
 
-from collections.abc import Mapping
-from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas
-from pandas.api.types import is_any_real_numeric_dtype
 
-from .._data.containers import in_memory
-from .._data.labels import column_of, groups_of, warn_if_shuffled
+from .._data.labels import columns_of, groups_of, is_grouping, variable_of
 from .._data.sources import check_memory
-from .._data.validation import points_of
-from .._estimator.base import description_for
 from .._estimator.options import check_count, generator_of
+from .._estimator.sample import read_sample
 from .._geometry.curvature import EPS
-from .._geometry.matrices import Array, normalized, squared_norms
+from .._geometry.matrices import Array, squared_norms
 from .._reporting import warn
-from .._spaces.descriptions import make_space
-from ..estimators import PGA
+from ._spans import (
+    BATCH_ENTRIES,
+    NOTHING,
+    TIED,
+    added_span,
+    anova_table,
+    check_name,
+    group_means,
+    is_constant_within,
+    no_residual,
+    residual_and_total,
+    responses_of,
+    without,
+)
 
-_NOTHING = 1e-7  # what is left of a unit column below this is rounding
-_TIED = 1e-9  # a permutation whose F is below the observed by a smaller share counts as reaching it
-_BATCH_ENTRIES = 2**20
-_LAST_ROWS = ("residual", "total")
+# Unequal spread is reported if the inflation of a term's sum of squares is both beyond chance, by
+# so many standard errors, and matters, by this share of the permuted sums' deviation. A shift of
+# that size takes the rate of false findings from 5% to about 9%.
+_BEYOND_CHANCE = 2.5
+_MATTERS = 0.3
 
 
 def permutation_anova(
@@ -35,17 +43,19 @@ def permutation_anova(
     n_permutations: int = 999,
     random_state: Any = 0,
 ) -> pandas.DataFrame:
-    """Test whether the points depend on groups and covariates.
+    """Test groups and covariates by permuting residuals, as R's geomorph and vegan do.
 
     This is a linear model of the logs at the Fréchet mean, in the metric: on shapes, Goodall's
-    Procrustes ANOVA. Each term is tested after those before it, by permuting the residuals of their
-    model (Freedman and Lane, 1983). That assumes that the residuals are exchangeable, which frames
-    of one motion are not, and that groups have equal spread.
+    Procrustes ANOVA. Each term is tested after those before it, by permuting what the other terms
+    leave (Freedman and Lane, 1983). The p-values hold only if the rows are independent and equally
+    spread. `linear_model` needs neither, so use this function to compare with those packages.
 
     Parameters
     ----------
-    space : geomstats space, or its name
+    space : str or geomstats space
+        The space of the points, or one of the names that `~geomstats_ccm.PGA` lists.
     X : array-like of shape (n_samples, *space.shape)
+        The points.
     terms : dict or DataFrame
         For each term, in the model's order, one value per row. Numbers are a covariate; strings,
         booleans and categoricals are groups. Combined labels, after their parts, are their
@@ -53,137 +63,107 @@ def permutation_anova(
     strata : array-like of shape (n_samples,), optional
         Rows are permuted only among those of the same label, such as one subject's. A term that
         is constant within each stratum cannot be tested so, and its ``p_value`` is NaN.
-    n_permutations : int
+    n_permutations : int, default=999
         The observed order counts as one more, so the least p-value is ``1 / (n_permutations + 1)``.
-    random_state : int, Generator or None
+    random_state : int, Generator or None, default=0
+        Selects the permutations.
 
     Returns
     -------
     DataFrame
-        A row for each term, then "residual" and "total", with the columns ``df``, ``sum_sq``,
-        ``r2``, ``F`` and ``p_value``. The last two rows have no ``F`` or ``p_value``.
+        A row for each term, then ``"residual"`` and ``"total"``, with the columns ``df``,
+        ``sum_sq``, ``r2``, ``F`` and ``p_value``. The last two rows have no ``F`` or ``p_value``.
+
+    Warns
+    -----
+    UserWarning
+        If unequal spread inflates a term, or a later term looks like subjects within an earlier
+        one. Subjects that no term names cannot be noticed.
+
+    Examples
+    --------
+    >>> from geomstats.datasets.utils import load_optical_nerves
+    >>> nerves, glaucoma, monkey = load_optical_nerves()
+    >>> terms = {"monkey": monkey.astype(str), "glaucoma": glaucoma == 1}
+    >>> table = permutation_anova("kendall", nerves, terms, strata=monkey)
+    >>> round(float(table.loc["glaucoma", "r2"]), 2)
+    0.04
     """
     check_count("n_permutations", n_permutations, 1)
-    random = generator_of(random_state)
-    own = make_space(description_for(space, X))
-    n_rows = len(points_of(X, own, one_allowed=False, sparse_allowed=True).rows)
-    if hasattr(terms, "get_columns"):  # a DataFrame of polars
-        terms = terms.to_dict()
-    bases = _bases(terms, n_rows)
-    warn_if_shuffled(strata, X, "strata")
-    for name, values in terms.items():
-        warn_if_shuffled(values, X, f"terms[{name!r}]")
-    blocks = np.zeros(n_rows, int) if strata is None else groups_of(strata, n_rows, "strata")[0]
+    random, sample = generator_of(random_state), read_sample(space, X)
+    n_rows = len(sample.points)
+    blocks = np.zeros(n_rows, int) if strata is None else groups_of(strata, n_rows, "strata", X)[0]
     if blocks.max() == n_rows - 1:
         raise ValueError("strata gives each row a label of its own, so none can be permuted.")
-    logs = _centred_logs(space, X)
-
-    model = np.hstack(list(bases.values()))
-    total, residual = (np.sum(each**2) for each in (logs, _without(model, logs)))
-    if not residual > 1e-18 * total:
-        raise ValueError(
-            f"The model up to the term {list(bases)[-1]!r} fits X exactly, which leaves no "
-            "residual to test against. Drop a term, or the rows that repeat others."
-        )
-    df_residual = n_rows - 1 - model.shape[1]
-    term_of_column = np.repeat(range(len(bases)), [basis.shape[1] for basis in bases.values()])
-    is_fixed = _is_constant_within(model, blocks)
-    rows, unexplained = [], logs
-    for number, (name, basis) in enumerate(bases.items()):
-        df, sum_sq, tested = basis.shape[1], np.sum((basis.T @ logs) ** 2), term_of_column == number
-        p_value = np.nan
-        if not is_fixed[tested].all():
+    read = _read_terms(terms, n_rows, X)
+    responses, model = responses_of(sample.logs()), np.hstack([term.basis for term in read])
+    residual, total = residual_and_total(model, responses, read[-1].name)
+    df_residual, residuals = n_rows - 1 - model.shape[1], without(model, responses)
+    term_of_column = np.repeat(range(len(read)), [term.basis.shape[1] for term in read])
+    spreads, rows = _spreads(residuals, model), []
+    for number, term in enumerate(read):
+        effect, p_value = term.basis.T @ responses, np.nan
+        if not term.is_constant_within(blocks):
+            unexplained, tested = residuals + term.basis @ effect, term_of_column == number
             ratios = _permuted_ratios(unexplained, model, tested, blocks, n_permutations, random)
-            n_reached = np.count_nonzero(ratios >= (1 - _TIED) * sum_sq / residual)
+            n_reached = np.count_nonzero(ratios >= (1 - TIED) * np.sum(effect**2) / residual)
             p_value = (1 + n_reached) / (1 + n_permutations)
-        elif is_fixed[term_of_column <= number].sum() < blocks.max():  # it is not the strata
+            _warn_of_spread(term, spreads, blocks, ratios)
+            _warn_of_subjects(read, number)
+        elif term.groups is None or term.groups.max() < blocks.max():  # else it names the strata
             warn(
-                f"The term {name!r} is constant within each stratum, so permutations within them "
-                "cannot test it. Test it on one row for each stratum, without strata."
+                f"The term {term.name!r} is constant within each stratum, so permutations within "
+                "them cannot test it. Use linear_model, with the strata as its subjects."
             )
-        rows.append([df, sum_sq, sum_sq / total, sum_sq / df / (residual / df_residual), p_value])
-        unexplained = _without(basis, unexplained)
-    rows.append([df_residual, residual, residual / total, np.nan, np.nan])
-    rows.append([n_rows - 1, total, 1.0, np.nan, np.nan])
-    names = pandas.Index([*bases, *_LAST_ROWS], tupleize_cols=False)
-    return pandas.DataFrame(rows, names, ["df", "sum_sq", "r2", "F", "p_value"])
+        df, sum_sq = len(effect), np.sum(effect**2)
+        rows.append([df, sum_sq, sum_sq / df / (residual / df_residual), p_value])
+    rows += [[df_residual, residual, np.nan, np.nan], [n_rows - 1, total, np.nan, np.nan]]
+    return anova_table([term.name for term in read], rows)
 
 
-def _centred_logs(space: Any, X: Any) -> Array:
-    """The logs at the mean in orthonormal coordinates of their span, with shape ``(n, rank)``."""
-    pga = PGA(space, method="linearized").set_output(transform="default")
-    logs = in_memory(pga.fit_transform(X), "X")
-    if not pga.explained_variance_ratio_.any():
-        raise ValueError("All rows of X are the same point, so there is nothing to explain.")
-    return logs - logs.mean(axis=0)
+class _Term(NamedTuple):
+    name: Any
+    values: Array  # (n,): a centred covariate, or the numbers of the groups
+    groups: Array | None  # the latter
+    basis: Array  # (n, df): orthonormal columns that span what it adds to the earlier terms
+
+    def is_constant_within(self, groups: Array) -> bool:
+        return bool(is_constant_within(self.values[:, None], groups)[0])
 
 
-def _without(basis: Array, columns: Array) -> Array:
-    return columns - basis @ (basis.T @ columns)
-
-
-def _bases(terms: Any, n_rows: int) -> dict[Any, Array]:
-    """For each term, orthonormal columns ``(n, df)`` that span what it adds to the earlier ones."""
-    if not isinstance(terms, Mapping | pandas.DataFrame) or not len(terms.keys()):
-        raise ValueError(
-            "terms must be a dict or a DataFrame with at least one term, such as {'sex': labels}."
-        )
-    bases: dict[Any, Array] = {}
-    earlier = np.full((n_rows, 1), n_rows**-0.5)
-    for name, values in terms.items():
-        if name in (*bases, *_LAST_ROWS):
-            raise ValueError(f"The table has a row {name!r} already. Give the term another name.")
-        new = _without(earlier, _without(earlier, _unit_columns(name, values, n_rows)))
-        vectors, lengths, _ = np.linalg.svd(new, full_matrices=False)
-        bases[name] = vectors[:, lengths > _NOTHING]
-        if not bases[name].size:
+def _read_terms(terms: Any, n_rows: int, X: Any) -> list[_Term]:
+    read, earlier = [], np.full((n_rows, 1), n_rows**-0.5)
+    for name, given in columns_of(terms, "terms").items():
+        check_name(name)
+        column = variable_of(given, n_rows, f"The term {name!r}", X)
+        if is_grouping(column):
+            values = groups = pandas.factorize(column)[0]
+            if groups.max() == n_rows - 1:
+                raise no_residual(name)
+            check_memory(4 * n_rows * (groups.max() + 1), f"The term {name!r}", "Use fewer groups.")
+            basis = added_span(1.0 * (groups[:, None] == np.arange(groups.max() + 1)), earlier)
+        else:
+            values, groups = _standardized(column.to_numpy()), None
+            basis = added_span(values[:, None], earlier)
+        if not basis.size:
             raise ValueError(
                 f"The term {name!r} adds nothing to the mean and the terms before it. Drop it, or "
                 "if it is a part of an earlier term, put it first."
             )
-        earlier = np.hstack([earlier, bases[name]])
+        read.append(_Term(name, values, groups, basis))
+        earlier = np.hstack([earlier, basis])
         if earlier.shape[1] == n_rows:
-            raise _no_residual(name)
-    return bases
+            raise no_residual(name)
+    if not read:
+        raise ValueError("terms must hold at least one term, such as {'sex': labels}.")
+    return read
 
 
-def _no_residual(name: Any) -> ValueError:
-    return ValueError(
-        f"With the term {name!r} the model has a parameter for every row, which leaves no residual "
-        "to test against. Drop that term, or if it is a covariate, pass it as numbers."
-    )
-
-
-def _unit_columns(name: Any, values: Any, n_rows: int) -> Array:
-    """A centred covariate or the indicators of groups, with unit length; 0 for a constant."""
-    column = column_of(values, n_rows, f"The term {name!r}")
-    if column.dtype.kind in "mMc":
-        raise ValueError(
-            f"The term {name!r} has dtype {column.dtype}. Pass real numbers for a covariate, or "
-            "strings for groups."
-        )
-    if column.dtype == object:
-        is_number = np.array([isinstance(each, Real) for each in column])
-        if is_number.any() and not is_number.all():
-            raise ValueError(
-                f"The term {name!r} mixes numbers with labels, as in row {is_number.argmin()}. "
-                "Pass only numbers for a covariate, or only strings for groups."
-            )
-    if is_any_real_numeric_dtype(column):
-        numbers = column.to_numpy(float)
-        if np.ptp(numbers) <= 8 * EPS * np.abs(numbers).max():
-            return np.zeros((n_rows, 1))
-        return normalized((numbers - numbers.mean())[None] / np.ptp(numbers)).T
-    groups, labels = groups_of(column, n_rows, f"The term {name!r}")
-    if len(labels) == n_rows:
-        raise _no_residual(name)
-    check_memory(4 * n_rows * len(labels), f"The term {name!r}", "Use fewer groups.")
-    return (groups[:, None] == np.arange(len(labels))) / np.sqrt(np.bincount(groups))
-
-
-def _is_constant_within(columns: Array, blocks: Array) -> Array:
-    first_rows = np.unique(blocks, return_index=True)[1]
-    return np.linalg.norm(columns - columns[first_rows[blocks]], axis=0) < _NOTHING
+def _standardized(numbers: Array) -> Array:
+    """A covariate with mean 0 and range 1; or 0, if it is constant but for rounding."""
+    if np.ptp(numbers) <= 8 * EPS * np.abs(numbers).max():
+        return np.zeros(len(numbers))
+    return (numbers - numbers.mean()) / np.ptp(numbers)
 
 
 def _permuted_ratios(
@@ -202,11 +182,53 @@ def _permuted_ratios(
     order = np.argsort(blocks, kind="stable")
     residuals, columns, blocks = residuals[order], model[order].T, blocks[order]
     squares = np.tile(squared_norms(columns @ residuals), (n_permutations, 1))
-    moving = ~_is_constant_within(columns.T, blocks)  # the others keep their squares
-    columns, size = columns[moving], max(_BATCH_ENTRIES // (moving.sum() * len(blocks)), 1)
+    moving = ~is_constant_within(columns.T, blocks)  # the others keep their squares
+    columns, size = columns[moving], max(BATCH_ENTRIES // (moving.sum() * len(blocks)), 1)
     for batch in np.split(squares, range(size, n_permutations, size)):
         shuffles = np.argsort(blocks + random.random((len(batch), len(blocks))) / 2)
         products = np.take(columns, shuffles, axis=1).reshape(-1, len(blocks)) @ residuals
         batch[:, moving] = squared_norms(products).reshape(len(columns), -1).T
     total = np.sum(residuals**2)
     return squares[:, tested].sum(axis=1) / np.maximum(total - squares.sum(axis=1), EPS**2 * total)
+
+
+def _spreads(residuals: Array, model: Array) -> Array:
+    """Each row's squared residual, corrected for its leverage; the mean, where that is 1."""
+    free = 1 - 1 / len(model) - squared_norms(model)
+    spreads = squared_norms(residuals) / np.maximum(free, NOTHING)
+    return np.where(free > NOTHING, spreads, spreads[free > NOTHING].mean())
+
+
+def _warn_of_spread(term: _Term, spreads: Array, blocks: Array, ratios: Array) -> None:
+    """Warn if the rows that weigh most in a term spread more than those they are permuted with."""
+    leverages = squared_norms(term.basis)
+    expected = group_means(spreads, blocks)
+    offsets, deviations = leverages - group_means(leverages, blocks), spreads - expected
+    excess, chance = offsets @ deviations, np.sqrt(offsets**2 @ group_means(deviations**2, blocks))
+    inflation = excess / (leverages @ expected + EPS * spreads.mean())
+    matters = inflation > max(_MATTERS * ratios.std() / ratios.mean(), NOTHING)
+    if excess > _BEYOND_CHANCE * chance and matters:
+        warn(
+            f"The rows that weigh most in the term {term.name!r}, such as those of a small group, "
+            f"spread more than the others. That inflates its sum of squares by {inflation:.0%}, "
+            "so its p-value is too small. Use linear_model, which allows for unequal spread."
+        )
+
+
+def _warn_of_subjects(terms: list[_Term], number: int) -> None:
+    """Warn if a later term splits this one's levels, and is no interaction of earlier terms."""
+    for place in range(number + 1, len(terms)):
+        groups = terms[place].groups
+        if groups is None or not terms[number].is_constant_within(groups):
+            continue
+        held = [each for each in terms[:place] if each.is_constant_within(groups)]
+        parts = [each.groups for each in held if each.groups is not None]
+        n_combinations = len(np.unique(np.column_stack(parts), axis=0)) if parts else 1
+        if n_combinations <= groups.max():
+            inner, outer = terms[place].name, terms[number].name
+            warn(
+                f"The term {inner!r} looks like subjects within {outer!r}. If so, the p-value of "
+                f"{outer!r} is too small, since it counts each row as independent. Use "
+                f"linear_model, with subjects={inner!r}."
+            )
+            return

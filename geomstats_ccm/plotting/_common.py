@@ -11,10 +11,10 @@ from matplotlib.collections import PathCollection
 from matplotlib.colors import is_color_like
 from matplotlib.patches import Circle
 
-from .._data.labels import is_missing
+from .._data.labels import column_of, is_grouping
 from .._estimator.base import Reducer
 from .._estimator.options import is_integer
-from .._estimator.unwrapping import unwrapped
+from .._estimator.unwrapping import Unwrapped, unwrapped
 from .._geometry.curvature import Curvature
 from .._geometry.matrices import Array
 
@@ -28,18 +28,18 @@ def named(estimators: Any) -> list[tuple[str, Any]]:
         pairs = [(str(name), each) for name, each in estimators.items()]
     else:
         several = estimators if isinstance(estimators, list | tuple) else [estimators]
-        pairs = [(_name(unwrapped(each)[0]), each) for each in several]
+        pairs = [(_name(unwrapped(each)), each) for each in several]
     if not pairs:
         raise ValueError("Pass at least one fitted estimator.")
     return pairs
 
 
-def _name(fitted: Reducer) -> str:
-    options = [v for v in fitted._model["options"].values() if isinstance(v, str)]
+def _name(found: Unwrapped) -> str:
+    options = [v for v in found.model.options.values() if isinstance(v, str)]
     special = [v for v in options if v not in ("error", "transport", "mean")]
-    if hasattr(fitted, "method_"):
-        special.append(fitted.method_)
-    return type(fitted).__name__ + (f" ({', '.join(special)})" if special else "")
+    if hasattr(found.estimator, "method_"):
+        special.append(found.estimator.method_)
+    return type(found.estimator).__name__ + (f" ({', '.join(special)})" if special else "")
 
 
 def new_axes(ax: Any, three_d: bool = False, size: tuple[float, float] = (6.4, 5.6)) -> Any:
@@ -155,15 +155,11 @@ def shortened(name: Any) -> str:
 
 def _known(labels: Any, n_rows: int) -> tuple[Array, Array]:
     """Which labels are missing, and the others as numbers or strings."""
-    if np.ma.isMaskedArray(labels) or isinstance(labels, list | tuple):
-        # numpy would drop a mask, and spell out a NaN among strings.
-        labels = np.array(labels if isinstance(labels, list | tuple) else labels.tolist(), object)
-    column = pandas.Series(one_each(np.asarray(labels), n_rows, "labels"))
-    missing = is_missing(column)
-    known = column[~missing].infer_objects()
-    return missing, known.to_numpy() if known.dtype.kind in "fiu" else known.astype(str).to_numpy(
-        str
-    )
+    column = column_of(labels, n_rows, "labels", missing_allowed=True)
+    known = column.dropna()
+    return column.isna().to_numpy(), known.astype(str).to_numpy(str) if is_grouping(
+        column
+    ) else known.to_numpy()
 
 
 def layers_of(labels: Any, n_rows: int, style: dict[str, Any], color: str) -> list[Layer]:

@@ -40,7 +40,7 @@ def plot_contributions(
         raise TypeError(f"{type(pga).__name__} has no contributions. Use PGA.")
     check_component(pga, component)
     check_count("n_largest", n_largest, 1)
-    table = pga._contributions(found.columns())
+    table = found.model.contributions()
     labels, shares = names_of_parts(table.index, names), table.to_numpy()[:, component]
     shown = np.argsort(-shares, kind="stable")[:n_largest]
 

@@ -73,16 +73,17 @@ def plot_embedding(
     **style
         For matplotlib's ``scatter``, such as ``s`` or ``cmap``.
     """
-    fitted, X, own_kind, _ = unwrapped(estimator, X)
+    found = unwrapped(estimator, X)
+    fitted, own_kind = found.estimator, found.kind
     check_choice("radius", radius, ("auto", "poincare", "distance"))
-    model = fitted._fitted()
+    model = found.model
     if kind == "auto":
         far = isinstance(fitted, BasePGA) and curvature_of(model.space).sign < 0
         kind = own_kind or ("radial" if far else "closest")
     if fitted.n_components_ < 2:
         raise ValueError("This view needs two axes: fit with n_components of at least 2.")
-    points = fitted._loaded(model, X)
-    view = model.method.mapped(points, model.subspace.first(2), fitted._check_kind(kind))
+    points = found.points()
+    view = model.method.mapped(points, model.subspace.first(2), model.checked_kind(kind))
     layers, scale = layers_of(labels, len(view.c), style, "C0"), model.space.scale
     names = None if names is None else names_by_row(names, len(view.c))
     paths = None if edges is None else _geodesics(view, checked_edges(edges, len(view.c), "rows"))
@@ -131,8 +132,8 @@ def plot_biplot(
     check_count("n_largest", n_largest, 1)
     style.setdefault("alpha", 0.5)
     ax = plot_embedding(estimator, X, ax, labels=labels, kind="tangent", **style)
-    loadings = fitted._loadings(found.columns()).iloc[:, :2]
-    loadings = loadings[~_mirrored_entries(loadings.to_numpy(), fitted._fitted().space.shape)]
+    loadings = found.model.loadings().iloc[:, :2]
+    loadings = loadings[~_mirrored_entries(loadings.to_numpy(), found.model.space.shape)]
     lengths = np.hypot(*loadings.to_numpy().T)
     largest = loadings.iloc[np.argsort(-lengths, kind="stable")[:n_largest]]
     tips = largest.to_numpy() * np.abs(ax.dataLim.get_points()).max() / lengths.max()

@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from .._estimator.options import check_choice
-from .._estimator.unwrapping import unwrapped
+from .._estimator.unwrapping import Unwrapped, unwrapped
 from .._geometry.matrices import orthonormalized
 from ._common import STYLES, legend, named, new_axes
 
@@ -61,9 +61,7 @@ def plot_errors(
     ]
     if chance:
         first, count = fits[0][1], max(len(errors) for _, errors in curves) - 1
-        curves.append(
-            ("chance: random axes", curves[0][1][0] * _by_chance(first.estimator, first.X, count))
-        )
+        curves.append(("chance: random axes", curves[0][1][0] * _by_chance(first, count)))
         styles.append({"color": "0.5", "linestyle": ":"})
     ax, entries = new_axes(ax, size=(6, 4)), []
     for (name, errors), own in zip(curves, styles, strict=True):
@@ -80,16 +78,16 @@ def _errors(pga: Any, X: Any) -> Any:
     """The errors after 0, 1, ... axes."""
     if X is not None:
         return np.array([pga.projection_error(X, k) for k in range(pga.n_components_ + 1)])
-    variance = pga._model["variance"]
+    variance = unwrapped(pga).model.variance
     if hasattr(pga, "projection_errors_"):
         return np.r_[variance, np.asarray(pga.projection_errors_)]
     return np.maximum(variance - np.cumsum(np.r_[0, np.asarray(pga.explained_variance_)]), 0)
 
 
-def _by_chance(fitted: Any, X: Any, count: int) -> Any:
+def _by_chance(fitted: Unwrapped, count: int) -> Any:
     """The mean error of 0 to ``count`` random axes, as a share of the variance."""
-    model, random = fitted._fitted(), np.random.default_rng(0)
-    space, points = model.space, fitted._loaded(model, X, _CHANCE_ROWS, random)
+    model, random = fitted.model, np.random.default_rng(0)
+    space, points = model.space, fitted.points(_CHANCE_ROWS, random)
     errors, excluded = np.zeros(count + 1), space.excluded_directions(model.subspace.base)
     for _ in range(_CHANCE_DRAWS):
         axes = orthonormalized(random.normal(size=(count, space.dim)), excluded)

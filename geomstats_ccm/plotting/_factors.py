@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas
 
-from .._estimator.contributions import squares_by_copy
 from .._estimator.model import Model
 from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, normalized
@@ -59,14 +58,14 @@ def leading_factors(
 
 
 def _innermost(space: Product, axis: Array) -> Iterator[Factor]:
-    for group, part in space.parts(axis[None]):
+    for group, part in space.by_group(axis[None]):
         own = group.space
         turns = (
             isinstance(own, Rotations | PlaneRotations | SphereByAngles | Projective)
             or type(own) is Sphere
         )
         velocities = own.scale * group.split(part)[0]
-        for copy, share in enumerate(squares_by_copy(group, part)[0]):
+        for copy, share in enumerate((group.split(part)[0] ** 2).sum(axis=1) * group.scales**2):
             turn = velocities[copy] if turns else None
             yield Factor(
                 group.numbers[copy], share, own.shape, group.columns[copy], own.check, turn

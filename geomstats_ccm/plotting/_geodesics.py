@@ -67,9 +67,9 @@ def plot_geodesics(
         For the points, as in ``plot_embedding``.
     """
     pairs = named(estimators)
-    fits = [(name, unwrapped(each)[0]) for name, each in pairs]
-    first, points, *_ = unwrapped(pairs[0][1], X)
-    model = first._fitted()
+    fits = [(name, unwrapped(each).model) for name, each in pairs]
+    first = unwrapped(pairs[0][1], X)
+    model = first.model
     space = model.space
     if not isinstance(space, ConstantCurvature):
         raise ValueError(
@@ -78,11 +78,11 @@ def plot_geodesics(
     if space.rank != 2:
         raise ValueError(f"{space.name} has dimension {space.rank}, not 2: use plot_embedding.")
     view = _view_of(space, view)
-    seen = centred(space, dense(first._loaded(model, points)), model.subspace.base)
+    seen = centred(space, dense(first.points()), model.subspace.base)
     points = space.from_pole(seen.c, seen.u, model.subspace.base)
     layers, mean = (
         layers_of(labels, len(points), {"zorder": 2} | style, "0.2"),
-        np.asarray(first.base_point_),
+        np.asarray(first.estimator.base_point_),
     )
     ax = new_axes(ax, three_d=view == "sphere")
     canvas = _Canvas(ax, view, _seen(space, view, mean[None])[0])
@@ -96,8 +96,7 @@ def plot_geodesics(
     reach = np.pi if view == "sphere" else 12.0
     if space.curvature.sign == 0:
         reach = 2 * np.sqrt(seen.squares.max())
-    for index, (name, pga) in enumerate(fits):
-        other = pga._fitted()
+    for index, (name, other) in enumerate(fits):
         own = other.space
         if not isinstance(own, ConstantCurvature) or (own.curvature, own.rank) != (
             space.curvature,
@@ -106,7 +105,7 @@ def plot_geodesics(
             raise ValueError(f"{name} was fitted on {own.name}, not on {space.name}.")
         color = f"C{index}" if labels is None else str(0.3 * (index % 3))
         line = {"color": color, "linestyle": STYLES[index % 4], "zorder": 3}
-        for k in range(pga._n_axes(n_components, least=1)):
+        for k in range(other.n_axes(n_components, least=1)):
             geodesic = other.method.along_axis(np.linspace(-reach, reach, 601), k, other.subspace)
             path = _seen(own, view, geodesic)
             drawn = canvas.lines(

@@ -92,14 +92,14 @@ def plot_modes(
     """
     found = unwrapped(estimator)
     pga = found.estimator
-    model = pga._fitted()
+    model = found.model
     check_component(pga, component)
     space = model.space
     unit = float(pga.explained_variance_[component]) ** 0.5 / space.scale
     check_count("n_parts", n_parts, 1)
     arcs = unit * np.asarray(steps, float)
     points = model.method.along_axis(arcs, component, model.subspace)
-    subject = _subject(space, pga._model["space"])
+    subject = _subject(space, model.description)
     before = found.steps[-1] if found.steps else None
     fields = before if isinstance(before, SchrodingerDistanceTransform) and not grid_shape else None
     grid_shape = fields.grid_shape if fields else grid_shape
@@ -130,7 +130,7 @@ def plot_modes(
         raise ValueError(f"grid deforms planar landmarks, but the points are of {space.name}.")
     if subject == "product" and grid_shape is None:
         assert isinstance(pga, BasePGA)  # the other estimators take no products
-        shares = pga._contributions(found.columns()).iloc[:, component]
+        shares = model.contributions().iloc[:, component]
         shown = leading_factors(model, component, shares, names, n_parts)
         return draw_factors(ax, shown, points, mean, arcs, titles, styles)
     if names is not None and not (covariances or isinstance(space, Simplex)):
@@ -163,7 +163,7 @@ def plot_modes(
         ax.set(xlabel="value", ylabel=curves[2])
         ax.legend(fontsize="small")
     elif isinstance(space, Simplex):
-        parts = pandas.Index(found.columns() or map(str, range(space.shape[0])), name="part")
+        parts = pandas.Index(model.columns or map(str, range(space.shape[0])), name="part")
         names = np.array(names_of_parts(parts, names))
         reflected = _reflected(space, model, arcs, component)
         _parts(ax, points, reflected, names, n_parts, titles, styles)

@@ -5,74 +5,104 @@ from typing import Any
 
 import numpy as np
 import pandas
-from scipy.stats import chi2, median_abs_deviation, norm
 
-from .._data.containers import in_memory
-from .._data.validation import map_points
-from .._estimator.unwrapping import unwrapped
-from .._geometry.curvature import TINY
-from .._geometry.matrices import Array, squared_norms
+from .._estimator.unwrapping import Unwrapped, unwrapped
+from .._geometry.matrices import Array
+from .._reporting import warn
+from ..inference._outliers import LEAST_ROWS, outliers_of
 from ._common import draw_points, layers_of, legend, new_axes
 from ._names import names_by_row, write_names
 
-_LEVEL = 0.975  # the share of normal data within each cut-off
-_N_NAMED = 8
-_ROUNDING = 1e-6  # a distance below this share of the data's spread counts as 0
+_N_NAMED = 12
+_FIRST_FEW = 3  # axes, as in find_outliers
 
 
 def plot_outliers(
-    estimator: Any, X: Any, ax: Any = None, *, names: Any = None, labels: Any = None, **style: Any
+    estimator: Any,
+    X: Any,
+    ax: Any = None,
+    *,
+    names: Any = None,
+    labels: Any = None,
+    reference: Any = None,
+    level: float = 0.99,
+    **style: Any,
 ) -> Any:
-    """Draw each row's distance to its projection against the norm of its whitened scores.
+    """Draw the distance and the score that `~geomstats_ccm.inference.find_outliers` gives each row.
 
-    An odd row lies far from the subspace, or has drawn an axis to itself and so has a large score.
-    Each dashed cut-off holds 97.5% of normal data, so a few sound rows cross it too. Up to 8 of the
-    rows that lie farthest beyond one are named. Fit a few axes only: with all, no distance is left.
+    The dashed lines are its cut-offs, and up to 12 of the rows farthest beyond them are named.
 
     Parameters
     ----------
     estimator : fitted estimator
-    X : array-like
+        It gives the space and the number of axes: its ``n_components`` if that is a number and
+        leaves some distance, and else at most three. Its own axes are not used, since outliers may
+        have drawn those to themselves.
+    X : array-like of shape (n_samples, *space.shape)
+        The points. Fewer than 8 need a ``reference`` to be judged. Without one they are only placed
+        by the estimator's own axes, with a warning and without cut-offs.
     ax : matplotlib axes, optional
+        Where to draw; by default in a new figure.
     names : sequence of str, or a dict from row to str, optional
         By default the rows' numbers, or a DataFrame's index.
     labels : array-like of shape (n_samples,), optional
         Classes, or numbers, that colour the points.
+    reference : array-like of shape (n_reference, *space.shape), optional
+        Sound points, by which those of ``X`` are judged.
+    level : float, default=0.99
+        The share of normal data that is to stay within both cut-offs.
     **style
         For matplotlib's ``scatter``.
+
+    Returns
+    -------
+    matplotlib axes
+        The axes that were drawn in.
+
+    Examples
+    --------
+    >>> from geomstats.datasets.utils import load_connectomes
+    >>> from geomstats_ccm import PGA
+    >>> X = load_connectomes()[0]
+    >>> plot_outliers(PGA("correlation").fit(X), X).get_xlabel()
+    'score on 3 axes (standard deviations)'
     """
+    fitted = unwrapped(estimator, X)
+    pga, points = fitted.estimator, fitted.points()
     if names is None and isinstance(X, pandas.DataFrame):
-        names = X.index.map(str)
-    fitted, X, _, _ = unwrapped(estimator, X)
-    state, k = fitted._model, fitted.n_components_
-    model = replace(fitted._fitted(), whitening=(state["score_mean"], state["whitener"]))
-
-    def measures(points: Array) -> Array:
-        squares = [squared_norms(model.transform(points)), model.squared_distances(points, k)]
-        return np.sqrt(np.column_stack(squares))
-
-    shown = np.atleast_2d(in_memory(map_points(fitted._points(model, X), measures, (2,)), "X"))
-    names = {} if names is None else names_by_row(names, len(shown))
-    layers = layers_of(labels, len(shown), style, "C0")
-    # To the power 2/3, the distances are nearly normal.
-    roots = shown[:, 1] ** (2 / 3)
-    limit = (
-        np.median(roots) + norm.ppf(_LEVEL) * median_abs_deviation(roots, scale="normal")
-    ) ** 1.5
-    cutoffs = np.array(
-        [chi2.ppf(_LEVEL, k) ** 0.5, max(limit, _ROUNDING * state["variance"] ** 0.5, TINY)]
-    )
+        names = list(map(str, X.index))
+    names = {} if names is None else names_by_row(names, len(points))
+    layers, k = layers_of(labels, len(points), style, "C0"), pga.n_components_
+    if k != pga.n_components or k >= min(fitted.model.space.rank, pga.n_samples_ - 1):
+        k = min(k, _FIRST_FEW)
+    limits: tuple[float, ...]
+    if reference is None and len(points) < LEAST_ROWS:
+        warn(f"{len(points)} rows cannot judge each other. Pass sound ones as reference.")
+        shown, limits, excess = _placed(fitted, points, k), (), np.zeros(len(points))
+    else:
+        reference = None if reference is None else unwrapped(estimator, reference).X
+        found = outliers_of(pga.space, fitted.X, k, reference, level, pga.point_tol)
+        shown, k = np.column_stack([found.scores, found.distances]), found.n_axes
+        limits, excess = (found.score_limit, found.distance_limit), found.excess()
 
     ax = new_axes(ax, size=(6.4, 4.8))
     entries = draw_points(ax, shown, layers)
-    dashed = {"color": "0.4", "linestyle": "--", "linewidth": 1, "zorder": 0}
-    ax.axvline(cutoffs[0], **dashed)
-    ax.axhline(cutoffs[1], **dashed)
-    right, top = 1.12 * np.maximum(shown.max(axis=0), cutoffs)
-    ax.set(xlim=(0, right), ylim=(0, top), ylabel="distance to the projection")
-    ax.set_xlabel(f"norm of the whitened scores on {k} ax{'i' if k == 1 else 'e'}s")
+    for draw_line, limit in zip((ax.axvline, ax.axhline), limits, strict=False):
+        draw_line(limit, color="0.4", linestyle="--", linewidth=1, zorder=0)
+    right, top = 1.12 * np.max([*shown, limits or (1, 0)], axis=0)
+    ax.set(xlim=(0, right), ylim=(0, top or 1), ylabel="distance from the subspace")
+    ax.set_xlabel(f"score on {k} ax{'i' if k == 1 else 'e'}s (standard deviations)")
     legend(ax, entries)
-    excess = (shown / cutoffs).max(axis=1)
     farthest = np.argsort(-excess, kind="stable")[:_N_NAMED]
     write_names(ax, shown, {row: names.get(row, row) for row in farthest if excess[row] > 1})
     return ax
+
+
+def _placed(fitted: Unwrapped, points: Array, k: int) -> Array:
+    """The rows' whitened scores and distances ``(n, 2)``, by the estimator's own first axes."""
+    model = replace(fitted.model, whitening=None)
+    deviations = np.sqrt(np.asarray(fitted.estimator.explained_variance_)[:k])
+    scores = model.transform(points)[:, :k] / np.where(deviations > 0, deviations, 1)
+    return np.column_stack(
+        [np.linalg.norm(scores, axis=1), model.squared_distances(points, k) ** 0.5]
+    )

@@ -13,7 +13,10 @@ from tests.helpers import ALL_SPACES, ESTIMATORS, SPACES, example
 
 PUBLIC = (
     "numpy",
-    *(f"geomstats_ccm.{name}" for name in ("estimators", "subspaces", "embedding", "features.")),
+    *(
+        f"geomstats_ccm.{name}"
+        for name in ("estimators", "subspaces", "embedding", "features.", "inference.model")
+    ),
 )
 
 

@@ -97,6 +97,7 @@ def test_one_dimension_agrees_with_the_f_distribution():
     assert row["p_value"]["size"] == 1e-4
 
 
+@pytest.mark.filterwarnings("ignore:The rows that weigh most")  # 1 or 2 in 100 runs, by chance
 @pytest.mark.parametrize("design", ["alone", "beside a covariate", "paired"])
 def test_an_idle_term_is_rejected_5_percent_of_the_time(design):
     random, p_values, subjects = np.random.default_rng(0), [], np.arange(30) // 2
@@ -171,5 +172,44 @@ def test_faulty_designs():
         permutation_anova("spd", X, TERMS, n_permutations=0)
     with pytest.warns(UserWarning, match="'is x' is constant within each stratum"):
         permutation_anova("spd", X, {"is x": SITE == "x", "sex": SEX}, strata=SITE)
-    with pytest.warns(UserWarning), pytest.raises(ValueError, match="the same point"):
+    with pytest.raises(ValueError, match="the same point"):
         permutation_anova("spd", X[[0] * N], TERMS)
+
+
+@pytest.mark.parametrize("dim", [3, 100])
+def test_unequal_spread_is_reported_only_where_it_inflates_a_term(dim):
+    small = np.arange(100) < 20
+
+    def run(wider, groups=small):
+        X = normal(100, dim) * np.where(wider, 1.5, 1)[:, None]
+        permutation_anova(Euclidean(dim), X, {"ill": groups}, n_permutations=99)
+
+    with pytest.warns(UserWarning, match="'ill'.* spread more.*linear_model"):
+        run(small)
+    run(~small)
+    run(np.arange(100) < 50, groups=np.arange(100) < 50)
+
+
+def test_subjects_within_a_term_are_reported_and_interactions_are_not():
+    X, subject = covariances(N), (np.arange(N) // 3).astype(str)
+    group = np.arange(N) < 12
+    for outer in (group, np.arange(N) // 3 * 1.5):
+        with pytest.warns(UserWarning, match="subjects within 'group'.*subjects='id'"):
+            permutation_anova("spd", X, {"group": outer, "id": subject}, n_permutations=9)
+    terms = {"group": group, "site": SITE, "both": np.char.add(group.astype(str), SITE)}
+    permutation_anova("spd", X, terms, n_permutations=9)
+
+
+def test_a_term_between_strata_has_no_p_value_though_visits_are_missing():
+    subject, visit = np.divmod(np.delete(np.arange(27), [1, 5, 12]), 3)
+    terms = {"visit": visit.astype(str), "group": subject < 4}
+    with pytest.warns(UserWarning, match="'group' is constant within each stratum"):
+        table = permutation_anova("spd", covariances(N), terms, strata=subject)
+    assert table["p_value"].notna().tolist() == [True, False, False, False]
+
+
+def test_a_strong_later_term_hides_no_earlier_one():
+    first, second = np.arange(40) % 2 == 0, np.arange(40) < 20
+    X = normal(40, 3) + 1.5 * first[:, None] + 50 * second[:, None]
+    table = permutation_anova(Euclidean(3), X, {"first": first, "second": second})
+    assert table["p_value"]["first"] == 0.001

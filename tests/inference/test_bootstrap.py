@@ -1,7 +1,10 @@
 """The bootstrap of axes, against the sampling distribution and a plain resampling."""
 
 import pickle
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
+import joblib
 import numpy as np
 import pandas
 import pytest
@@ -19,6 +22,7 @@ from geomstats_ccm import (
     OptimizedPGA,
     PrincipalNestedSpheres,
 )
+from geomstats_ccm.features import recenter
 from geomstats_ccm.inference import bootstrap_axes
 from tests.helpers import covariances, example, exp_at_pole, normal
 
@@ -42,9 +46,10 @@ def test_it_agrees_with_pca_of_repeated_rows():
     ratios = [each.explained_variance_ratio_ for each in fits]
     agreement = [np.abs(np.corrcoef(each.transform(X).T, scores.T).diagonal(2)) for each in fits]
     table = bootstrap_axes(PGA(Euclidean(3), 2), X, n_resamples=600, confidence=0.8)
-    assert_allclose(
-        table[["ratio_low", "ratio_high"]].T, np.quantile(ratios, [0.1, 0.9], axis=0), atol=0.012
-    )
+    estimate = PCA(2).fit(X).explained_variance_ratio_
+    margins = np.quantile(np.abs(ratios - estimate), 0.8, axis=0)
+    ends = [estimate - margins, estimate + margins]
+    assert_allclose(table[["ratio_low", "ratio_high"]].T, ends, atol=0.012)
     assert_allclose(1 - table["stability"], 1 - np.quantile(agreement, 0.2, axis=0), rtol=0.3)
 
 
@@ -57,7 +62,7 @@ def test_copies_in_a_group_count_as_one_row():
 
 
 def test_neither_jobs_nor_a_fit_nor_whitening_change_the_result(capsys):
-    X, fitted = covariances(30, 3), PGA("spd", 3, whiten=True).fit(covariances(9, 3, seed=1))
+    X, fitted = covariances(30, 3), PGA("spd", 3, whiten=True).fit(covariances(30, 3))
     stored, expected = pickle.dumps(fitted), bootstrap_axes(PGA("spd", 3), X, n_resamples=8)
     assert not capsys.readouterr().err
     assert_allclose(bootstrap_axes(fitted, X, n_resamples=8, n_jobs=2, verbose=True), expected)
@@ -110,3 +115,48 @@ def test_warnings_of_refits_are_counted():
 def test_bad_arguments(options, message):
     with pytest.raises(ValueError, match=message):
         bootstrap_axes(PGA("sphere", 2), DIRECTIONS, **options)
+
+
+def test_intervals_cover_the_truth_in_many_dimensions():
+    variances, covered = 1 / np.arange(1, 201), []
+    for seed in range(20):
+        X = normal(60, 200, seed=seed) * variances**0.5
+        ratio, low, high, _ = bootstrap_axes(PGA(Euclidean(200), 3), X, n_resamples=25).T.to_numpy()
+        assert (low < ratio).all() and (ratio < high).all()
+        covered.append(np.abs(variances[:3] / variances.sum() - ratio) <= high - ratio)
+    assert np.mean(covered, axis=0).min() >= 0.8
+
+
+def test_the_arguments_of_the_fit_are_passed_on_and_missed():
+    X, weights = DIRECTIONS[:40], np.r_[np.zeros(10), np.arange(1, 31)]
+    for arguments in ({"base_point": DIRECTIONS[50]}, {"sample_weight": weights}):
+        pga = PGA("sphere", 2).fit(X, **arguments)
+        table = bootstrap_axes(pga, X, n_resamples=5, **arguments)
+        assert_allclose(table["ratio"], pga.explained_variance_ratio_)
+        with pytest.warns(UserWarning, match="fitted estimator has the ratios") as caught:
+            other = bootstrap_axes(pga, X, n_resamples=2)
+        for each in (table, other):
+            assert f"{each['ratio'].iloc[0]:.4f}".rstrip("0") in str(caught[0].message)
+    dropped = bootstrap_axes(PGA("sphere", 2), X[10:], sample_weight=weights[10:], n_resamples=5)
+    assert_allclose(table, dropped, atol=1e-7)
+    with pytest.raises(ValueError, match="finds its own base point"):
+        bootstrap_axes(PrincipalNestedSpheres("sphere", 1), X, base_point=X[0])
+
+
+@pytest.mark.parametrize("backend", ["multiprocessing", "threading"])
+def test_every_backend_of_joblib_gives_the_same(backend):
+    expected = bootstrap_axes(PGA("sphere", 2), DIRECTIONS, n_resamples=4)
+    with joblib.parallel_backend(backend):
+        found = bootstrap_axes(PGA("sphere", 2), DIRECTIONS, n_resamples=4, n_jobs=2)
+    assert_allclose(found, expected)
+
+
+def test_threads_leave_the_warnings_of_the_process_alone():
+    def work(seed):
+        recenter("sphere", DIRECTIONS, np.arange(200) % 10)
+        bootstrap_axes(PGA("sphere", 2), DIRECTIONS, n_resamples=5, random_state=seed)
+
+    with pytest.warns(UserWarning, match="afterwards"):
+        with ThreadPoolExecutor(4) as pool:
+            list(pool.map(work, range(12)))
+        warnings.warn("afterwards", stacklevel=1)

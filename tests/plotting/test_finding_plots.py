@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from geomstats_ccm import PGA, HorosphericalPCA, PrincipalNestedSpheres
 from geomstats_ccm.datasets import embed_hierarchy
+from geomstats_ccm.inference import find_outliers
 from geomstats_ccm.plotting import (
     plot_biplot,
     plot_contributions,
@@ -32,16 +33,17 @@ def strokes(line):
     return path.reshape(np.isnan(path[:, 0]).sum(), -1, 2)[:, :-1]
 
 
-def test_a_mirrored_specimen_is_named():
+@pytest.mark.filterwarnings("ignore:.*mirror image")
+@pytest.mark.parametrize("n_components, n_axes", [(2, 2), (5, 5), (None, 3), (8, 3)])
+def test_the_outlier_map_is_that_of_find_outliers(n_components, n_axes):
     space, X = everyday("outlines")
-    X[17, :, 0] *= -1
-    pga = PGA(space, 3).fit(X)
-    ax = plot_outliers(pga, X, names=[f"s{k}" for k in range(40)])
-    assert texts(ax.texts)[0] == "s17" and len(ax.texts) < 5
-    shown, scores = ax.collections[0].get_offsets(), pga.transform(X)
-    scores -= scores.mean(axis=0)
-    squares = np.vecdot(scores @ np.linalg.inv(np.cov(scores.T, bias=True)), scores)
-    assert_allclose(shown.T**2, [squares, -pga.score_samples(X)], rtol=1e-6)
+    X[[3, 9, 17, 20, 26, 31], :, 0] *= -1
+    ax = plot_outliers(PGA(space, n_components).fit(X), X, names=[f"s{k}" for k in range(40)])
+    table, shown = find_outliers(space, X, n_axes), ax.collections[0].get_offsets()
+    assert_allclose(shown, table[["score", "distance"]])
+    cutoffs = ax.lines[0].get_xdata()[0], ax.lines[1].get_ydata()[0]
+    assert (shown > cutoffs).any(axis=1).tolist() == table["outlier"].tolist()
+    assert {"s3", "s9", "s17", "s20", "s26", "s31"} <= set(texts(ax.texts))
 
 
 def test_a_row_far_from_the_subspace_is_named_by_its_index():
@@ -49,19 +51,19 @@ def test_a_row_far_from_the_subspace_is_named_by_its_index():
     logs[5] = 0.15 * np.eye(8)[7]
     X = pandas.DataFrame(exp_at_pole(1, logs), [f"r{k}" for k in range(2000)])
     ax = plot_outliers(PGA("sphere", 2, whiten=True).fit(X), X, labels=np.arange(2000) * 0)
-    assert texts(ax.texts)[0] == "r5" and len(ax.texts) <= 8
-    cutoffs = ax.lines[0].get_xdata()[0], ax.lines[1].get_ydata()[0]
-    assert_allclose((ax.collections[0].get_offsets() > cutoffs).mean(axis=0), 0.025, atol=0.012)
+    assert texts(ax.texts)[0] == "r5" and len(ax.texts) <= 12
 
 
-def test_outliers_of_other_estimators_and_of_all_axes():
+def test_outliers_of_other_estimators_and_of_few_rows():
     for estimator, name in [(HorosphericalPCA, "ball"), (PrincipalNestedSpheres, "sphere")]:
         space, X = example(name)
         fitted = estimator(space, 2).fit(X)
         shown = plot_outliers(fitted, X).collections[0].get_offsets()
-        assert_allclose(shown[:, 1] ** 2, -fitted.score_samples(X))
-    ax = plot_outliers(PGA(space).fit(X), X)
-    assert ax.collections[0].get_offsets()[:, 1].max() < ax.lines[1].get_ydata()[0]
+        assert_allclose(shown[:, 1], find_outliers(space, X, 2)["distance"])
+    assert len(plot_outliers(fitted, X[0], reference=X[1:]).lines) == 2
+    with pytest.warns(UserWarning, match="as reference"):
+        shown = plot_outliers(fitted, X[:3]).collections[0].get_offsets()
+    assert_allclose(shown[:, 1] ** 2, -fitted.score_samples(X[:3]))
     with pytest.raises(ValueError, match="names has shape"):
         plot_outliers(fitted, X, names=["a"])
 

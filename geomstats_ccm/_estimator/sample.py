@@ -1,0 +1,108 @@
+"""A user's points with their mean and logs, for the functions that need no axes."""
+
+import math
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas
+
+from .._data.cloud import Cloud, open_cloud
+from .._data.containers import column_labels, looks_sparse, to_backend
+from .._data.rows import Block
+from .._data.sources import check_memory, source_of
+from .._data.validation import POINT_TOL, Weights, description_for, points_of
+from .._geometry.matrices import Array, Matrix, is_sparse, squared_norms, stacked
+from .._geometry.minimize import Settings
+from .._mean.frechet import checked_mean
+from .._pga.fitting import Base, coordinates_at, noise_floor, with_basis
+from .._pga.spectrum import span_of
+from .._spaces.contract import FittedBasis, Space
+from .._spaces.descriptions import Description, make_space
+from .._spaces.pullback import image_of
+
+_N_COPIES = 4  # of the points that are held at once: they, their logs, and temporaries or results
+
+
+class Logs(NamedTuple):
+    """Points as tangent vectors at a base point. Lengths are the metric's over its scale."""
+
+    space: Space
+    base: Array
+    vectors: Matrix  # (n, dim), in orthonormal coordinates
+
+    def floor(self) -> float:
+        """The spread that rounding alone can give the vectors."""
+        spread = float(np.sqrt(squared_norms(self.vectors).mean()))
+        return noise_floor(spread, self.space.resolution(self.base), 1)
+
+    def in_span(self) -> Array:
+        """Dense vectors with the same inner products, in no more columns than they have rows."""
+        n_rows, dim = self.vectors.shape
+        side = min(n_rows, dim)
+        check_memory(_N_COPIES * n_rows * side, f"The logs of {n_rows:,} rows", "Pass fewer rows.")
+        if n_rows < dim:
+            return span_of(self.vectors)[0]
+        return self.vectors.dense() if is_sparse(self.vectors) else self.vectors
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Checked points in memory. Build it by ``read_sample``."""
+
+    description: Description
+    space: Space
+    points: Matrix
+    columns: list[str] | None  # the labels of the data's columns
+
+    def _cloud(self, points: Matrix) -> AbstractContextManager[Cloud]:
+        return open_cloud(
+            self.space,
+            points,
+            Weights(None, len(points), len(points)),
+            Settings(),
+            checker=None,
+            n_axes=1,
+            in_blocks=not isinstance(image_of(self.space), FittedBasis),
+        )
+
+    def mean(self, rows: Array | None = None) -> Array:
+        """The Fréchet mean of the rows with these numbers, by default of all, as a base."""
+        with self._cloud(self.points if rows is None else self.points[rows]) as cloud:
+            return checked_mean(cloud, Settings()).point
+
+    def logs(self, mean_of: Array | None = None) -> Logs:
+        """The logs of all rows, at their mean or at that of the rows with these numbers."""
+        with self._cloud(self.points) as cloud:
+            mean = checked_mean(cloud, Settings()).point if mean_of is None else self.mean(mean_of)
+            base, curvature = with_basis(Base(cloud, mean)), cloud.curvature
+
+            def kernel(block: Block) -> tuple[list[Matrix]]:
+                return ([curvature.log(block.c, block.u, block.squares)],)
+
+            return Logs(self.space, base.point, stacked(coordinates_at(base).sum(kernel)[0]))
+
+
+def read_sample(
+    space: Any, X: Any, *, sparse_allowed: bool = True, tol: float = POINT_TOL, name: str = "X"
+) -> Sample:
+    """Check a user's space and points, and load those if the memory can hold what follows."""
+    description = description_for(space, X)
+    own = make_space(description)
+    data = points_of(X, own, tol, name, one_allowed=False, sparse_allowed=sparse_allowed)
+    if not (is_sparse(data.rows) or looks_sparse(data.rows)):
+        n_entries = math.prod(data.rows.shape) * (2 if own.dtype is complex else 1)
+        what = f"Holding {name}, of shape {data.rows.shape}, and what is computed from it"
+        check_memory(_N_COPIES * n_entries, what, "Pass fewer rows or columns.")
+    points = data.checker.checked(source_of(data.rows).load()[0])
+    return Sample(description, own, points, column_labels(X))
+
+
+def labelled_like(X: Any, points: Array) -> Any:
+    """New points for the rows of ``X``: in a table with its labels if it is one, else an array."""
+    if isinstance(X, pandas.DataFrame) and X.shape == points.shape:
+        return pandas.DataFrame(points, X.index, X.columns)
+    if hasattr(type(X), "get_columns") and X.shape == points.shape:  # polars
+        return type(X)(points, schema=X.columns, orient="row")
+    return to_backend(points)

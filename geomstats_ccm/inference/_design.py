@@ -1,0 +1,254 @@
+"""The design of a study: a formula's terms as columns, for the rows of a table and for new ones."""
+
+import math
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas
+
+from .._data.labels import columns_of, is_grouping, variable_of
+from .._data.sources import check_memory
+from .._geometry.curvature import EPS
+from .._geometry.matrices import Array
+from .._reporting import listed, warn
+from ._formula import Expression, Factor, parse
+from ._spans import check_name, is_constant_within, no_residual
+
+Factors = dict[str, Factor]
+
+_LOW_AND_HIGH = (0.05, 0.95)  # the quantiles of a covariate that stand for its effect
+_MANY_LEVELS = 5  # within each level of a tested term: so many look like subjects, not conditions
+_N_COPIES = 6  # of the design's columns, that a fit holds at once
+
+
+def read_variables(
+    expressions: dict[str, Expression], data: Any, n_rows: int | None, X: Any = None
+) -> pandas.DataFrame:
+    """The columns of a user's table that a formula uses, as categoricals and float64."""
+    columns = columns_of(data, "data")
+    for each in expressions.values():
+        if not set(each.variables()) & set(columns):
+            wanted = [name for name in each.variables() if name != "np"] or [each.name]
+            raise ValueError(
+                f"data has no column {wanted[0]!r}, which the formula uses. It has the "
+                f"{listed(list(map(repr, columns)), len(columns), 'column')}."
+            )
+    used = {name for each in expressions.values() for name in each.variables()}
+    columns = {name: values for name, values in columns.items() if name in used}
+    if n_rows is None:  # new rows, for which one value may stand for all
+        n_rows = max((len(each) for each in columns.values() if not _is_one(each)), default=1)
+        columns = {name: [v] * n_rows if _is_one(v) else v for name, v in columns.items()}
+    if not n_rows:
+        raise ValueError("data has no rows. Pass at least one.")
+    return pandas.DataFrame(
+        {name: variable_of(v, n_rows, f"The column {name!r}", X) for name, v in columns.items()}
+    )
+
+
+def _is_one(values: Any) -> bool:
+    return isinstance(values, str) or not hasattr(values, "__len__")
+
+
+class Design:
+    """A formula, evaluated on the result of ``read_variables``."""
+
+    def __init__(self, formula: str, variables: pandas.DataFrame) -> None:
+        self.formula, self.variables, self.n_rows = formula, variables, len(variables)
+        self.terms, self.expressions = parse(formula)
+        self.factors = {name: each.evaluate(variables) for name, each in self.expressions.items()}
+        self._units = {
+            name: self._origin_and_unit(name)
+            for name, factor in self.factors.items()
+            if factor.levels is None
+        }
+
+    def _origin_and_unit(self, name: str) -> tuple[Any, Array]:
+        """What to subtract from a covariate and to divide it by, so that ranks can be judged.
+
+        It is centred only if that changes no span: if each term that has it is there without it.
+        """
+        values, known = (
+            self.factors[name].values,
+            {frozenset(), *map(frozenset, self.terms.values())},
+        )
+        is_free = all(frozenset(each) - {name} in known for each in self.terms.values())
+        origin = values.mean(axis=0) if is_free else 0.0
+        unit = np.abs(values - origin).max(axis=0)
+        return origin, np.where(unit > 8 * EPS * np.abs(values).max(axis=0), unit, np.inf)
+
+    def columns(self, terms: list[str], factors: Factors | None = None) -> Array:
+        """The intercept, and all products of each term's factors. They need not be independent."""
+        factors = self.factors if factors is None else factors
+        blocks = [np.ones((len(next(iter(factors.values())).values), 1))]
+        for term in terms:
+            block = blocks[0]
+            for name in self.terms[term]:
+                origin, unit = self._units.get(name, (0, 1))
+                own = (factors[name].columns() - origin) / unit
+                block = (block[:, :, None] * own[:, None]).reshape(len(block), -1)
+            blocks.append(block)
+        return np.hstack(blocks)
+
+    def beside(self, term: str) -> list[str]:
+        """The other terms that do not contain this one, after which a type II test takes it."""
+        own = set(self.terms[term])
+        return [name for name, factors in self.terms.items() if not own <= set(factors)]
+
+    def term_named(self, term: Any) -> str:
+        """The name of the term that a user means, who may order its factors in another way."""
+        if isinstance(term, str):
+            for name, factors in self.terms.items():
+                if sorted(term.replace(" ", "").split(":")) == sorted(
+                    ":".join(factors).replace(" ", "").split(":")
+                ):
+                    return name
+        raise ValueError(f"The model has no term {term!r}. Its terms are {list(self.terms)}.")
+
+    def new_factors(self, data: Any) -> Factors:
+        """The factors of new rows, with the levels numbered as in the study."""
+        variables = read_variables(self.expressions, data, None)
+        for name, column in variables.items():
+            if name in self.variables and is_grouping(column) != is_grouping(self.variables[name]):
+                if is_grouping(column):
+                    raise ValueError(f"The column {name!r} must hold numbers, as in the study.")
+                variables[name] = column.astype("category")  # the study's levels may be numbers
+        return {
+            name: self._known(name, each.evaluate(variables))
+            for name, each in self.expressions.items()
+        }
+
+    def _known(self, name: str, new: Factor) -> Factor:
+        levels = self.factors[name].levels
+        if levels is None or new.levels is None:
+            return new
+        for number, level in enumerate(new.levels):
+            if level not in levels:
+                rows = np.flatnonzero(new.values == number)
+                raise ValueError(
+                    f"{name!r} has the level {level!r} in {listed(rows, len(rows))}, which the "
+                    f"study did not have. Use one of its "
+                    f"{listed(list(map(repr, levels)), len(levels), 'level')}."
+                )
+        return Factor(np.array([levels.index(each) for each in new.levels])[new.values], levels)
+
+    def cells(self, names: tuple[str, ...]) -> Array:
+        """The number of each row's combination of these groupings' levels, in their order."""
+        levels = np.column_stack([self.factors[name].values for name in names])
+        return np.unique(levels, axis=0, return_inverse=True)[1].ravel()
+
+    def groupings(self, term: str) -> tuple[str, ...]:
+        """The factors of a term that are no covariates."""
+        return tuple(name for name in self.terms[term] if self.factors[name].levels is not None)
+
+    def settings(self, term: str) -> tuple[list[tuple[Any, ...]], Array]:
+        """The levels of a term, and for each the mean row of ``columns`` with the term set to it.
+
+        A level holds a label for each of the term's factors. A covariate is set low and high. The
+        columns are those of the terms ``beside`` this one, and then its own.
+        """
+        names, groupings = self.terms[term], self.groupings(term)
+        cells = self.cells(groupings) if groupings else np.zeros(self.n_rows, int)
+        covariates = [name for name in names if name not in groupings]
+        levels, means = [], []
+        for row in np.unique(cells, return_index=True)[1]:
+            for ends in product(*map(self._low_and_high_rows, covariates)):
+                rows = dict.fromkeys(groupings, row) | dict(zip(covariates, ends, strict=True))
+                factors = self.factors | {name: self._as_in_row(name, rows[name]) for name in names}
+                means.append(self.columns([*self.beside(term), term], factors).mean(axis=0))
+                levels.append(tuple(self._label(name, rows[name]) for name in names))
+        return levels, np.array(means)
+
+    def _as_in_row(self, name: str, row: int) -> Factor:
+        factor = self.factors[name]
+        return factor._replace(values=factor.values[np.full(self.n_rows, row)])
+
+    def _measure(self, name: str) -> tuple[str, Array]:
+        """The name and values of what orders a covariate: itself, or a spline's own variable."""
+        used = [each for each in self.expressions[name].variables() if each in self.variables]
+        if self.factors[name].values.shape[1] > 1 and not is_grouping(self.variables[used[0]]):
+            return used[0], self.variables[used[0]].to_numpy()
+        return name, self.factors[name].values[:, 0]
+
+    def _low_and_high_rows(self, name: str) -> list[int]:
+        values = self._measure(name)[1]
+        ends = np.quantile(values, _LOW_AND_HIGH, method="nearest")
+        ends = ends if ends[0] < ends[1] else np.array([values.min(), values.max()])
+        return [int(np.argmax(values == end)) for end in ends]
+
+    def _label(self, name: str, row: int) -> Any:
+        factor = self.factors[name]
+        if factor.levels is not None:
+            return factor.levels[factor.values[row]]
+        measure, values = self._measure(name)
+        return f"{measure} = {values[row]:.4g}"
+
+
+def check_design(design: Design, subjects: Array | None) -> None:
+    """Refuse a design that is too large, or in which subjects are written as a term."""
+    width = 1
+    for term, names in design.terms.items():
+        check_name(term)
+        groupings = design.groupings(term)
+        if groupings == names:
+            _check_grouping(design, term, subjects)
+        sizes = (design.factors[name] for name in names)
+        width += math.prod(len(f.levels) if f.levels else f.values.shape[1] for f in sizes)
+        check_memory(_N_COPIES * design.n_rows * width, f"The term {term!r}", "Use fewer groups.")
+
+
+def _check_grouping(design: Design, term: str, subjects: Array | None) -> None:
+    """Check a term of groups, whose rows may depend on each other."""
+    names = design.terms[term]
+    cells = design.cells(names)
+    n_cells = cells.max() + 1
+    if n_cells == design.n_rows and len(names) == 1:
+        raise no_residual(term)
+    if subjects is not None and len(names) == 1 and _is_nested(cells, subjects):
+        raise ValueError(
+            f"The levels of {term!r} each lie within one subject, so subjects= allows for them "
+            "already. Leave that term out of the formula."
+        )
+    for other in design.terms:
+        for name in set(names) - set(design.terms[other]):
+            if _holds(design, other, design.factors[name].values):
+                raise ValueError(
+                    f"The grouping {name!r} is nested in the term {other!r}, so the rows of one of "
+                    f"its levels are no independent evidence about that term. Leave it out of the "
+                    f"formula, and pass subjects={design.expressions[name].variables()[0]!r}."
+                )
+    alone = {design.terms[other] for other in design.terms}
+    for outer, inner in (names, names[::-1]) if len(names) == 2 else ():
+        is_within = (outer,) in alone and (inner,) not in alone
+        if (
+            is_within
+            and subjects is None
+            and n_cells >= _MANY_LEVELS * (design.cells((outer,)).max() + 1)
+        ):
+            warn(
+                f"The levels of {inner!r} count only within {outer!r}, as subjects would. If they "
+                f"are subjects, the p-value of {outer!r} is too small: leave {term!r} out, give "
+                "each subject a label of its own, and pass that column as subjects."
+            )
+
+
+def _is_nested(inner: Array, outer: Array) -> bool:
+    """Whether each of the inner groups lies within one of the outer ones."""
+    return bool(np.all(outer == outer[np.unique(inner, return_index=True)[1]][inner]))
+
+
+def _holds(design: Design, term: str, groups: Array) -> bool:
+    """Whether a term is constant within groups, and is no mere renaming of them."""
+    factors = [design.factors[name] for name in design.terms[term]]
+    for factor in factors:
+        if (
+            factor.levels is None
+            and not is_constant_within(factor.values - factor.values[0], groups).all()
+        ):
+            return False
+        if factor.levels is not None and not _is_nested(groups, factor.values):
+            return False
+    values = np.column_stack([factor.values for factor in factors])
+    n_distinct = len(np.unique(values, axis=0))
+    is_covariate = not design.groupings(term)
+    return n_distinct > 1 and (n_distinct <= groups.max() or (is_covariate and n_distinct > 2))

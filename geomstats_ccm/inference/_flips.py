@@ -1,0 +1,128 @@
+"""Standardised sign flips of whole subjects (Hemerik, Goeman and Finos, JRSS B 82, 2020).
+
+Without an effect, the residuals of each subject are as likely as their negatives, however widely
+they spread and however that subject's rows depend on each other. So a term's sum of squares is
+compared with those after random changes of the subjects' signs.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._geometry.curvature import TINY
+from .._geometry.matrices import Array, squared_norms
+from .._spaces.parts import Parts
+from ._spans import BATCH_ENTRIES, NOTHING, TIED, added_span, group_means, group_sums, without
+
+# Of the variance between subjects. If rows repeat within subjects, a smaller variance there would
+# make the whitening take the terms between subjects for rounding.
+_LEAST_WITHIN = 1e-6
+_IDLE_PART = 1e-20  # of the largest residual sum of squares: a part with less holds only rounding
+
+
+def subject_shares(model: Array, responses: Array, subjects: Array) -> Array:
+    """For each row, the share of its subject's mean to subtract, so that rows become uncorrelated.
+
+    The variances within and between subjects are estimated by their moments, from the residuals of
+    the orthonormal columns ``model``.
+    """
+    n_rows, sizes = len(subjects), np.bincount(subjects)
+    vectors, lengths, _ = np.linalg.svd(model - group_means(model, subjects), full_matrices=False)
+    varying = vectors[:, lengths > NOTHING]
+    df_within = n_rows - len(sizes) - varying.shape[1]
+    unexplained = n_rows - np.sum(group_sums(model, subjects) ** 2)  # of the subjects' indicators
+    if df_within < 1 or unexplained < NOTHING * n_rows:
+        return np.zeros(n_rows)
+    within = np.sum(without(varying, responses - group_means(responses, subjects)) ** 2) / df_within
+    residual = np.sum(without(model, responses) ** 2)
+    between = max(residual - (n_rows - model.shape[1]) * within, 0) / unexplained
+    within = max(within, _LEAST_WITHIN * between)
+    return (1 - np.sqrt(within / (within + sizes * between)))[subjects]
+
+
+@dataclass(frozen=True)
+class Flips:
+    """The tests of one study, which all use the same signs.
+
+    ``tested`` is always orthonormal columns within the span of ``model``, whose rest is the
+    nuisance. Those and the responses are whitened for subjects.
+    """
+
+    model: Array  # (n, rank), orthonormal
+    subjects: Array  # (n,), numbered from 0
+    n_resamples: int
+    seed: int
+
+    def _signs(self, size: int) -> Iterator[Array]:
+        """Batches of signs for the rows, the observed first; all possible ones, if few."""
+        n_subjects = int(self.subjects.max()) + 1
+        is_complete = n_subjects <= (self.n_resamples + 1).bit_length()
+        count = 2 ** (n_subjects - 1) if is_complete else self.n_resamples + 1
+        random = np.random.default_rng(self.seed)
+        for start in range(0, count, size):
+            numbers = np.arange(start, min(start + size, count))
+            if is_complete:
+                flipped = numbers[:, None] >> np.arange(n_subjects) & 1
+            else:
+                flipped = (random.random((len(numbers), n_subjects)) < 0.5) & (numbers[:, None] > 0)
+            yield np.take(1.0 - 2 * flipped, self.subjects, axis=1)
+
+    def _flipped(self, tested: Array, nuisance: Array, width: int) -> Iterator[Array]:
+        """Batches ``(count, df, n)`` of the tested columns, flipped and cleared of the nuisance.
+
+        A flip that turns them into nuisance tells nothing, and is left out.
+        """
+        n_rows, df = tested.shape
+        columns = np.ascontiguousarray(tested.T)
+        for signs in self._signs(max(BATCH_ENTRIES // (df * max(n_rows, width)), 1)):
+            flipped = (signs[:, None] * columns).reshape(-1, n_rows)
+            flipped -= (flipped @ nuisance) @ nuisance.T
+            is_left = squared_norms(flipped.reshape(len(signs), -1)) > NOTHING
+            if is_left.any():
+                batch = flipped.reshape(len(signs), df, n_rows)
+                yield batch if is_left.all() else batch[is_left]
+
+    def p_value(self, tested: Array, responses: Array) -> float:
+        """The share of the flips that reach the observed sum of squares over its expectation."""
+        nuisance = added_span(self.model, tested)
+        residuals = without(nuisance, responses)
+        variances = squared_norms(residuals) / np.maximum(1 - squared_norms(nuisance), NOTHING)
+        batches = []
+        for flipped in self._flipped(tested, nuisance, residuals.shape[1]):
+            rows = flipped.reshape(-1, len(residuals))
+            sums = squared_norms(rows @ residuals).reshape(len(flipped), -1).sum(axis=1)
+            batches.append(sums / ((flipped**2 @ variances).sum(axis=1) + TINY))
+        statistics = np.concatenate(batches)
+        return float(np.mean(statistics >= (1 - TIED) * statistics[0]))
+
+    def p_values_by_part(self, tested: Array, parts: Parts) -> Array:
+        """For each part, the share of the flips in which any part reaches its observed statistic.
+
+        That statistic is the share of the part's own residuals that the flipped columns explain.
+        """
+        nuisance = added_span(self.model, tested)
+        residuals = without(nuisance, parts.entries)
+        sizes = parts.summed(np.sum(residuals**2, axis=0)[None])
+        sizes[sizes <= _IDLE_PART * sizes.max()] = np.inf
+        observed, largest = None, []
+        for flipped in self._flipped(tested, nuisance, residuals.shape[1]):
+            products = flipped.reshape(-1, len(residuals)) @ residuals
+            sums = parts.summed((products**2).reshape(*flipped.shape[:2], -1).sum(axis=1))
+            statistics = sums / sizes / squared_norms(flipped.reshape(len(flipped), -1))[:, None]
+            observed = statistics[0] if observed is None else observed
+            largest.append(statistics.max(axis=1))
+        assert observed is not None
+        maxima = np.sort(np.concatenate(largest))
+        return 1 - np.searchsorted(maxima, (1 - TIED) * observed) / len(maxima)
+
+    def n_informative(self, tested: Array) -> int:
+        """The number of subjects whose signs change the tested columns."""
+        return int(np.count_nonzero(np.bincount(self.subjects, squared_norms(tested)) > NOTHING**2))
+
+
+def holm(p_values: Array) -> Array:
+    """The p-values after Holm's correction for their number."""
+    order = np.argsort(p_values, kind="stable")
+    rising = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(rising, 1)[np.argsort(order)]
