@@ -1,0 +1,241 @@
+"""How often the tests, intervals and flags of ``inference`` are wrong, by simulation.
+
+All data are Euclidean, since every space is treated through its logs.
+"""
+
+import argparse
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from geomstats.geometry.euclidean import Euclidean
+from joblib import Parallel, delayed
+
+from geomstats_ccm import PGA
+from geomstats_ccm.inference import bootstrap_axes, find_outliers, linear_model, permutation_anova
+
+from .common import announce, table
+
+Random = np.random.Generator
+Noise = Callable[[int], Any]  # so many rows of it
+
+LEVEL = 0.05
+N_RESAMPLES = 199
+EFFECTS = {3: 1.2, 300: 3.0}  # for each dimension, the shift of one coordinate for the power
+NOISES: dict[str, Callable[[Random, tuple[int, int]], Any]] = {
+    "normal": lambda random, shape: random.normal(size=shape),
+    "skewed": lambda random, shape: random.exponential(size=shape) - 1,
+    # All coordinates of a row share one scale, as they do in an artefact.
+    "heavy-tailed": lambda random, shape: (
+        random.normal(size=shape) / np.sqrt(random.chisquare(3, (shape[0], 1)))
+    ),
+}
+
+
+class Study(NamedTuple):
+    """Simulated rows, on which the last term of the formula has no effect."""
+
+    Y: Any
+    data: dict[str, Any]
+    tested: Any  # the column along which an effect is added for the power
+    formula: str = "group"
+    term: str = "group"
+
+
+def two_groups(n_first: int, n_second: int, spread: float, _: Random, noise: Noise) -> Study:
+    group = np.arange(n_first + n_second) < n_first
+    return Study(noise(len(group)) * np.where(group, spread, 1)[:, None], {"group": group}, group)
+
+
+def confounded(random: Random, noise: Noise) -> Study:
+    group = np.arange(40) < 20
+    age = group + random.normal(size=40)
+    return Study(noise(40) + 2 * age[:, None], {"age": age, "group": group}, group, "age + group")
+
+
+def repeated(n_first: int, n_second: int, spread: float, random: Random, noise: Noise) -> Study:
+    count = n_first + n_second
+    subject = np.repeat(range(count), random.integers(2, 7, count))
+    group = subject < n_first
+    Y = (noise(count)[subject] + noise(len(subject))) * np.where(group, spread, 1)[:, None]
+    return Study(Y, {"group": group, "subject": subject}, group)
+
+
+def visits(random: Random, noise: Noise) -> Study:
+    subject, visit = np.divmod(np.flatnonzero(random.random(72) > 0.1), 3)
+    Y = noise(24)[subject] + noise(len(subject)) + 0.5 * visit[:, None]
+    data = {"visit": visit.astype(str), "group": subject < 12, "subject": subject}
+    return Study(Y, data, subject < 12, "visit + group")
+
+
+def trials(_: Random, noise: Noise) -> Study:
+    subject, task = np.arange(144) // 12, np.arange(144) % 2 == 0
+    Y = noise(12)[subject] + (task[:, None] - 0.5) * noise(12)[subject] + noise(144)
+    return Study(Y, {"task": task, "subject": subject}, task, "task", "task")
+
+
+def interaction(_: Random, noise: Noise) -> Study:
+    cell = np.repeat(range(4), [8, 16, 14, 22])
+    a, b = cell // 2 == 0, cell % 2 == 0
+    Y = noise(60) * np.where(a, 1.5, 1)[:, None] + (2.0 * a - b)[:, None]
+    data = {"a": a, "b": b, "a:b": cell.astype(str)}
+    return Study(Y, data, 2 * (a & b), "a * b", "a:b")
+
+
+Design = Callable[[Random, Noise], Study]
+DESIGNS: dict[str, Design] = {
+    "20 against 20": partial(two_groups, 20, 20, 1),
+    "8 against 32, the 8 spread twice as far": partial(two_groups, 8, 32, 2),
+    "20 against 80, the 20 spread 1.5 times as far": partial(two_groups, 20, 80, 1.5),
+    "a group that is confounded with a strong covariate": confounded,
+    "10 subjects against 10, each with 2 to 6 rows": partial(repeated, 10, 10, 1),
+    "6 such subjects against 18, the 6 spread twice as far": partial(repeated, 6, 18, 2),
+    "12 against 12 at three visits, a tenth of them missed": visits,
+    "12 subjects with 6 trials of two tasks, and effects of their own": trials,
+    "an idle interaction beside two effects, in cells of 8 to 22": interaction,
+}
+
+
+def draw(design: Design, dim: int, noise: str, seed: int, effect: float = 0.0) -> Study:
+    random = np.random.default_rng(seed)
+    study = design(random, lambda n_rows: NOISES[noise](random, (n_rows, dim)))
+    study.Y[:, 0] += effect * study.tested
+    return study
+
+
+def model_of(study: Study, seed: int) -> Any:
+    subjects = "subject" if "subject" in study.data else None
+    options: dict[str, Any] = {
+        "subjects": subjects,
+        "n_resamples": N_RESAMPLES,
+        "random_state": seed,
+    }
+    return linear_model(Euclidean(study.Y.shape[1]), study.Y, study.formula, study.data, **options)
+
+
+def by_flips(design: Design, dim: int, noise: str, effect: float, seed: int) -> bool:
+    study = draw(design, dim, noise, seed, effect)
+    return model_of(study, seed).anova()["p_value"][study.term] <= LEVEL
+
+
+def by_part(design: Design, dim: int, noise: str, seed: int) -> bool:
+    study = draw(design, dim, noise, seed)
+    return model_of(study, seed).locate(study.term)["p_value"].min() <= LEVEL
+
+
+def by_permutations(design: Design, dim: int, seed: int) -> tuple[bool, bool]:
+    """Whether ``permutation_anova`` finds an effect, and whether it warns."""
+    study = draw(design, dim, "normal", seed)
+    terms = study.data | (
+        {"subject": study.data["subject"].astype(str)} if "subject" in study.data else {}
+    )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = permutation_anova(
+            Euclidean(dim), study.Y, terms, n_permutations=N_RESAMPLES, random_state=seed
+        )
+    return found["p_value"][study.term] <= LEVEL, bool(caught)
+
+
+def by_pairs(dim: int, seed: int) -> bool:
+    """Whether any two of four groups, of unequal size and spread, are found to differ."""
+    group = np.repeat(range(4), [8, 12, 20, 30])
+    Y = np.random.default_rng(seed).normal(size=(70, dim)) * np.array([2, 1.5, 1, 1])[group, None]
+    model = linear_model(Euclidean(dim), Y, "C(group)", {"group": group}, random_state=seed)
+    return model.pairwise("C(group)")["p_value"].min() <= LEVEL
+
+
+def per_cent(job: Callable[[int], Any], n_runs: int) -> Any:
+    return 100 * np.mean(Parallel(-1)(delayed(job)(seed) for seed in range(n_runs)), axis=0)
+
+
+def joined(values: Any, digits: int = 0) -> str:
+    return "; ".join(f"{each:.{digits}f}" for each in values)
+
+
+def test_rates(n_runs: int) -> Iterator[list[str]]:
+    for name, design in DESIGNS.items():
+        jobs = [[partial(by_flips, design, dim, noise, 0) for dim in EFFECTS] for noise in NOISES]
+        jobs.append([partial(by_flips, design, dim, "normal", EFFECTS[dim]) for dim in EFFECTS])
+        permuted = [per_cent(partial(by_permutations, design, dim), n_runs) for dim in EFFECTS]
+        flipped = [[per_cent(job, n_runs) for job in pair] for pair in jobs]
+        yield [name, *map(joined, flipped), *map(joined, np.transpose(permuted))]
+
+
+def part_rates(n_runs: int) -> Iterator[list[str]]:
+    designs = DESIGNS | {"8 against 32, the 8 spread half as far": partial(two_groups, 8, 32, 0.5)}
+    for name, design in designs.items():
+        jobs = [[partial(by_part, design, dim, noise) for dim in EFFECTS] for noise in NOISES]
+        yield [name, *(joined(per_cent(job, n_runs) for job in pair) for pair in jobs)]
+    pairs = joined(per_cent(partial(by_pairs, dim), n_runs) for dim in EFFECTS)
+    yield ["`pairwise`, of four groups of unequal size and spread", pairs, "", ""]
+
+
+SPECTRA: dict[str, Callable[[int], Any]] = {
+    "1/j": lambda dim: 1 / np.arange(1, dim + 1),
+    "1/j²": lambda dim: 1 / np.arange(1, dim + 1) ** 2,
+    "20, 10, 5, then 1": lambda dim: np.r_[20, 10, 5, np.ones(dim - 3)],
+    "equal": np.ones,
+}
+
+
+def covers(n_rows: int, variances: Any, seed: int) -> Any:
+    X = np.random.default_rng(seed).normal(size=(n_rows, len(variances))) * variances**0.5
+    pga = PGA(Euclidean(len(variances)), 3)
+    found = bootstrap_axes(pga, X, n_resamples=100, random_state=seed)
+    truth = variances[:3] / variances.sum()
+    return ((found["ratio_low"] <= truth) & (truth <= found["ratio_high"])).to_numpy()
+
+
+def flagged(n_rows: int, variances: Any, noise: str, seed: int) -> float:
+    X = NOISES[noise](np.random.default_rng(seed), (n_rows, len(variances))) * variances**0.5
+    return find_outliers(Euclidean(len(variances)), X)["outlier"].mean()
+
+
+def coverage(n_runs: int) -> Iterator[list[str]]:
+    for n_rows, dim in ((200, 4), (60, 200)):
+        shares = (per_cent(partial(covers, n_rows, each(dim)), n_runs) for each in SPECTRA.values())
+        yield [f"{n_rows} × {dim}", *map(joined, shares)]
+
+
+def flags(n_runs: int) -> Iterator[list[str]]:
+    for n_rows, dim in ((10, 6), (40, 20), (40, 100), (200, 20), (200, 300)):
+        jobs = [partial(flagged, n_rows, each(dim), "normal") for each in SPECTRA.values()]
+        jobs += [partial(flagged, n_rows, SPECTRA["1/j"](dim), each) for each in list(NOISES)[1:]]
+        yield [f"{n_rows} × {dim}", *(f"{per_cent(job, n_runs):.1f}" for job in jobs)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=1000, help="a fifth of it for the last two")
+    parser.add_argument("--only", choices=["tests", "parts", "intervals", "flags"])
+    arguments = parser.parse_args()
+    announce()
+    n_runs, n_fewer = arguments.runs, max(arguments.runs // 5, 1)
+    tables = {
+        "tests": (
+            "per cent of runs with p <= 0.05, in 3; 300 dimensions",
+            ["design", *NOISES, "power", "`permutation_anova`", "which warns"],
+            test_rates(n_runs),
+        ),
+        "parts": ("the same for any part of `locate`", ["design", *NOISES], part_rates(n_runs)),
+        "intervals": (
+            "per cent of intervals that cover the first; second; third ratio, by variances",
+            ["rows × dimensions", *SPECTRA],
+            coverage(n_fewer),
+        ),
+        "flags": (
+            "per cent of sound rows that are flagged, by variances",
+            ["rows × dimensions", *SPECTRA, *(f"1/j, {each}" for each in list(NOISES)[1:])],
+            flags(n_fewer),
+        ),
+    }
+    for name, (title, header, rows) in tables.items():
+        if arguments.only in (None, name):
+            table(title, header, rows)
+
+
+if __name__ == "__main__":
+    main()
