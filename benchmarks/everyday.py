@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -79,6 +80,14 @@ def tensor_fields(n_fields: int = 20, n_tensors: int = 1000) -> Any:
     return draws @ draws.mT / 30
 
 
+def whole_brains(n_rows: int = 30, n_regions: int = 400) -> Any:
+    """Correlations of 1,200 frames, with one signal that all regions share and seven networks."""
+    random = np.random.default_rng(0)
+    loadings = np.c_[np.full(n_regions, 0.5), np.eye(7)[np.arange(n_regions) % 7]]
+    signals = loadings @ random.normal(size=(n_rows, 8, 1200))
+    return np.array([np.corrcoef(each + random.normal(size=each.shape)) for each in signals])
+
+
 def _optional(folder: Path | None, name: str) -> dict[str, Any]:
     try:
         return {name: np.load(data.found(folder, f"{name}.npy")).astype(float)}
@@ -97,6 +106,11 @@ def _cases(folder: Path | None) -> Iterator[tuple[str, Any, Any, str, list[Job]]
             yield name, X, k, "pyRiemann", [partial(ours, "spd", k), partial(by_pyriemann, k)]
     jobs: list[Job] = [partial(ours, "spd", 5), partial(by_pyriemann, 5)]
     yield "tensor fields", tensor_fields(), 5, "pyRiemann", jobs
+    brains = whole_brains()
+    for space, k in product(("correlation", "spd"), (3, None)):
+        name, job = f"whole brains, `{space!r}`".replace("'", '"'), partial(ours, space, k)
+        yield name, brains, k, "`np.linalg.eigh`", [job, np.linalg.eigh]
+        yield name, brains, k, "pyRiemann", [job, partial(by_pyriemann, k)]
     for name, X in _optional(folder, "car_poses").items():
         yield name, X, None, "their rotations alone", [partial(ours, "poses", None), of_rotations]
     jobs = [partial(under_off_log, PGA), partial(under_off_log, TangentPCA)]

@@ -1,6 +1,7 @@
 """What a fit tells its user: warnings, errors that name rows, and the progress bar."""
 
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator
@@ -53,11 +54,25 @@ def warn_not_converged(what: str, max_iter: int) -> None:
     warn(message, ConvergenceWarning)
 
 
-def listed(indices: Any, total: int, noun: str = "row") -> str:
+def listed(indices: Any, total: int, noun: str = "row", most: int = N_SHOWN) -> str:
     """A phrase such as "row 3", or "rows 3, 4, 5, 6, 7 and 20 more"."""
-    shown = indices[:N_SHOWN]
+    shown = indices[:most]
     more = f" and {total - len(shown)} more" if total > len(shown) else ""
     return f"{noun}{'s' if total > 1 else ''} {', '.join(map(str, shown))}{more}"
+
+
+def sentences_of(text: str) -> list[str]:
+    return re.split(r"(?<=\.) (?=[A-Z])", text) if text else []
+
+
+def without_dropping(advice: str) -> str:
+    """Advice without its sentences about dropping rows, which is no cure when most rows fail."""
+    first, *others = sentences_of(advice)
+    return " ".join([first, *(each for each in others if not re.search(r"\b[Dd]rop\b", each))])
+
+
+class UntestedAdvice(ValueError):
+    """An error whose message has code in backticks, which its catcher must try on the data."""
 
 
 class RowError(ValueError):
@@ -71,7 +86,8 @@ class RowError(ValueError):
 def refuse_rows(bad: Any, template: str) -> None:
     """Raise a ``RowError`` for the rows where ``bad`` is true, if there are any."""
     if bad.any():
-        raise RowError(template, np.flatnonzero(bad))
+        are_most = len(bad) > 1 and bad.mean() > 0.5
+        raise RowError(without_dropping(template) if are_most else template, np.flatnonzero(bad))
 
 
 @contextmanager

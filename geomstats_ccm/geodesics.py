@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ._data.containers import tolerance_for
 from ._data.validation import (
     POINT_TOL,
-    Checker,
     check_same_names,
     checked_base,
     map_points,
@@ -82,7 +82,7 @@ def _apply(step: Callable[..., Any], space: Any, point: Any, base_point: Any, ve
     own = constant_curvature_space(space, "this function")
     base = checked_base(own, base_point, POINT_TOL)
     check_same_names(point=point, base_point=base_point, tangent_vec=vector)
-    tol = max(Checker.of(each, own, POINT_TOL, "").tol for each in (base_point, vector))
+    tol = max(tolerance_for(each, POINT_TOL) for each in (base_point, vector))
     vector = one_vector(vector, "tangent_vec")
     if vector.shape != own.shape or not np.isfinite(vector).all() or not vector.any():
         raise ValueError(

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._data.cloud import Cloud
+from ._data.cloud import Cloud, SmallCloud
 from ._data.containers import to_backend
 from ._data.rows import Rows
 from ._data.validation import POINT_TOL
@@ -202,9 +202,14 @@ class PrincipalNestedSpheres(Reducer):
         return NestedSpheres(space, **options)
 
     def _find_base(self, cloud: Cloud, request: Request) -> Base:
-        """The space's standard point, since the spheres need coordinates but no base point."""
+        """The space's standard point, since the spheres need coordinates but no base point.
+
+        Rounding chooses between a sphere's orientations, and so the signs of the scores. The rows
+        are sorted, so that they round alike in any order.
+        """
         warn_of_symmetry(cloud.sample(), global_mean(cloud, request.settings).point)
-        return Base(cloud, cloud.space.origin())
+        assert isinstance(cloud, SmallCloud)  # this method fits in memory
+        return Base(cloud.sorted(), cloud.space.origin())
 
     def _solve(self, method: Any, rows: Rows, base: Base, request: Request) -> Fit:
         return fit_nested_spheres(method.space, rows, base, request, str(self.spheres))

@@ -78,6 +78,15 @@ class SmallCloud:
         """The cloud of ``select(points)`` in another space, such as a factor of a product."""
         return SmallCloud(space, as_float(select(self.points)), self.weights)
 
+    def sorted(self) -> "SmallCloud":
+        """The same dense points, in an order that depends on their values alone."""
+        order = np.lexsort(self.points.reshape(len(self.points), -1).T)
+        return SmallCloud(self.space, as_float(self.points[order]), self.weights[order])
+
+    def average(self, function: Callable[[Array], Array]) -> Array:
+        """The weighted mean of a function of the points, which gives a row for each."""
+        return np.tensordot(self.weights, function(self.points), 1)
+
     @cached_property
     def _sample(self) -> "SmallCloud":
         chosen, factors = draw(0, SMALL / 2 * self.weights, 0.0)
@@ -117,10 +126,11 @@ class LargeCloud:
         faults, points, weights = source.sum(survey)
         self.on_pass()
         if checker:
-            checker.report(faults)
+            checker.report(faults, source.n_rows)
         self._sample = SmallCloud(space, as_float(stacked(points)), np.concatenate(weights))
         if checker:
             checker.warn_of(self._sample.points)
+            checker.warn_of_strays(self._sample.points, source)
 
     def at(self, base: Array) -> Rows:
         self._sample.forget()  # to make room for the blocks
@@ -134,6 +144,15 @@ class LargeCloud:
 
     def anchor(self) -> Array:
         return self._sample.anchor()
+
+    def average(self, function: Callable[[Array], Array]) -> Array:
+        total = self.total  # the closure must not hold the cloud
+
+        def kernel(block: Array, weights: Array | None, start: int) -> tuple[Array]:
+            fractions = _fractions(weights, len(block), total)
+            return (np.tensordot(fractions, function(as_float(block)), 1),)
+
+        return self.source.sum(kernel)[0]
 
     def part(self, space: Space, select: Callable[[Array], Array]) -> "LargeCloud":
         part = copy(self)
@@ -295,7 +314,10 @@ def open_cloud(
             points, own_weights = source.load()
             fractions = _fractions(own_weights, len(points), weights.total)
             points = checker.checked(points) if checker else as_float(points)
-            yield _in_image(SmallCloud(space, points, fractions))
+            cloud = SmallCloud(space, points, fractions)
+            if checker:
+                checker.warn_of_strays(cloud.points, ArraySource(points, own_weights))
+            yield _in_image(cloud)
 
 
 def _in_image(cloud: Cloud) -> Cloud:

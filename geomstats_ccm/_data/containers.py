@@ -2,19 +2,23 @@
 
 import sys
 import threading
+from collections import Counter
 from functools import partial
 from itertools import chain
 from typing import Any
 
 import geomstats.backend as gs
 import numpy as np
+import pandas
 from numpy.lib.recfunctions import structured_to_unstructured
 from scipy import sparse
 
 from .._geometry.matrices import Array
 from .._geometry.sparse_rows import SparseRows
+from .._reporting import listed
 
 _NESTING = list | tuple
+ROUNDINGS = 3  # of its type, by which a point that was normalised in that type may be off
 # Floating types that numpy does not know, by name: the gap between 1 and the next number.
 _GAPS = {"bfloat16": 2.0**-7, "halffloat": 2.0**-10, "float16": 2.0**-10, "float32": 2.0**-23}
 _GAPS["float[pyarrow]"] = _GAPS["complex64"] = _GAPS["float32"]
@@ -47,7 +51,10 @@ def refuse_masked(data: Any, name: str) -> None:
         if any(issubclass(kind, np.ma.MaskedArray) for kind in kinds) and any(
             map(np.ma.is_masked, level)
         ):
-            raise ValueError(f"{name} has masked (missing) values. Drop or fill those rows.")
+            raise ValueError(
+                f"{name} has masked (missing) values. Fill them in, or leave out the rows or the "
+                "variables that hold them."
+            )
         if not any(issubclass(kind, _NESTING | np.ndarray) for kind in kinds):
             return
         level = list(chain.from_iterable(map(_members, level)))
@@ -126,6 +133,11 @@ def precision_of(data: Any) -> float:
         kinds = [getattr(data, "dtype", None)]
     names = " ".join(str(getattr(kind, "name", kind)) for kind in set(kinds)).lower()
     return next((gap for name, gap in _GAPS.items() if name in names), 2.0**-52)
+
+
+def tolerance_for(data: Any, tol: float) -> float:
+    """``tol``, or if that is more, how far rounding to their type can move the data's points."""
+    return max(tol, ROUNDINGS * precision_of(data))
 
 
 def conversion_of(data: Any) -> str:
@@ -276,9 +288,23 @@ def numpy_array(data: Any, name: str, complex_allowed: bool = False) -> Array:
         if entries is not array:
             array = np.asarray(entries)
     except ValueError as error:
-        raise ValueError(f"The rows of {name} must all have the same shape.") from error
+        raise ValueError(
+            f"The rows of {name} must all have the same shape.{_odd_rows(data)}"
+        ) from error
     array = structured_to_unstructured(array) if array.dtype.names else array
     return _of_numbers(array, name, complex_allowed)
+
+
+def _odd_rows(rows: Any) -> str:
+    """A sentence that names the rows whose shape is not the most common one."""
+    shapes = [np.shape(np.array(row, object)) for row in rows]
+    usual = Counter(shapes).most_common(1)[0][0]
+    odd = [number for number, shape in enumerate(shapes) if shape != usual]
+    if not odd:
+        return ""
+    return (
+        f" Most have {usual}, but not {listed(odd, len(odd))}: row {odd[0]} has {shapes[odd[0]]}."
+    )
 
 
 def _of_numbers(array: Any, name: str, complex_allowed: bool) -> Any:
@@ -289,10 +315,21 @@ def _of_numbers(array: Any, name: str, complex_allowed: bool) -> Any:
     if array.dtype.kind in "fiubc":
         return array
     try:
-        return array.astype(float)
+        return np.where(pandas.isna(array), np.nan, array.astype(object)).astype(float)
     except (TypeError, ValueError) as error:
-        cure = "drop label columns and missing values" if array.ndim > 1 else "convert its entries"
+        cure = "convert its entries"
+        if array.ndim == 2:
+            cure = f"leave out label columns, such as column {_first_label_column(array)}"
         raise type(error)(f"{name} must hold numbers only; {cure} ({error}).") from error
+
+
+def _first_label_column(table: Array) -> int:
+    for number, column in enumerate(table.T):
+        try:
+            column[~pandas.isna(column)].astype(float)
+        except (TypeError, ValueError):
+            return number
+    return 0
 
 
 def _checked_chunk(chunk: Any, argument: str, complex_allowed: bool, block_info: Any) -> Any:

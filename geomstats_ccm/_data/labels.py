@@ -16,7 +16,13 @@ from .._reporting import listed, warn
 
 
 def column_of(
-    values: Any, n_rows: int, name: str, X: Any = None, *, missing_allowed: bool = False
+    values: Any,
+    n_rows: int,
+    name: str,
+    X: Any = None,
+    *,
+    noun: str = "value",
+    missing_allowed: bool = False,
 ) -> pandas.Series:
     """One value for each row, taken by position: as numbers, or else as a categorical.
 
@@ -28,7 +34,7 @@ def column_of(
     if entries.shape != (n_rows,):
         cure = f" Pass np.ravel({name})." if entries.shape == (n_rows, 1) else ""
         raise ValueError(
-            f"{name} has shape {entries.shape}, but needs one value for each row of X: "
+            f"{name} has shape {entries.shape}, but needs one {noun} per row of X: "
             f"({n_rows},).{cure if name.isidentifier() else ''}"
         )
     warn_if_shuffled(values, X, name)
@@ -37,7 +43,8 @@ def column_of(
         rows = np.flatnonzero(missing)
         cure = "Leave it out." if missing.all() else "Fill it in, or drop such rows from X too."
         raise ValueError(
-            f"{name} has a missing or infinite value in {listed(rows, len(rows))}. {cure}"
+            f"{name} has a missing value (NaN, None or masked) or an infinite one in "
+            f"{listed(rows, len(rows))}. {cure}"
         )
     numbers = _as_numbers(entries[~missing]) if categories is None else None
     if numbers is not None:
@@ -48,9 +55,16 @@ def column_of(
 def _entries_of(values: Any) -> tuple[Array, list[Any] | None, bool]:
     """The values as an array, the categories if they are declared, and whether in an order."""
     if isinstance(values, list | tuple):  # numpy would spell out a NaN, and unpack tuples
-        entries = np.fromiter(values, object, len(values))
-        are_rows = len(values) and isinstance(values[0], list | np.ndarray) and np.ndim(values[0])
-        return np.array(values, object) if are_rows else entries, None, False
+        if len(values) and isinstance(values[0], list | np.ndarray) and np.ndim(values[0]):
+            return np.array(values, object), None, False
+        # An array without axes stands for its number, or for None if that is masked.
+        plain = (
+            each.tolist() if getattr(each, "shape", None) == () and not np.isscalar(each) else each
+            for each in values
+        )
+        return np.fromiter(plain, object, len(values)), None, False
+    if hasattr(type(values), "set_auto_mask"):  # netCDF shows its mask only when it is indexed
+        return _entries_of(values[...])
     if np.ma.isMaskedArray(values):
         return np.array(values.tolist(), object), None, False
     if hasattr(type(values), "detach"):  # a torch tensor
@@ -186,7 +200,7 @@ def warn_if_shuffled(values: Any, X: Any, name: str) -> None:
     if _is_shuffled(values, X):
         warn(
             f"{name} has the index of X in another order, and is used by position. To go by the "
-            "index, select its rows by .loc[X.index]."
+            f"index, pass {name if name.isidentifier() else 'its values'}.loc[X.index]."
         )
 
 

@@ -1,78 +1,53 @@
 """Checks of points, weights and column names, with messages that give the cause and the cure."""
 
-import math
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from itertools import permutations
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas
 from sklearn.utils.validation import validate_data
 
-from .._geometry.matrices import Array, dense, not_finite
-from .._reporting import N_SHOWN, listed, warn
-from .._spaces.contract import ROUGHLY, Space
+from .._geometry.matrices import Array, dense
+from .._reporting import UntestedAdvice, listed, warn
+from .._spaces.contract import Space
 from .._spaces.descriptions import Description, describe, describe_named
+from .._spaces.registry import NAMES
 from .._spaces.rotations import from_scipy
+from .advice import N_EXAMINED, Faults, fault_message, shape_advice
 from .containers import (
     column_names,
-    conversion_of,
     entries_listed,
     is_dask,
     loaded,
-    looks_sparse,
     numeric,
-    precision_of,
     shape_and_complexity,
     to_backend,
+    tolerance_for,
 )
 from .labels import column_of
-from .sources import as_float, source_of
+from .sources import Source, as_float, source_of
+from .trial import Trial
 
 POINT_TOL = 5e-4
-ROUNDINGS = 3  # of its type, by which a point that was normalised in that type may be off
-
-
-class Faults(NamedTuple):
-    """The rows of one block that are off the manifold."""
-
-    n_rows: int
-    indices: Array  # the first few
-    points: Array
-    sound: Array  # a row that is not, if there is one
+_N_STRAYS = 12  # rows and causes that a warning lists
 
 
 @dataclass(frozen=True)
 class Checker:
-    """The checker of one argument's blocks. It holds no data, and goes to Dask's workers."""
+    """The checker of one argument's blocks. It goes to Dask's workers, but without ``data``."""
 
     space: Space
     tol: float = POINT_TOL
     name: str = "X"
-    conversion: str = ""  # what must come before any cure, for the argument's container
-    sparse: bool = False
-    coarse: bool = False  # it is in half precision
+    data: Any = None  # the user's object, on which advice is tried
+    space_name: str | None = None  # if the space takes its size from the data
+    is_single: bool = False  # whether ``data`` is one point
 
-    @classmethod
-    def of(cls, data: Any, space: Space, tol: float, name: str) -> "Checker":
-        gap = precision_of(data)
-        tol = max(tol, ROUNDINGS * gap)
-        return cls(space, tol, name, conversion_of(data), looks_sparse(data), gap > 1e-6)
-
-    def with_first_step(self, advice: str) -> str:
-        """Advice with what must come before its code works on this argument, if it has code."""
-        if not re.search(r"\bX\b", advice):
-            return advice
-        code = self.conversion
-        if not code and self.coarse and "linalg" in advice:  # which overflows in half precision
-            code = "X.astype(float)"
-        if code:
-            advice += f" For such code, first convert it: X = {code}."
-        if self.name not in ("X", "point"):
-            advice += f" Here X is {self.name} as one row: np.asarray({self.name})[None]."
-        return advice
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"data": None}
 
     def faults(self, points: Array, start: int) -> list[Faults]:
         """The faults of a block that begins at row ``start``: none, or one record of all."""
@@ -80,52 +55,32 @@ class Checker:
             bad, _ = self.space.check.invalid_rows(points, self.tol)
         if not bad.any():
             return []
-        shown = np.flatnonzero(bad)[:N_SHOWN]
+        shown = np.flatnonzero(bad)[:N_EXAMINED]
         some = dense(points[shown]), dense(points[np.flatnonzero(~bad)[:1]])
         return [Faults(int(bad.sum()), start + shown, *some)]
 
-    def report(self, faults: list[Faults]) -> None:
-        """Raise the error that describes the faults, if there are any."""
-        if not faults:
+    def report(self, blocks: list[Faults], n_rows: int) -> None:
+        """Raise the error that describes the faults among so many rows, if there are any."""
+        if not blocks:
             return
-        indices = np.concatenate([each.indices for each in faults])
-        points = np.concatenate([each.points for each in faults])
-        sound = np.concatenate([each.sound for each in faults])[:1]
-        with np.errstate(all="ignore"):
-            broken = not_finite(points)
-            if broken.any():
-                raise ValueError(
-                    f"{self.name} contains NaN or infinity, first in "
-                    f"{listed(indices[broken], broken.sum())}. Drop or fill such rows."
-                )
-            explanation = self.with_first_step(self._explanation(indices, points, sound))
-        rows = listed(indices, sum(each.n_rows for each in faults))
-        raise ValueError(
-            f"{self.name} is off the manifold {self.space.name} in {rows}. {explanation}"
+        faults = Faults.joined(blocks)
+        trial = Trial(
+            self.data, self.space, self.space_name, self.tol, faults.indices, self.is_single
         )
-
-    def _explanation(self, indices: Array, points: Array, sound: Array) -> str:
-        """The cause and the cure for finite, invalid points, given a valid one if there is any."""
-        if np.abs(points).max() > 1e150:
-            return "Coordinates this large overflow float64 when squared."
-        sentences, empty = [], ~points.reshape(len(points), -1).any(axis=1)
-        if empty.any():
-            axes = 1 if points.ndim == 2 else tuple(range(1, points.ndim))
-            kept = "np.ravel(abs(X).sum(axis=1)) > 0" if self.sparse else f"np.any(X, axis={axes})"
-            sentences.append(
-                "A row of zeros is no point, but a missing value or an empty document. Drop such "
-                f"rows, with any texts and labels that go with them: X[{kept}]."
+        if self.data is None:  # the faulty rows stand in for it
+            trial = replace(
+                trial, data=faults.points, rows=np.arange(len(faults.points)), is_single=False
             )
-        if not empty.all():
-            rows = np.concatenate([points[~empty], sound])
-            cause = self.space.check.explain(rows, self.tol, self.sparse)
-            sentences.append(f"For row {indices[~empty][0]}, {cause}")
-        return " ".join(sentences)
+        with np.errstate(all="ignore"):
+            message = fault_message(trial, self.space, self.name, faults, n_rows)
+        if self.name not in ("X", "point", "reference") and re.search(r"\bX\b", message):
+            message += f" Here X is {self.name} as one row: np.asarray({self.name})[None]."
+        raise ValueError(message)
 
     def checked(self, block: Array, start: int = 0) -> Array:
         """The block in float64, if all its rows are points."""
         points = as_float(block)
-        self.report(self.faults(points, start))
+        self.report(self.faults(points, start), len(points))
         self.warn_of(points)
         return points
 
@@ -134,6 +89,33 @@ class Checker:
         warning = self.space.check.input_warning(points)
         if warning:
             warn(warning)
+
+    def warn_of_strays(self, sample: Array, source: Source) -> None:
+        """Warn of the source's rows that a sample of it shows to be faulty, though valid."""
+        judge = self.space.check.judge(sample)
+        if judge is None:
+            return
+
+        def kernel(block: Array, weights: Array | None, start: int) -> tuple[list[Any]]:
+            found = judge(as_float(block)).items()
+            return (
+                [(cause, start + row) for row, cause in found if weights is None or weights[row]],
+            )
+
+        rows_by_cause = defaultdict(list)
+        for cause, row in source.sum(kernel)[0]:
+            rows_by_cause[cause].append(row)
+        if rows_by_cause:
+            found = [
+                f"{listed(rows, len(rows), most=_N_STRAYS)}, {cause}"
+                for cause, rows in rows_by_cause.items()
+            ]
+            more = "; and more" if len(found) > _N_STRAYS else ""
+            warn(
+                f"Some rows of {self.name} lie far from the others, and will take over the first "
+                f"axes. The likely faults: {'; '.join(found[:_N_STRAYS])}{more}. Mend those rows "
+                "or leave them out. inference.find_outliers judges every row."
+            )
 
 
 class Input(NamedTuple):
@@ -147,9 +129,15 @@ class Input(NamedTuple):
 
 def description_for(space: Any, X: Any) -> Description:
     """The description of a user's space; if that is a name, with the size of these points."""
-    if isinstance(space, str):
-        return describe_named(space, *shape_and_complexity(from_scipy(entries_listed(X))))
-    return describe(space)
+    if not isinstance(space, str):
+        return describe(space)
+    data = from_scipy(entries_listed(X))
+    description = describe_named(space, *shape_and_complexity(data))
+    try:
+        NAMES[space](description["shape"], description["complex"])
+    except UntestedAdvice as error:
+        raise ValueError(Trial(data, None, space, POINT_TOL).tested(str(error))) from None
+    return description
 
 
 def points_of(
@@ -161,19 +149,32 @@ def points_of(
     one_allowed: bool = True,
     sparse_allowed: bool = False,
     user: str = "",
+    space_name: Any = None,
 ) -> Input:
-    """An argument as rows, if its shape fits the space. ``user`` names a fitted estimator."""
+    """An argument as rows, if its shape fits the space.
+
+    ``user`` names a fitted estimator. ``space_name`` is the user's ``space`` argument, if the space
+    has just been made from that and these data.
+    """
+    space_name = space_name if isinstance(space_name, str) else None
     data = space.check.unwrapped(entries_listed(data))
-    names, checker = column_names(data), Checker.of(data, space, tol, name)
+    names, checker = (
+        column_names(data),
+        Checker(space, tolerance_for(data, tol), name, data, space_name),
+    )
     rows = numeric(data, name, sparse_allowed and space.takes_sparse, space.dtype is complex)
     if rows.ndim and rows.shape[0] == 0:
         raise ValueError(f"{name} has no rows (0 samples). Pass at least one point.")
     if rows.shape == space.shape and one_allowed:
-        return Input((rows if is_dask(rows) else loaded(rows))[None], True, names, checker)
+        return Input(
+            (rows if is_dask(rows) else loaded(rows))[None],
+            True,
+            names,
+            replace(checker, is_single=True),
+        )
     if rows.shape[1:] == space.shape:
         return Input(rows, False, names, checker)
-    advice = _shape_advice(rows, space, lambda some: source_of(some).load()[0])
-    advice = checker.with_first_step(advice)
+    advice = shape_advice(Trial(data, space, space_name, checker.tol), space, rows)
     if user and rows.ndim == 2 and len(space.shape) == 1:  # scikit-learn's wording
         raise ValueError(
             f"{name} has {rows.shape[1]} features, but {user} is expecting {space.shape[0]} "
@@ -197,78 +198,10 @@ def checked_base(space: Space, data: Any, tol: float, name: str = "base_point") 
         raise ValueError(
             f"{name} has shape {point.shape}, but a point of {space.name} has shape {space.shape}."
         )
-    point = Checker.of(data, space, tol, name).checked(point.reshape(1, *space.shape))[0]
+    point = Checker(space, tolerance_for(data, tol), name).checked(point.reshape(1, *space.shape))[
+        0
+    ]
     return space.to_base(point)
-
-
-_N_ROWS, _MOST_ENTRIES = 16, 2**22  # that are read to test a reading
-
-
-class _Layout(NamedTuple):
-    """A way in which the points could be stored."""
-
-    advice: str
-    apply: Callable[[Array], Array]
-
-
-def _layouts(shape: tuple[int, ...], point: tuple[int, ...]) -> Iterator[_Layout]:
-    """The layouts that bring an array of this shape to rows of points: by its axes, or a
-    reshape.
-    """
-    for order in permutations(range(len(shape))) if len(shape) == len(point) + 1 else ():
-        if tuple(shape[axis] for axis in order[1:]) != point:
-            continue
-        code = f"np.transpose(X, {order})"
-        if list(order[1:]) == sorted(order[1:]):
-            code = "X.T" if len(shape) == 2 else f"np.moveaxis(X, {order[0]}, 0)"
-        where = "the columns" if len(shape) == 2 else f"along axis {order[0]}"
-        swapped = "" if "transpose" not in code else ", with their own axes in another order"
-        yield _Layout(f"If the points are {where}{swapped}, pass {code}.", _transposing(order))
-    size, inner = math.prod(point), shape[1:]
-    flattened = math.prod(inner) == size and (len(inner) == 1 or len(point) == 1)
-    stacked = len(inner) > len(point) and inner[-len(point) :] == point
-    long = len(inner) < len(point) and inner == point[len(point) - len(inner) :]
-    if flattened or stacked or (long and math.prod(shape) % size == 0):
-        code = f"np.reshape(np.asarray(X), {(-1, *point)})"
-        code = "np.asarray(X)[:, None]" if (len(shape), point) == (1, (1,)) else code
-        advice = f"If its numbers run point after point, pass {code}."
-        yield _Layout(advice, lambda array: array.reshape(-1, *point))
-
-
-def _transposing(order: tuple[int, ...]) -> Callable[[Array], Array]:
-    return lambda array: array.transpose(order)
-
-
-def _holds(space: Space, points: Array) -> bool:
-    return not space.check.invalid_rows(as_float(points[:_N_ROWS]), ROUGHLY)[0].any()
-
-
-def _shape_advice(rows: Any, space: Space, load: Callable[[Any], Array]) -> str:
-    """Advice for an array of the wrong shape: each reading that fits it, and no other.
-
-    A layout that gives no valid points is named only if there is no better reading.
-    """
-    if rows.shape == space.shape:
-        return "Reshape your data: np.asarray(X)[None] is a data set of this one point."
-    if rows.ndim == 0:
-        return "Reshape your data to one point per row."
-    if rows.size == 0:
-        return f"It has 0 feature(s) (shape={rows.shape}) while a minimum of 1 is required."
-    readable = rows.size <= _MOST_ENTRIES
-    array = as_float(dense(load(rows if readable else rows[:_N_ROWS])))
-    layouts, other = list(_layouts(rows.shape, space.shape)), space.check.resized(rows.shape[1:])
-    with np.errstate(all="ignore"):
-        proved = [each.advice for each in layouts if readable and _holds(space, each.apply(array))]
-        conversions = space.check.conversions(array[:_N_ROWS])
-        possible = [each.advice for each in layouts if not (readable and proved + conversions)]
-        if other is not None and other.rank > 0 and _holds(other, array):
-            proved.append(f"These rows are points of {other.name}.")
-    if not (readings := proved + possible + conversions):
-        fits = f" Rows of this shape belong to {other.name}." if other and other.rank > 0 else ""
-        readings = [f"Pass one point per row.{fits}"]
-    if rows.ndim == 1:
-        readings.insert(0, "Reshape your data.")
-    return " ".join(readings)
 
 
 class Weights(NamedTuple):
@@ -304,9 +237,9 @@ def _weights_array(weights: Any, X: Any, n_rows: int) -> Any:
         weights = numeric(weights, "sample_weight")
         if weights.shape == (n_rows,):
             return weights
-    if not isinstance(weights, list | tuple) and np.shape(weights) == ():
+    if np.isscalar(weights) or getattr(weights, "shape", None) == ():
         return np.broadcast_to(np.asarray(numeric(weights, "sample_weight")), n_rows)
-    column = column_of(weights, n_rows, "sample_weight", X, missing_allowed=True)
+    column = column_of(weights, n_rows, "sample_weight", X, noun="weight")
     return numeric(np.asarray(column), "sample_weight")
 
 

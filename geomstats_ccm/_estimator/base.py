@@ -50,7 +50,7 @@ from .._pga.linearized import TangentOnly
 from .._pga.method import GROUP, Method, Subspace
 from .._reporting import Progress
 from .._spaces.contract import ConstantCurvature, DistanceGradient, Space
-from .._spaces.descriptions import make_space
+from .._spaces.descriptions import describe, describe_named, make_space
 from .._spaces.flat import Flat
 from .model import Model
 from .options import (
@@ -123,7 +123,9 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         is_named = isinstance(self.space, str)
         for shape in ((1, 3, 3), (1, 3)) if is_named else ((),):  # the last that suits a name
             with suppress(ValueError):  # fit reports a wrong space, and wrong options
-                space = make_space(description_for(self.space, np.zeros(shape)))
+                space = make_space(
+                    describe_named(self.space, shape, False) if is_named else describe(self.space)
+                )
         tags.input_tags.two_d_array = len(space.shape) == 1
         tags.input_tags.three_d_array = is_named or len(space.shape) > 1
         with suppress(ValueError):
@@ -213,7 +215,14 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         return scores
 
     def _training_points(self, X: Any, space: Space, in_blocks: bool) -> Input:
-        data = points_of(X, space, self.point_tol, one_allowed=False, sparse_allowed=in_blocks)
+        data = points_of(
+            X,
+            space,
+            self.point_tol,
+            one_allowed=False,
+            sparse_allowed=in_blocks,
+            space_name=self.space,
+        )
         if is_dask(data.rows) and not in_blocks:
             raise TypeError(self._needs_memory(space))
         return data

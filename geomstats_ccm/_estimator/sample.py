@@ -85,17 +85,30 @@ class Sample:
 
 
 def read_sample(
-    space: Any, X: Any, *, sparse_allowed: bool = True, tol: float = POINT_TOL, name: str = "X"
+    space: Any,
+    X: Any,
+    *,
+    sparse_allowed: bool = True,
+    tol: float = POINT_TOL,
+    name: str = "X",
+    with_strays: bool = False,
 ) -> Sample:
-    """Check a user's space and points, and load those if the memory can hold what follows."""
+    """Check a user's space and points, and load those if the memory can hold what follows.
+
+    ``with_strays`` is for a caller that seeks faulty rows itself, and needs no warning of them.
+    """
     description = description_for(space, X)
     own = make_space(description)
-    data = points_of(X, own, tol, name, one_allowed=False, sparse_allowed=sparse_allowed)
+    data = points_of(
+        X, own, tol, name, one_allowed=False, sparse_allowed=sparse_allowed, space_name=space
+    )
     if not (is_sparse(data.rows) or looks_sparse(data.rows)):
         n_entries = math.prod(data.rows.shape) * (2 if own.dtype is complex else 1)
         what = f"Holding {name}, of shape {data.rows.shape}, and what is computed from it"
         check_memory(_N_COPIES * n_entries, what, "Pass fewer rows or columns.")
     points = data.checker.checked(source_of(data.rows).load()[0])
+    if not with_strays:
+        data.checker.warn_of_strays(points, source_of(points))
     return Sample(description, own, points, column_labels(X))
 
 

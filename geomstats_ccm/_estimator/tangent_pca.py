@@ -14,12 +14,10 @@ from .._data.containers import in_memory, loaded, looks_sparse, to_backend
 from .._data.rows import Rows
 from .._data.sources import as_float, check_memory
 from .._data.validation import POINT_TOL
-from .._geometry.matrices import Array, complement, is_sparse
+from .._geometry.matrices import Array, complement, is_sparse, leading_signs
 from .._geometry.minimize import Settings
 from .._pga.fitting import Base, Fit, Request, Summary, noise_floor
 from .._pga.method import Subspace
-from .._spaces.contract import Space
-from .._spaces.shapes import KendallShapes
 from .base import Reducer
 from .options import check_number
 from .persistence import restored_mean, stored_mean
@@ -108,7 +106,7 @@ class BasePGA(Reducer, TangentPCA):
         fit = super()._solve(method, rows, base, request)
         (point, axes), (errors, mean, moments) = fit.subspace, fit.summary
         components = method.space.to_tangent_vector(axes, point)
-        signs = _signs(method.space, components, point)
+        signs = leading_signs(method.space.sign_entries(components, point))
         components = (components.T * (signs / method.space.scale)).T
         summary = Summary(errors, signs * mean, np.outer(signs, signs) * moments)
         subspace = Subspace(point, signs[:, None] * axes)
@@ -181,15 +179,3 @@ class BasePGA(Reducer, TangentPCA):
         frame, variances = self._tangent_model()
         duals = np.linalg.pinv(frame, rcond=0)
         return to_backend((duals.conj() / variances) @ duals.T)
-
-
-def _signs(space: Space, components: Array, base: Array) -> Array:
-    """The sign of the largest entry of each tangent vector.
-
-    Real and imaginary parts count as entries of their own. For Kendall's shapes the entries are
-    inner products with the base point's landmarks, which no rotation changes.
-    """
-    if isinstance(space, KendallShapes):
-        components = components @ base[:: len(base) // 64 + 1].T
-    flat = np.ascontiguousarray(components).reshape(len(components), -1).view(float)
-    return np.copysign(1.0, flat[np.arange(len(flat)), np.abs(flat).argmax(axis=1)])

@@ -12,6 +12,7 @@ from .sparse_rows import CANCELLED, SparseRows
 Array = NDArray[Any]
 Matrix = Any  # an Array of two dimensions, or SparseRows
 CACHE_ENTRIES = 2**15  # of an array that stays in the cache, with its temporaries
+_TIED_ENTRIES = 1e-7  # relative: above the error of an axis, and below any real difference
 _LONG_ROW = 24  # entries, beyond which it pays to call a loop for each contiguous row
 
 
@@ -176,6 +177,17 @@ def completed(axes: Array, count: int) -> Array:
         least_used = np.einsum("ij,ij->j", axes, axes).argmin()
         axes = np.vstack([axes, orthonormalized(np.eye(1, axes.shape[1], least_used), axes)])
     return axes
+
+
+def leading_signs(arrays: Array) -> Array:
+    """The sign of each array's largest entry; of the first, where several tie but for rounding.
+
+    Real and imaginary parts count as entries of their own.
+    """
+    flat = np.ascontiguousarray(arrays).reshape(len(arrays), -1).view(float)
+    sizes = np.abs(flat)
+    first = np.argmax(sizes >= (1 - _TIED_ENTRIES) * sizes.max(axis=1, keepdims=True), axis=1)
+    return np.copysign(1.0, flat[np.arange(len(flat)), first])
 
 
 def not_finite(points: Array) -> Array:

@@ -44,6 +44,11 @@ def sinhc(x: Array) -> Array:
     return np.sinh(x) / x
 
 
+def exp_differences(values: Array) -> Array:
+    """The divided differences of exp, by which its derivative scales entries in the eigenbasis."""
+    return sinhc(half_gaps(values)) * np.exp((values + values[:, None]) / 2)
+
+
 def log_eigh(matrices: Array, whitener: Array | None = None) -> tuple[Array, Array]:
     """The rising logs of the eigenvalues of ``W X Wᴴ``, and its eigenvectors, for positive ``X``.
 

@@ -9,16 +9,21 @@ from .._data.cloud import Cloud, SmallCloud
 from .._data.rows import Block
 from .._data.sources import as_float
 from .._geometry.curvature import EPS, TINY
-from .._geometry.matrices import Array, squared_norms
+from .._geometry.matrices import Array, leading_signs, squared_norms
 from .._geometry.minimize import Settings
+from .._geometry.procrustes import aligned
 from .._reporting import warn, warn_not_converged
 from .._spaces.contract import ConstantCurvature, DistanceHessian, FittedBasis, curvature_of
 from .._spaces.products import Copies, Product, copies_of
 from .._spaces.pullback import Pullback
+from .._spaces.shapes import KendallShapes
+from .._spaces.spheres import Projective
 from .global_mean import NEARLY, global_mean
-from .local_mean import LEAST_NOISE, N_STALLED, Mean, mean_from_sample
+from .local_mean import LEAST_NOISE, N_STALLED, UNIQUE_RADIUS, Mean, mean_from_sample
 from .newton import newton_mean
 from .symmetry import warn_of_symmetry
+
+_TIED_VOTE = 1e-9  # a smaller majority of the weights is rounding
 
 
 def checked_mean(cloud: Cloud, settings: Settings) -> Mean:
@@ -89,11 +94,33 @@ def _mean_of_copies(cloud: Cloud, group: Copies, settings: Settings) -> Mean:
         mean = mean_from_sample(together, settings)
         if mean.converged:
             points, means = mean.point.copy(), [mean]
+            if isinstance(factor, Projective):
+                points = _like_the_rows(together, factor, points)
             doubtful = np.flatnonzero(_uniqueness_margins(together, mean.point) <= 0)
     for copy in doubtful:
         means.append(frechet_mean(together.part(factor, itemgetter((slice(None), copy))), settings))
         points[copy] = means[-1].point
+    if isinstance(factor, KendallShapes):
+        points = _like_the_rows(together, factor, points)
     return _combined(points, means)
+
+
+def _like_the_rows(cloud: Cloud, factor: Projective | KendallShapes, means: Array) -> Array:
+    """The means of a factor's copies, each in the sign or rotation of its rows' plain average.
+
+    A search leaves a mean in that of the row that it began at. So the rows' order would decide
+    which entry of an axis is the largest, and with it the signs of the scores.
+    """
+    if isinstance(factor, Projective):
+        votes = cloud.average(lambda points: np.sign(np.vecdot(points, means)))
+        return (
+            means
+            * np.where(np.abs(votes) > _TIED_VOTE, np.sign(votes), leading_signs(means))[:, None]
+        )
+    averages = cloud.average(lambda points: points - points.mean(axis=-2, keepdims=True))
+    return np.array(
+        [aligned(mean[None], each)[0] for mean, each in zip(means, averages, strict=True)]
+    )
 
 
 def _images_of_copies(factor: Pullback, points: Array) -> Array:
@@ -115,7 +142,7 @@ def _uniqueness_margins(cloud: Cloud, bases: Array) -> Array:
     def kernel(block: Block) -> tuple[Array]:
         lengths = np.linalg.norm(group.split(block.u), axis=2) + TINY
         if curvature.projective:
-            return (np.where(lengths > np.pi / 4, -np.inf, 1)[block.weights > 0].sum(axis=0),)
+            return (np.where(lengths > UNIQUE_RADIUS, -np.inf, 1)[block.weights > 0].sum(axis=0),)
         return (block.weights @ (lengths / np.tan(lengths) - 1e-6),)
 
     return cloud.at(bases).sum(kernel)[0]

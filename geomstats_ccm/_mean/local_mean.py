@@ -19,6 +19,9 @@ _LEAST_HESSIAN = 0.01  # of the model, where data all over a sphere leave the va
 # The mean has met the noise of the logs if so many steps in a row are no shorter than an earlier
 # one, which was within this share of the data's spread.
 N_STALLED, LEAST_NOISE = 4, 1e-6
+# A mean of axes or quaternions is the only one if all rows lie nearer to it than π/4. At that very
+# distance there can be two, so the proof keeps a margin, within which the search decides.
+UNIQUE_RADIUS = np.pi / 4 - 0.01
 _MODELLED_DIM = 128  # up to here a sample's Hessian costs less than the passes that it saves
 
 
@@ -71,7 +74,9 @@ def _evaluate(rows: Rows, c: float, u: Array) -> _State:
             # A row opposite the point pulls in no direction; this keeps its factor finite.
             sin = np.maximum(sin, 1e-9 * distance)
         n_far = (
-            np.count_nonzero(distance[block.weights > 0] > np.pi / 4) if curvature.projective else 0
+            np.count_nonzero(distance[block.weights > 0] > UNIQUE_RADIUS)
+            if curvature.projective
+            else 0
         )
         weighted = np.multiply(block.weights, distance, out=parts)
         factor = np.divide(

@@ -10,9 +10,12 @@ import numpy as np
 from .._data.cloud import SmallCloud
 from .._data.rows import draw
 from .._geometry.matrices import Array, along, dense, normalized, scaled, scatter, top_eigenvectors
+from .._geometry.procrustes import aligned
 from .._reporting import listed, warn
+from .._spaces.contract import Space, curvature_of
 from .._spaces.products import HALF_TURN_MARGIN, Product
-from .._spaces.shapes import PreShapes, aligned
+from .._spaces.rotations import PlaneAngles, PlaneRotations, Rotations
+from .._spaces.shapes import PreShapes
 from .._spaces.spheres import Sphere
 
 _MOST = 0.5  # the share of the variance that rotations may hold
@@ -134,12 +137,36 @@ def _share_of_rotations(sample: SmallCloud, base: Array) -> float:
     return 1 - left / variance if variance > 1e-12 else 0.0
 
 
-def warn_of_half_turns(numbers: set[int]) -> None:
-    """Warn of these factors of a product, in which rows lie nearly opposite the base point."""
-    if numbers:
-        warn(
-            f"In {listed(sorted(numbers), len(numbers), 'factor')}, some rows lie within "
-            f"{HALF_TURN_MARGIN} radians of half a turn from the base point. Scores jump by a full "
-            "turn where rows cross that, as for a joint that turns fully round. Leave such a "
-            "factor out, or give the rows relative to it."
-        )
+def can_wrap(space: Space) -> bool:
+    """Whether the points are rotations, or a product with a factor that can turn fully round."""
+    if isinstance(space, Product):
+        return any(curvature_of(each.space).sign > 0 for each in space.groups)
+    return isinstance(space, Rotations | PlaneRotations | PlaneAngles)
+
+
+def half_turns(space: Space, c: Array, u: Array) -> set[int]:
+    """The factors in which some centred rows lie nearly half a turn from the base point.
+
+    A single rotation counts as factor 0.
+    """
+    if not can_wrap(space):
+        return set()
+    if isinstance(space, Product):
+        return space.factors_at_half_turn(u)
+    angles = np.arccos(np.clip(c, -1, 1)) * (2 if isinstance(space, Rotations) else 1)
+    return {0} if (angles > np.pi - HALF_TURN_MARGIN).any() else set()
+
+
+def warn_of_half_turns(space: Space, numbers: set[int]) -> None:
+    """Warn of the result of ``half_turns``."""
+    if not numbers:
+        return
+    start, cure = "Some", "Give the rows relative to a frame that turns with them."
+    if isinstance(space, Product):
+        start = f"In {listed(sorted(numbers), len(numbers), 'factor')}, some"
+        cure = "Leave such a factor out, or give the rows relative to it."
+    warn(
+        f"{start} rows lie within {HALF_TURN_MARGIN} radians of half a turn from the base point. "
+        "Scores jump by a full turn where rows cross that, as for a joint or a vehicle that turns "
+        f"fully round. {cure}"
+    )

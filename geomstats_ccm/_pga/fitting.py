@@ -25,10 +25,9 @@ from .._geometry.matrices import (
 from .._geometry.minimize import Settings
 from .._mean.frechet import checked_mean
 from .._mean.global_mean import global_mean
-from .._mean.symmetry import warn_of_half_turns, warn_of_symmetry
+from .._mean.symmetry import can_wrap, half_turns, warn_of_half_turns, warn_of_symmetry
 from .._reporting import warn, warn_not_converged
-from .._spaces.contract import FittedBasis, curvature_of
-from .._spaces.products import Product
+from .._spaces.contract import FittedBasis
 from .._spaces.spheres import Sphere
 from .local_solver import HISTORY
 from .method import GROUP, AxisMethod, Method, Subspace, Task
@@ -198,13 +197,15 @@ def with_basis(base: Base) -> Base:
 
 
 def coordinates_at(base: Base) -> Rows:
-    """The rows centred on the base point, with a warning of those that wrap round a product."""
+    """The rows centred on the base point, with a warning of those that wrap round the space."""
     rows, space = base.cloud.at(base.point), base.cloud.space
-    if isinstance(space, Product) and any(curvature_of(g.space).sign > 0 for g in space.groups):
-        (found,) = rows.sum(
-            lambda block: ([space.factors_at_half_turn(block.u[block.weights > 0])],)
-        )
-        warn_of_half_turns(set().union(*found))
+
+    def kernel(block: Block) -> tuple[list[set[int]]]:
+        counted = block.weights > 0
+        return ([half_turns(space, block.c[counted], block.u[counted])],)
+
+    if can_wrap(space):
+        warn_of_half_turns(space, set().union(*rows.sum(kernel)[0]))
     return rows
 
 

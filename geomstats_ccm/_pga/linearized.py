@@ -8,9 +8,8 @@ import numpy as np
 from .._geometry.closed_forms import Points, subspace_distances, tangent_map
 from .._geometry.curvature import FLAT, count_opposite
 from .._geometry.matrices import Array, in_pieces, orthonormalized, squared_norms
-from .._mean.symmetry import warn_of_half_turns
+from .._mean.symmetry import half_turns, warn_of_half_turns
 from .._spaces.contract import FittedBasis, Space, centred, curvature_of
-from .._spaces.products import Product
 from .._spaces.pullback import image_of
 from .method import (
     Axes,
@@ -93,9 +92,8 @@ class GeneralLinearized(AxisMethod):
             yield scores[:, :k], squared_distances(feet)
 
     def _logs(self, points: Array, subspace: Subspace) -> Array:
-        logs, image = centred(self.space, points, subspace.base).u, image_of(self.space)
-        if isinstance(image, Product):
-            warn_of_half_turns(image.factors_at_half_turn(logs))
+        (c, logs, _), image = centred(self.space, points, subspace.base), image_of(self.space)
+        warn_of_half_turns(image, half_turns(image, c, logs))
         return logs
 
     def measure(self, rows: Points, subspace: Subspace, first: int) -> Measures:

@@ -26,6 +26,7 @@ from .._geometry.closed_forms import (
 from .._geometry.curvature import FLAT, Curvature, count_opposite
 from .._geometry.matrices import Array, along
 from .._geometry.minimize import Settings
+from .._mean.symmetry import half_turns, warn_of_half_turns
 from .._reporting import refuse_rows, warn
 from .._spaces.contract import ConstantCurvature, centred
 from .spectrum import Spectrum
@@ -216,7 +217,9 @@ class CurvatureMethod(Method):
         return Measures(scores, distances[first:])
 
     def scores(self, points: Array, subspace: Subspace) -> Array:
-        return self.centred_scores(centred(self.space, points, subspace.base), subspace.axes)
+        rows = centred(self.space, points, subspace.base)
+        warn_of_half_turns(self.space, half_turns(self.space, rows.c, rows.u))
+        return self.centred_scores(rows, subspace.axes)
 
     def squared_distances(self, points: Array, subspace: Subspace) -> Array:
         return self.distances(centred(self.space, points, subspace.base), subspace.axes)[-1] ** 2

@@ -17,7 +17,7 @@ from geomstats.geometry.full_rank_correlation_matrices import FullRankCorrelatio
 from geomstats.geometry.landmarks import Landmarks
 from geomstats.geometry.nfold_manifold import NFoldManifold
 from geomstats.geometry.product_manifold import ProductManifold
-from geomstats.geometry.spd_matrices import SPDMatrices
+from geomstats.geometry.spd_matrices import SPDBuresWassersteinMetric, SPDMatrices
 from geomstats.geometry.special_euclidean import _SpecialEuclideanMatrices, _SpecialEuclideanVectors
 from geomstats.geometry.special_orthogonal import (
     _SpecialOrthogonalMatrices,
@@ -33,7 +33,7 @@ from .parts import Parts
 from .poses import PoseCheck
 from .products import CheckedFactor, ProductCheck, placed_factors
 from .rotations import RotationCheck, RotationVectorCheck
-from .spd import SPDCheck
+from .spd import LogSPDCheck, SPDCheck
 from .spheres import degrees_warning
 
 _ONE_AT_A_TIME = threading.RLock()  # a metric need not be safe for threads
@@ -150,8 +150,8 @@ class _BelongsCheck(PointCheck):
         with suppress(AttributeError, MissingFunction, np.linalg.LinAlgError):
             nearest = RowFunction(self.manifold, "projection", points.shape[1:])(points[:1])
             if np.abs(nearest - points[0]).max() < ROUGHLY * np.abs(points[0]).max():
-                return f"{cause} It is close to the space: pass space.projection(X)."
-        return f"{cause} Drop such rows, or check the coordinates."
+                return f"{cause} It is close to the space: pass `space.projection(X)`."
+        return f"{cause} Check the coordinates. Or drop such rows."
 
     def input_warning(self, points: Array) -> str:
         if not isinstance(self.manifold, _SpecialEuclideanVectors):
@@ -162,7 +162,11 @@ class _BelongsCheck(PointCheck):
 def check_of(manifold: Any) -> PointCheck:
     """The check of a manifold's points under any metric: our own where we have one."""
     if isinstance(manifold, SPDMatrices):
-        return SPDCheck(manifold.n)
+        metric = getattr(manifold, "metric", None)
+        takes_roots = (
+            type(getattr(metric, "underlying_metric", metric)) is SPDBuresWassersteinMetric
+        )
+        return SPDCheck(manifold.n) if takes_roots else LogSPDCheck(manifold.n)
     if isinstance(manifold, FullRankCorrelationMatrices):
         return CorrelationCheck(manifold.n)
     if isinstance(manifold, _SpecialEuclideanMatrices):

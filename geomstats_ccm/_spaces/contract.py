@@ -31,12 +31,17 @@ class PointCheck:
     """Which rows are off a manifold, the likely cause, and the cure.
 
     This base class takes every finite row. ``points`` has shape ``(n, *space.shape)``.
+
+    Advice is sentences. Code in them goes in backticks, and is shown only if it has worked on the
+    user's object. A sentence about dropping rows is shown only if few rows fail. So the cause
+    needs a sentence of its own.
     """
 
+    part = "row"  # the word for what lies along the first axis of a point that has several
     violation_label = "it is off by"  # the words before an amount from ``invalid_rows``
     no_log = (
-        "The points are too far apart for float64, which would overflow: see {}. Drop the outliers "
-        "or rescale the data."
+        "The points are too far apart for float64, which would overflow: see {}. Rescale the data. "
+        "Or drop the outliers."
     )
     no_exp = ""  # the message for ``overflowed_rows``, if their cause is not the scores' size
 
@@ -64,6 +69,13 @@ class PointCheck:
         """``advice``, with a cure that works on a sparse matrix."""
         return self.advice(points)
 
+    def readings(self, points: Array, columns: list[str] | None) -> list[str]:
+        """For when most rows fail, a sentence with code for each other way to read the data.
+
+        The first that works takes the place of ``explain``. ``columns`` names a table's columns.
+        """
+        return []
+
     def conversions(self, rows: Array) -> list[str]:
         """Advice for each other kind of coordinates that rows of the wrong shape may be."""
         return []
@@ -83,6 +95,10 @@ class PointCheck:
     def input_warning(self, points: Array) -> str:
         """A warning about valid points that are probably misread, or nothing."""
         return ""
+
+    def judge(self, sample: Array) -> Callable[[Array], dict[int, str]] | None:
+        """The function that gives the likely faults of rows unlike this sample of valid ones."""
+        return None
 
     def result_warning(self, points: Array) -> str:
         """A warning about results of ``exp``, or nothing."""
@@ -167,6 +183,13 @@ class Space(ABC):
     def feature_derivatives(self, vectors: Array, base: Array) -> Array:
         """How fast each entry of a point changes along each vector, shape ``(n, *shape)``."""
         return self.to_tangent_vector(vectors, base)
+
+    def sign_entries(self, tangent_vecs: Array, base: Array) -> Array:
+        """For each of geomstats' tangent vectors, the numbers of which the largest sets its sign.
+
+        They must not depend on which of several equivalent forms the base has.
+        """
+        return tangent_vecs
 
     def entries_by_part(self, vectors: Array, base: Array) -> Parts:
         """The vectors, split over the parts of a point: by default its columns, rows or entries."""

@@ -4,7 +4,6 @@ The off-log map (Archakov and Hansen, Econometrica 2021) is the matrix logarithm
 diagonal. It is one-to-one onto the symmetric matrices with a zero diagonal.
 """
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,24 +12,26 @@ from geomstats.geometry.full_rank_correlation_matrices import (
     OffLogMetric,
 )
 from geomstats.geometry.symmetric_matrices import HollowMatricesPermutationInvariantMetric
+from scipy.linalg import lu_factor, lu_solve
 
 from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, in_pieces, not_finite
-from .._geometry.matrix_functions import symmetrized, unit_diagonal
+from .._geometry.matrix_functions import composed, exp_differences, symmetrized, unit_diagonal
 from .._reporting import RowError
 from .contract import PointCheck, Space
 from .flat import Flat, is_square
 from .pullback import pullback_of
 from .registry import register, register_name
-from .spd import MatrixLog, SPDCheck, matrix_size
+from .spd import LogSPDCheck, MatrixLog, matrix_size
 
 _MAX_ITER = (
     2000  # of the inverse map, which takes about 30, or hundreds for nearly singular matrices
 )
+_LARGE_Z = 4  # the Fisher's z of 0.9993, as which a correlation of 1 may be stored
 _PRECISION = 1e-14  # of its diagonal, relative to the largest eigenvalue of the logarithm
 
 
-class CorrelationCheck(SPDCheck):
+class CorrelationCheck(LogSPDCheck):
     """Positive definite matrices with a unit diagonal."""
 
     def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
@@ -42,9 +43,17 @@ class CorrelationCheck(SPDCheck):
             return super().explain(points, tol, sparse)
         return (
             "its diagonal is not 1. For covariances use the space 'spd'. For their correlations, "
-            "with s = np.sqrt(np.diagonal(X, axis1=-2, axis2=-1)), pass "
-            "X / s[..., None] / s[..., None, :]."
+            "with `s = np.sqrt(np.diagonal(X, axis1=-2, axis2=-1))`, pass "
+            "`X / s[..., None] / s[..., None, :]`."
         )
+
+    def readings(self, points: Array, columns: list[str] | None) -> list[str]:
+        diagonals = points.diagonal(axis1=1, axis2=2)
+        if diagonals.min() > _LARGE_Z and np.ptp(diagonals) < 0.2 * diagonals.min():
+            return [
+                "If these are Fisher's z, with a large number on the diagonal, pass `np.tanh(X)`."
+            ]
+        return []
 
     def resized(self, shape: tuple[int, ...]) -> Space | None:
         return _off_log(shape[0]) if is_square(shape) else None
@@ -53,11 +62,22 @@ class CorrelationCheck(SPDCheck):
 class OffLog(MatrixLog):
     """The logarithm of correlation matrices, without its diagonal."""
 
+    # The last single image and its logarithm. A fit needs its mean's twice, at 30 or more eigh.
+    _last: tuple[Array, Array] | None = None
+
     def forward(self, points: Array) -> Array:
         return super().forward(unit_diagonal(points)[0]) * (1 - np.eye(points.shape[1]))
 
     def _with_diagonal(self, images: Array) -> Array:
         """The whole logarithms, whose exponentials have a unit diagonal."""
+        if len(images) > 1:
+            return self._solved(images)
+        last = self._last
+        if last is None or not np.array_equal(last[0], images):
+            last = self._last = images.copy(), self._solved(images)
+        return last[1]
+
+    def _solved(self, images: Array) -> Array:
         logs, diagonal = images.copy(), np.arange(images.shape[1])
         rows = np.flatnonzero(~not_finite(logs))
         for _ in range(_MAX_ITER):
@@ -76,16 +96,32 @@ class OffLog(MatrixLog):
         return np.where(np.eye(images.shape[1], dtype=bool), 1.0, matrices)
 
     def inverse_tangent(self, tangent_vecs: Array, image: Array) -> Array:
-        size, (log,) = len(image), self._with_diagonal(image[None])
-        exp_derivative = partial(super().inverse_tangent, image=log)
+        values, turn = np.linalg.eigh(self._with_diagonal(image[None])[0])
+        differences, hollow = exp_differences(values), 1 - np.eye(len(image))
+        diagonal_rates = lu_factor(_diagonal_rates(turn, differences))
 
-        def diagonal_rates(matrices: Array) -> Array:
-            return exp_derivative(matrices).diagonal(axis1=1, axis2=2)
+        def mapped(vectors: Array) -> Array:
+            seen = turn.T @ vectors @ turn
+            # The logarithm's diagonal moves so that the matrix's stays at 1.
+            drifts = np.vecdot(turn @ (seen * differences), turn)
+            seen -= (turn.T * lu_solve(diagonal_rates, drifts.T).T[:, None]) @ turn
+            return turn @ (seen * differences) @ turn.T * hollow
 
-        # The logarithm's diagonal moves so that the matrix's stays at 1.
-        effects = in_pieces(lambda rows: diagonal_rates(rows[:, None] * np.eye(size)), np.eye(size))
-        moves = np.linalg.solve(effects.T, -diagonal_rates(tangent_vecs).T).T
-        return exp_derivative(tangent_vecs + moves[:, None] * np.eye(size)) * (1 - np.eye(size))
+        return in_pieces(mapped, tangent_vecs)
+
+
+def _diagonal_rates(turn: Array, differences: Array) -> Array:
+    """The rates at which the diagonal of ``exp(A)`` follows that of ``A``.
+
+    ``turn`` holds the eigenvectors of ``A``. The divided differences of exp at its eigenvalues have
+    about ten eigenvalues above rounding, and each of those adds one squared matrix.
+    """
+    weights, terms = np.linalg.eigh(differences)
+    kept = np.abs(weights) > _PRECISION * np.abs(weights).max()
+    rates = np.zeros_like(turn)
+    for weight, term in zip(weights[kept], terms.T[kept], strict=True):
+        rates += weight * composed(term, turn) ** 2
+    return rates
 
 
 class _Hollow(Flat):

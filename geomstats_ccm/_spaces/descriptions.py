@@ -22,10 +22,11 @@ from geomstats.geometry.full_rank_correlation_matrices import (
 from geomstats.geometry.manifold import Manifold
 from geomstats.geometry.scalar_product_metric import ScalarProductMetric, _wrap_attr
 
+from .._reporting import warn
 from .any_metric import AnyMetric
 from .any_pullback import METRIC_FUNCTIONS, is_pullback, pullback_by_metric
 from .contract import ConstantCurvature, DistanceGradient, Space
-from .products import Product, copies_of
+from .products import copies_of
 from .registry import ENTRIES, NAMES, Entry, entry_of, from_backend, is_complex_manifold
 
 Description = dict[str, Any]
@@ -113,9 +114,21 @@ def _registered(manifold: Any, metric: Any) -> Description | None:
         "metric_arguments": entry.metric_arguments(metric),
     }
     space = make_space(description)
-    # A product's factors have been compared by now.
-    is_exempt = metric is None or entry.is_faulty(manifold) or isinstance(space, Product)
-    return description if is_exempt or _has_distances_of(space, given) else None
+    # Factors that have descriptions of their own have been compared by now.
+    has_factors = any(isinstance(each, dict) for v in arguments.values() for each in _as_list(v))
+    if metric is None or entry.is_faulty(manifold) or has_factors:
+        return description
+    if _has_distances_of(space, given):
+        return description
+    # Either the user has put another metric inside this object, or our own code is wrong.
+    plain = restored(description | {"group_action": None, "quotient": False})
+    if not _has_distances_of(space, plain.metric):
+        warn(
+            f"The distances of {space.name} differ from those of geomstats' {kind.__name__}, for "
+            "which it is registered. So that metric's own functions are used, which is slower and "
+            "allows only linearized PGA."
+        )
+    return None
 
 
 def _has_distances_of(space: Space, metric: Any) -> bool:

@@ -110,9 +110,10 @@ class _TriangularCheck(PointCheck):
         return beyond(np.sqrt(off / np.where(size == 0, 1, size)), tol)
 
     def advice(self, points: Array) -> str:
-        if self.space.mirror == 0 and not np.tril(points, -1).any():
-            return "These are upper triangular: pass np.swapaxes(X, 1, 2)."
-        return f"The nearest matrices of this kind are {_TRIANGULAR_KINDS[self.space.kind][1]}."
+        return f"The nearest matrices of this kind are `{_TRIANGULAR_KINDS[self.space.kind][1]}`."
+
+    def readings(self, points: Array, columns: list[str] | None) -> list[str]:
+        return ["These are upper triangular: pass `np.swapaxes(X, 1, 2)`."]
 
     def resized(self, shape: tuple[int, ...]) -> Space | None:
         return Triangular(self.space.kind, shape[0]) if is_square(shape) else None

@@ -53,10 +53,11 @@ def _use_ball(rows: Array) -> str:
     return f"If these are points of the Poincaré ball, use PoincareBall(dim={rows.shape[1]})."
 
 
-def _without_time(rows: Array) -> str:
+def _without_time(rows: Array, with_code: bool = True) -> str:
+    code = ": `np.column_stack([np.hypot(1, np.linalg.norm(X, axis=1)), X])`" if with_code else ""
     return (
         f"If they are the space columns of Hyperboloid(dim={rows.shape[1]}), prepend the time "
-        "sqrt(1 + ‖x‖²): np.column_stack([np.hypot(1, np.linalg.norm(X, axis=1)), X])."
+        f"sqrt(1 + ‖x‖²){code}."
     )
 
 
@@ -149,15 +150,15 @@ class _HyperboloidCheck(_HyperbolicCheck):
 
     def advice(self, points: Array) -> str:
         if _on_hyperboloid(points * np.r_[-1, np.ones(self.dim)]):
-            return "These lie on the lower sheet: pass -X, so that the first column is positive."
+            return "These lie on the lower sheet: pass `-X`, so that the first column is positive."
         if points[:, 0].min() < 0 and _on_hyperboloid(points * np.sign(points[:, :1])):
-            return "Some lie on the lower sheet: pass X * np.sign(np.asarray(X)[:, :1])."
+            return "Some lie on the lower sheet: pass `X * np.sign(np.asarray(X)[:, :1])`."
         if _on_hyperboloid(np.roll(points, 1, axis=1)):
-            return "The time coordinate is last, and must be first: pass np.roll(X, 1, axis=1)."
+            return "The time coordinate is last, and must be first: pass `np.roll(X, 1, axis=1)`."
         radius = _common_radius(points, 2e-2) if len(points) > 1 else None
         if radius is not None:
             return (
-                f"These lie on a hyperboloid of radius {radius:.6g}: pass X / {radius:.6g}, and "
+                f"These lie on a hyperboloid of radius {radius:.6g}. Pass `X / {radius:.6g}`, and "
                 f"keep their distances with ScalarProductMetric(space, {radius**2:.6g})."
             )
         if _in_ball(points):
@@ -237,11 +238,11 @@ class _BallCheck(_HyperbolicCheck):
         if _on_hyperboloid(points) and points[:, 0].max() > 1.01:
             return _use_hyperboloid(points)
         if squared_norms(points).max() > 1.05:
-            cure = f"Divide a ball of another radius by that radius. {_without_time(points)}"
+            cure = f"Divide a ball of another radius by that radius. {_without_time(points, False)}"
         else:
             cure = (
-                "Divide a ball of another radius by that radius, or pull rounded rows back inside: "
-                "X / np.maximum(1, 1.0001 * np.linalg.norm(X, axis=1, keepdims=True))."
+                "Divide a ball of another radius by that radius. Or pull rounded rows back inside: "
+                "`X / np.maximum(1, 1.0001 * np.linalg.norm(X, axis=1, keepdims=True))`."
             )
         return f"Points on or beyond the rim are infinitely far away: norms must be below 1. {cure}"
 

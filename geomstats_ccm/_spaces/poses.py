@@ -38,7 +38,7 @@ class PoseCheck(PointCheck):
             if self._last_row_errors(points.mT)[0] <= tol:
                 return (
                     "it is transposed, with the translation in the last row. Pass "
-                    "np.swapaxes(X, -1, -2)."
+                    "`np.swapaxes(X, -1, -2)`."
                 )
             return f"its last row is not {[0] * n + [1]}, so it is no rigid motion. Drop such rows."
         rotations = points[:, :n, :n]
@@ -46,10 +46,16 @@ class PoseCheck(PointCheck):
         if np.ptp(scales) < tol * scales[0] and abs(scales[0] - 1) > tol:
             return (
                 f"factor 0, its rotation, is scaled by {scales[0]:.4g}. Divide that out of a copy: "
-                f"{block} /= np.linalg.norm({block}, 2, axis=(-2, -1), keepdims=True)."
+                f"`{block} /= np.linalg.norm({block}, 2, axis=(-2, -1), keepdims=True)`."
             )
         cause = self.rotations.explain(rotations, tol, sparse)
-        return f"factor 0, its rotation {block}, is at fault, and with X as that block, {cause}"
+        return f"factor 0, its rotation {block}, is at fault: {cause}"
+
+    def readings(self, points: Array, columns: list[str] | None) -> list[str]:
+        return [
+            "They are transposed, with the translation in the last row: "
+            "pass `np.swapaxes(X, -1, -2)`."
+        ]
 
     def unwrapped(self, data: Any) -> Any:
         return from_scipy(data)
@@ -58,11 +64,12 @@ class PoseCheck(PointCheck):
         if rows.shape[1:] == (self.n, self.n + 1):
             return ["Poses without their last row go with the space 'poses', fitted to such rows."]
         if rows.shape[1:] == (self.n + 1, self.n + 1):
-            return [f"Leave out the last row: pass X[:, :{self.n}]."]
-        if rows.shape[1:] in ((7,), (8,)):
+            return [f"Leave out the last row: pass `X[:, :{self.n}]`."]
+        if rows.shape[1:] in ((7,), (8,)) and self.n == 3:
             return [
-                "For translations t and quaternions q, stack the matrices: np.concatenate("
-                "[Rotation.from_quat(q).as_matrix(), t[:, :, None]], axis=2)."
+                "If a row ends in a translation and a quaternion with the scalar last, take "
+                "`A = np.asarray(X)`, and pass `np.concatenate("
+                "[Rotation.from_quat(A[:, -4:]).as_matrix(), A[:, -7:-4, None]], axis=2)`."
             ]
         return []
 

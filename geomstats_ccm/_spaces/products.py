@@ -22,7 +22,6 @@ from geomstats.information_geometry.normal import DiagonalNormalDistributions, D
 from .._geometry.curvature import FLAT, haversine_distances, polar_form
 from .._geometry.matrices import Array, in_pieces
 from .contract import ConstantCurvature, DistanceGradient, PointCheck, Space, curvature_of
-from .flat import is_square
 from .hyperbolic import HyperboloidModel, NormalsByVariance
 from .parts import Parts
 from .pullback import Pullback
@@ -57,6 +56,8 @@ class CheckedFactor(NamedTuple):
 class ProductCheck(PointCheck):
     """Points of which every factor passes its own check."""
 
+    part = "factor"
+
     def __init__(self, factors: list[CheckedFactor]) -> None:
         self.factors = factors
         if len(factors) == 1:
@@ -72,8 +73,6 @@ class ProductCheck(PointCheck):
         return in_pieces(invalid, points), np.zeros(len(points))
 
     def explain(self, points: Array, tol: float, sparse: bool) -> str:
-        if is_square(points.shape[1:]) and not self.invalid_rows(points.mT, tol)[0].any():
-            return "the factors lie along the last axis: pass np.swapaxes(X, 1, 2)."
         number, index, copy = min(
             (factor.numbers[copy], index, copy)
             for index, factor in enumerate(self.factors)
@@ -85,7 +84,14 @@ class ProductCheck(PointCheck):
         if not own[0].any():
             return f"{culprit} is all zeros, which is a missing value. Drop such rows."
         cause = factor.check.explain(own, tol, sparse)
-        return f"{culprit} is at fault, and with X as its entries, {cause}"
+        # The factor's code is for rows of vectors, which in a product lie along the last axis.
+        return f"{culprit} is at fault: {cause.replace('axis=1', 'axis=-1')}"
+
+    def readings(self, points: Array, columns: list[str] | None) -> list[str]:
+        first = self.factors[0]
+        if len(first.shape) > 1:
+            return first.check.readings(first.rows_of(points), None)
+        return ["It seems that the factors lie along the last axis: pass `np.swapaxes(X, 1, 2)`."]
 
     def unwrapped(self, data: Any) -> Any:
         return self.factors[0].check.unwrapped(data) if len(self.factors) == 1 else data

@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from .._geometry.curvature import PROJECTIVE
 from .._geometry.matrices import Array, in_pieces, normalized, squared_norms
-from .contract import ConstantCurvature, PointCheck, Space, beyond
+from .contract import ROUGHLY, ConstantCurvature, PointCheck, Space, beyond
 from .registry import register, register_name
 from .spheres import Sphere, SphereByAngles, degrees_warning
 
@@ -32,6 +32,9 @@ _CONVERSIONS: dict[int, dict[tuple[int, ...], str]] = {
         (4,): "For quaternions, use geomstats_ccm.ProjectiveSpace(3).",
     },
 }
+_AS_ROWS = ".as_matrix().reshape(len(X), -1, 3, 3)"
+_FROM_VECTORS = f"pass `Rotation.from_rotvec(np.reshape(X, (-1, 3))){_AS_ROWS}`."
+_FAR_FROM_ORTHOGONAL = 0.5  # in a singular value, which no rounding or drift of a rotation reaches
 
 
 def from_scipy(data: Any, as_vectors: bool = False) -> Any:
@@ -100,18 +103,51 @@ class RotationCheck(PointCheck):
 
     def advice(self, points: Array) -> str:
         values = np.linalg.svdvals(points)
+        if self.n == 3 and np.abs(values - 1).max(axis=1).min() > _FAR_FROM_ORTHOGONAL:
+            return f"It is far from orthogonal. If its rows are rotation vectors, {_FROM_VECTORS}"
         if (values[:, -1] <= 1e-8 * values[:, 0]).any():
-            return "A singular matrix has no nearest rotation: drop it."
+            return "A singular matrix has no nearest rotation. Drop such rows."
         if (np.linalg.det(points) < 0).any():
             return "Its determinant is negative, so it holds a reflection: negate one column."
-        return "Rows must be orthogonal. With U, _, V = np.linalg.svd(X), the nearest are U @ V."
+        return (
+            "Rows must be orthogonal. With `U, _, V = np.linalg.svd(X)`, the nearest are `U @ V`."
+        )
 
     def unwrapped(self, data: Any) -> Any:
         return from_scipy(data) if self.n == 3 else data
 
     def conversions(self, rows: Array) -> list[str]:
-        advice = _CONVERSIONS.get(self.n, {}).get(rows.shape[1:])
-        return [advice] if advice else []
+        advice = [_CONVERSIONS.get(self.n, {}).get(rows.shape[1:], "")]
+        if self.n == 3 and rows.ndim > 1 and rows.shape[-2:] not in ((4, 4), (3, 4), (3, 3)):
+            advice.append(_other_rotations(rows))
+        return list(filter(None, advice))
+
+
+def _other_rotations(rows: Array) -> str:
+    """Advice for the other ways to write rotations that the rows may be."""
+
+    def are_unit(width: int) -> bool:
+        if rows.shape[-1] % width:
+            return False
+        return bool(np.abs(squared_norms(rows.reshape(-1, width)) - 1).max() < ROUGHLY)
+
+    if are_unit(4):
+        return (
+            "If these are quaternions with the scalar last, pass "
+            f"`Rotation.from_quat(np.reshape(X, (-1, 4))){_AS_ROWS}`. For the scalar first, roll "
+            "each by -1 before."
+        )
+    if rows.shape[-1] == 6 or rows.shape[-2:] in ((3, 2), (2, 3)) and are_unit(3):
+        return (
+            "If these are the first two columns of rotation matrices, add their cross product as "
+            "the third. They may also be two rotation vectors."
+        )
+    if rows.shape[-1] % 3 == 0:
+        return (
+            f"If these are rotation vectors, {_FROM_VECTORS} For Euler's angles, use "
+            "Rotation.from_euler."
+        )
+    return ""
 
 
 class Rotations(ConstantCurvature):

@@ -1,5 +1,6 @@
 """Landmarks: pre-shapes, which lie on a sphere, and Kendall's shapes, which ignore rotations."""
 
+from collections.abc import Callable
 from itertools import combinations
 from typing import Any
 
@@ -10,15 +11,21 @@ from scipy.integrate import solve_ivp
 from .._geometry.closed_forms import Points
 from .._geometry.curvature import EPS, TINY
 from .._geometry.matrices import Array, normalized, not_finite, squared_norms
+from .._geometry.procrustes import aligned, pre_shapes
+from .._reporting import UntestedAdvice
 from .contract import ConstantCurvature, PointCheck, Space, beyond
 from .parts import Parts, parts_by_row
 from .registry import register, register_name
+from .specimens import SpecimenJudge
 from .spheres import Sphere
+
+_N_SIGN_LANDMARKS = 64  # at most; it fixes the signs of released scores
 
 
 class _PreShapeCheck(PointCheck):
     """Centred landmarks of unit norm, for a space of the given class."""
 
+    part = "landmark"
     violation_label = "its norm or its centroid is off by"
 
     def __init__(self, kind: type) -> None:
@@ -30,12 +37,13 @@ class _PreShapeCheck(PointCheck):
 
     def advice(self, points: Array) -> str:
         advice = (
-            "Centre each configuration and scale it to unit norm, under the plain metric: with "
-            f"space = PreShapeSpace{points.shape[1:]}, pass space.projection(X)."
+            "Centre each configuration and scale it to unit norm, as space.projection does under "
+            f"the plain metric. With `space = PreShapeSpace{points.shape[1:]}`, pass "
+            "`space.projection(X)`."
         )
         if np.ptp(points, axis=1).any(axis=1).all():
             return advice
-        return f"Landmarks that all coincide have no shape: drop such rows. {advice}"
+        return f"Landmarks that all coincide have no shape. Drop such rows. {advice}"
 
     def resized(self, shape: tuple[int, ...]) -> Space | None:
         return self.kind(*shape) if len(shape) == 2 else None
@@ -70,18 +78,6 @@ class PreShapes(Sphere):
 
     def entries_by_part(self, vectors: Array, base: Array) -> Parts:
         return parts_by_row(self.to_tangent_vector(vectors, base), "landmark")
-
-
-def aligned(shapes: Array, base: Array) -> Array:
-    """Each configuration, rotated to lie closest to the base's. None is mirrored."""
-    products = shapes.mT @ base
-    if base.shape[1] == 2:
-        angles = np.arctan2(products[:, 0, 1] - products[:, 1, 0], np.linalg.trace(products))
-        cos, sin = np.cos(angles), np.sin(angles)
-        return shapes @ np.array([[cos, -sin], [sin, cos]]).T
-    left, _, right = np.linalg.svd(products)
-    left[:, :, -1] *= np.sign(np.linalg.det(left @ right))[:, None]
-    return shapes @ (left @ right)
 
 
 def _horizontal_transport(tangent_vecs: Array, start: Array, end: Array) -> Array:
@@ -144,6 +140,10 @@ class KendallShapes(PreShapes):
 
     to_pole_copies = ConstantCurvature.to_pole_copies
 
+    def sign_entries(self, tangent_vecs: Array, base: Array) -> Array:
+        """The inner products with some of the base point's landmarks, which no rotation changes."""
+        return tangent_vecs @ base[:: len(base) // _N_SIGN_LANDMARKS + 1].T
+
     def excluded_directions(self, base: Array) -> Array:
         turns = [np.zeros(self.dim)]
         for i, j in combinations(range(self.shape[1]), 2):
@@ -174,6 +174,11 @@ class KendallShapes(PreShapes):
 class _LandmarksCheck(PointCheck):
     """Landmarks that do not all coincide."""
 
+    part = "landmark"
+
+    def judge(self, sample: Array) -> Callable[[Array], dict[int, str]]:
+        return SpecimenJudge(sample)
+
     def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
         extents = np.ptp(points, axis=1).max(axis=1)
         return not_finite(points) | ~(extents > 8 * EPS * np.abs(points).max(axis=(1, 2))), extents
@@ -191,29 +196,34 @@ class RawShapes(KendallShapes):
         self.check = _LandmarksCheck()
 
     def to_pole(self, points: Array, base: Array) -> tuple[Array, Array]:
-        return super().to_pole(_pre_shapes(points), base)
+        return super().to_pole(pre_shapes(points), base)
 
     def project_to_manifold(self, point: Array) -> Array:
-        return _pre_shapes(point[None])[0]
-
-
-def _pre_shapes(landmarks: Array) -> Array:
-    offsets = landmarks - landmarks.mean(axis=1, keepdims=True)
-    offsets /= np.abs(offsets).max(axis=(1, 2), keepdims=True)  # so that no square overflows
-    return offsets / np.linalg.norm(offsets, axis=(1, 2), keepdims=True)
+        return pre_shapes(point[None])[0]
 
 
 def _by_name(shape: tuple[int, ...], is_complex: bool) -> Space:
     if len(shape) > 2 and shape[-1] in (2, 3) and shape[-2] > 2:
         return RawShapes(*shape[-2:])
-    if len(shape) == 3 and shape[1] in (2, 3):
+    if len(shape) > 2:
         cure = (
             "If the specimens are along the last axis, as in R's geomorph, pass "
-            "np.moveaxis(X, 2, 0). If the landmarks are, pass np.swapaxes(X, 1, 2)."
+            "`np.moveaxis(X, 2, 0)`. If the landmarks are, pass `np.swapaxes(X, 1, 2)`."
+        )
+    elif shape[1] in (2, 3):
+        cure = (
+            "It may be a long table, with a row for each landmark of each specimen: then stack the "
+            "specimens. If the first level of its index names them, pass "
+            "`np.stack([rows for _, rows in X.groupby(level=0, sort=False)])`."
         )
     else:
-        cure = "If a row is x1, y1, x2, y2 and so on, pass np.reshape(X, (len(X), -1, 2))."
-    raise ValueError(
+        cure = (
+            "If it is a long table, with a row for each landmark of each specimen, stack the "
+            "specimens' coordinates. If a row is x1, y1, z1, x2 and so on, pass "
+            "`np.reshape(X, (len(X), -1, 3))`. If a row is x1, y1, x2, y2 and so on, pass "
+            "`np.reshape(X, (len(X), -1, 2))`."
+        )
+    raise UntestedAdvice(
         f"X has shape {shape}, but 'kendall' needs (n_samples, k, 2) or (n_samples, k, 3), for at "
         f"least 3 landmarks. {cure}"
     )

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from .._geometry.matrices import Array, in_pieces, not_finite, squared_norms
 from .._geometry.matrix_functions import (
     adjoint,
     composed,
+    exp_differences,
     half_gaps,
     inverse_cholesky,
     log_eigh,
@@ -33,13 +35,20 @@ from .._geometry.matrix_functions import (
     symmetrized,
     unit_diagonal,
 )
-from .contract import DistanceHessian, PointCheck, Space
+from .contract import ROUGHLY, DistanceHessian, PointCheck, Space
 from .flat import Flat, Hermitian, Triangular, is_square
 from .parts import Parts, parts_of_symmetric
 from .pullback import Diffeomorphism, pullback_of
 from .registry import register, register_name
 
-_NEARLY_SINGULAR = 1e-6  # an eigenvalue this little below 0 is taken for a rounded 0
+# These eigenvalues are of a matrix scaled to a unit diagonal. Sound EEG has 1e-4 at the least, EEG
+# with removed sources 2e-6, and band-passed fMRI 1e-11.
+_NEARLY_SINGULAR = 1e-5
+_ROUNDED_ZERO = -0.01  # entries with three decimals can take an eigenvalue of 0 about so far down
+_LEDOIT_WOLF = (
+    "Where the signals are at hand, use Ledoit and Wolf's shrinkage: "
+    "sklearn.covariance.ledoit_wolf of each row's standardised signals."
+)
 # The largest difference between the eigenvalues of a log. Beyond it, the square root of the matrix
 # has a condition of over 1e14, and distances lose all their digits.
 _WIDEST_LOG = 64
@@ -52,13 +61,17 @@ def _defects(points: Array) -> tuple[Array, Array]:
     return asymmetry, np.linalg.eigvalsh(symmetrized(correlations))[:, 0]
 
 
+def _are_positive(matrices: Array) -> bool:
+    return bool((_defects(matrices)[1] > 0).all())
+
+
 def _unpacks(rows: Array, n: int, i: Array, j: Array) -> bool:
     """Whether rows give positive matrices as the entries ``(i, j)``, which may be times √2."""
     if rows.shape[1:] != i.shape:
         return False
     matrices = np.tile(np.eye(n), (len(rows), 1, 1))
     matrices[:, i, j] = matrices[:, j, i] = rows.real / np.where(i == j, 1, 2**0.5)
-    return bool((_defects(matrices)[1] > 0).all())
+    return _are_positive(matrices)
 
 
 class SPDCheck(PointCheck):
@@ -66,7 +79,8 @@ class SPDCheck(PointCheck):
 
     no_log = (
         "The matrices in {} are too ill-conditioned beside the base point for float64, as happens "
-        "when a channel is dead. Drop those rows, or that variable."
+        "when a channel is dead or the signals are filtered. Leave out a dead channel, or shrink "
+        "all matrices towards their diagonals."
     )
 
     def __init__(self, n: int) -> None:
@@ -96,28 +110,73 @@ class SPDCheck(PointCheck):
             if not variances.any():
                 return (
                     "one triangle and the diagonal are missing. For correlations or coherences, "
-                    f"pass X + {mirrored} + {identity}."
+                    f"pass `X + {mirrored} + {identity}`."
                 )
-            return f"one triangle is missing. Pass X + {mirrored}."
-        if not variances.any():
-            return f"its diagonal is 0. For correlations or coherences, pass X + {identity}."
+            return f"one triangle is missing. Pass `X + {mirrored}`."
         if asymmetry > tol:
-            other = "np.swapaxes(X, 1, 2)" + (".conj()" if np.iscomplexobj(matrix) else "")
-            return f"it is asymmetric. If its triangles estimate the same, pass (X + {other}) / 2."
+            other = "np.swapaxes(X, -1, -2)" + (".conj()" if np.iscomplexobj(matrix) else "")
+            return (
+                f"it is asymmetric. If its triangles estimate the same, pass `(X + {other}) / 2`."
+            )
+        if not variances.any():
+            return self._zero_diagonal_advice(points)
+        if variances.min() < 0:
+            return self._indefinite_advice(points)
         if not variances.all():
             dead = int(np.argmin(variances != 0))
             return (
-                f"variable {dead} has no variance, as when a channel is dead. Drop such rows, or "
-                f"that variable: pass np.delete(np.delete(X, {dead}, -1), {dead}, -2)."
+                f"variable {dead} has no variance, as when a channel is dead. Drop such rows, if "
+                "they are few. To leave out that variable, pass "
+                f"`np.delete(np.delete(X, {dead}, -1), {dead}, -2)`."
             )
-        if least < -_NEARLY_SINGULAR:
+        if least < _ROUNDED_ZERO:
+            return self._indefinite_advice(points)
+        return (
+            "it is singular, as a covariance of too few observations, or of filtered or dependent "
+            f"signals, is. Shrink all matrices alike. {_LEDOIT_WOLF} Or, with each variable on "
+            f"its own scale, pass `0.99 * X + 0.01 * X * {identity}`."
+        )
+
+    def _zero_diagonal_advice(self, points: Array) -> str:
+        identity, faulty = np.eye(self.n), points[~points[:, 0, 0].astype(bool)]
+        from_z, code = f"np.tanh(X) + np.eye({self.n})", f"np.eye({self.n})"
+        if _are_positive(faulty + identity):
             return (
-                "it is indefinite, as a covariance from pairwise complete data can be. Estimate it "
-                "from complete observations, or drop it."
+                f"its diagonal is 0. For correlations or coherences, pass `X + {code}`. If they "
+                f"are Fisher's z, take `{from_z}` instead."
+            )
+        if not _are_positive(np.tanh(faulty) + identity) and _are_positive(identity - faulty):
+            return f"its diagonal is 0. If these are partial correlations, pass `{code} - X`."
+        return (
+            "its diagonal is 0, and with a unit diagonal it is not positive definite. It may hold "
+            "Fisher's z, or correlations that are thresholded or need shrinkage. For Fisher's z, "
+            f"pass `{from_z}`. If that is singular, shrink it too: `0.99 * np.tanh(X) + {code}`."
+        )
+
+    def _indefinite_advice(self, points: Array) -> str:
+        logs = (
+            "Logarithms of matrices, such as nilearn's tangent kind, are flat already: for those, "
+            f"use the space SymmetricMatrices({self.n})."
+        )
+        has_sound_row = _are_positive(points[-1:])
+        logs += " Drop such rows." if has_sound_row else " Or pass `scipy.linalg.expm(X)`."
+        if points[0].diagonal().real.min() < 0:
+            return f"it is indefinite, with negative entries on its diagonal. {logs}"
+        if not np.allclose(points[0].diagonal(), 1, atol=ROUGHLY):
+            return (
+                "it is indefinite. The likely causes are an estimate from pairwise complete data, "
+                f"entries that were changed one by one, and logarithms. {logs}"
+            )
+        if _are_positive(2 * np.eye(self.n) - points):
+            return (
+                "it is indefinite, but fits partial correlations. Those are a scaled precision "
+                "matrix with the signs off its diagonal reversed. For that matrix, pass "
+                f"`2 * np.eye({self.n}) - X`."
             )
         return (
-            "it is singular, as a covariance of too few observations or of dependent variables is. "
-            f"Shrink each variable on its own scale: pass 0.99 * X + 0.01 * X * {identity}."
+            "it is indefinite. The likely causes are an estimate from pairwise complete data, and "
+            "entries that were thresholded or transformed. Estimate it from complete observations. "
+            "Or drop such rows."
         )
 
     def conversions(self, rows: Array) -> list[str]:
@@ -130,16 +189,41 @@ class SPDCheck(PointCheck):
             }
             possible = [code for code, order in orders.items() if _unpacks(rows, n, *order)]
             if possible:
+                first, *other = possible
                 return [
                     "Each row seems to be one triangle of a matrix. In the order of its packing, "
-                    f"take i, j = {' or '.join(possible)}. Then set M = np.tile(np.eye({n}), "
-                    "(len(X), 1, 1)) and M[:, i, j] = M[:, j, i] = X, and pass M. First undo any "
-                    "factor of √2 that the packing has put on entries."
+                    f"take `i, j = {first}`{''.join(f' or {each}' for each in other)}; then set "
+                    f"`M = np.tile(np.eye({n}), (len(X), 1, 1))` and "
+                    "`M[:, i, j] = M[:, j, i] = X`, and pass `M`. First undo any factor of √2 that "
+                    "the packing has put on entries."
                 ]
         return []
 
     def resized(self, shape: tuple[int, ...]) -> Space | None:
         return AffineSPD(shape[0]) if is_square(shape) else None
+
+
+class LogSPDCheck(SPDCheck):
+    """Positive definite matrices, under a metric that takes their logarithms."""
+
+    def input_warning(self, points: Array) -> str:
+        def least_eigenvalues(some: Array) -> Array:
+            with suppress(np.linalg.LinAlgError):  # this spares sound matrices their eigenvalues
+                np.linalg.cholesky(some * (1 - _NEARLY_SINGULAR * np.eye(self.n)))
+                return np.ones(len(some))
+            return _defects(some)[1]
+
+        least = in_pieces(least_eigenvalues, points)
+        share = np.mean(least < _NEARLY_SINGULAR)
+        if not share:
+            return ""
+        return (
+            f"{max(share, 0.01):.0%} of the matrices are nearly singular: as correlation matrices, "
+            f"they have eigenvalues down to {least.min():.0e}. Filtered signals, removed sources "
+            "and too few observations do that. This metric takes logarithms, so the noise in such "
+            f"eigenvalues will rule the mean and the axes. Shrink all matrices. {_LEDOIT_WOLF} Or, "
+            f"for an array, pass 0.99 * X + 0.01 * X * np.eye({self.n})."
+        )
 
 
 class AffineSPD(DistanceHessian):
@@ -151,7 +235,7 @@ class AffineSPD(DistanceHessian):
 
     def __init__(self, n: int) -> None:
         self.tangents: Flat = Triangular(SymmetricMatrices, n)
-        super().__init__(f"SPDMatrices({n})", self.tangents.dim, (n, n), SPDCheck(n))
+        super().__init__(f"SPDMatrices({n})", self.tangents.dim, (n, n), LogSPDCheck(n))
 
     def _pack(self, matrices: Array) -> Array:
         return self.tangents.pack(matrices.reshape(-1, *self.shape)).reshape(
@@ -289,7 +373,7 @@ class AffineHPD(AffineSPD):
 
     def __init__(self, n: int) -> None:
         self.tangents = Hermitian(n, n)
-        Space.__init__(self, f"HPDMatrices({n})", n * n, (n, n), SPDCheck(n))
+        Space.__init__(self, f"HPDMatrices({n})", n * n, (n, n), LogSPDCheck(n))
 
     def feature_derivatives(self, vectors: Array, base: Array) -> Array:
         """The real parts on and above the diagonal, and the imaginary parts below it."""
@@ -337,8 +421,7 @@ class MatrixLog(Diffeomorphism):
 
     def inverse_tangent(self, tangent_vecs: Array, image: Array) -> Array:
         values, turn = np.linalg.eigh(image)
-        rates = sinhc(half_gaps(values)) * np.exp((values + values[:, None]) / 2)
-        return turn @ (turn.T @ tangent_vecs @ turn * rates) @ turn.T
+        return turn @ (turn.T @ tangent_vecs @ turn * exp_differences(values)) @ turn.T
 
     def resolution(self, image: Array) -> float:
         return EPS * float(np.exp(min(np.ptp(np.linalg.eigvalsh(image)), np.log(1e8))))
@@ -373,7 +456,8 @@ class MatrixPower(Diffeomorphism):
 def matrix_size(shape: tuple[int, ...]) -> int:
     """The side of the matrices in data of this shape, or if they hold none a guess for advice."""
     if len(shape) > 2:
-        return shape[0] if shape[0] == shape[1] != shape[-1] else shape[-1]
+        pairs = [first for first, second in pairwise(shape) if first == second]
+        return pairs[-1] if pairs else shape[-1]
     root = math.isqrt(shape[1])
     if shape[0] == shape[1]:  # one matrix
         return shape[1]
@@ -382,7 +466,7 @@ def matrix_size(shape: tuple[int, ...]) -> int:
 
 def _log_euclidean(n: int) -> Space:
     image = Triangular(SymmetricMatrices, n)
-    return pullback_of(f"SPDMatrices({n})", (n, n), SPDCheck(n), MatrixLog(), image)
+    return pullback_of(f"SPDMatrices({n})", (n, n), LogSPDCheck(n), MatrixLog(), image)
 
 
 def _has_standard_image(manifold: Any, metric: Any) -> bool:

@@ -12,6 +12,7 @@ from .._geometry.matrices import (
     Matrix,
     first_and_others,
     is_sparse,
+    leading_signs,
     minus_outer,
     normalized,
     not_finite,
@@ -19,14 +20,15 @@ from .._geometry.matrices import (
     with_first_column,
 )
 from .._geometry.sparse_rows import SparseRows
-from .._reporting import warn
+from .._reporting import listed, warn
 from ..projective import ProjectiveMetric, ProjectiveSpace
-from .contract import ConstantCurvature, PointCheck, Space, beyond
+from .contract import ROUGHLY, ConstantCurvature, PointCheck, Space, beyond
 from .registry import n_columns, register, register_name
 
+_MOST_OTHER_COLUMNS = 8  # at one end of a table, that may hold labels or covariates
 _FROM_DEGREES = (
-    "with lat, lon = np.radians(np.asarray(X)).T, the unit vectors of dim=2 are "
-    "np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])."
+    "with `lat, lon = np.radians(np.asarray(X)).T`, the unit vectors of dim=2 are "
+    "`np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])`."
 )
 
 
@@ -35,6 +37,34 @@ def _looks_like_degrees(rows: Array) -> bool:
         return False
     largest = np.abs(rows).max(axis=0)
     return bool(largest.min() <= 90 and np.pi < largest.max() <= 360)
+
+
+def _other_columns(
+    terms: Array, totals: tuple[float, ...], names: list[str] | None
+) -> tuple[str, str] | None:
+    """The columns without which the rows' terms add up to one of the totals, if there are such.
+
+    They are one column, or a few at either end. The result is words, and the code for the rest.
+    """
+    width, sums = terms.shape[1], terms.sum(axis=1)
+    ends = range(2, min(width // 2, _MOST_OTHER_COLUMNS) + 1)
+    runs = [*(range(k) for k in ends), *(range(width - k, width) for k in ends)]
+    left = np.column_stack(
+        [sums[:, None] - terms, *(sums - terms[:, run].sum(axis=1) for run in runs)]
+    )
+
+    def misses(values: Array) -> Array:
+        return np.min([np.abs(values / total - 1).max(axis=0) for total in totals], axis=0)
+
+    best = int(misses(left).argmin())
+    if len(terms) < 3 or width < 3 or not misses(left)[best] < min(ROUGHLY, misses(sums) / 10):
+        return None
+    others = [best] if best < width else list(runs[best - width])
+    shown = listed(
+        [repr(names[each]) for each in others] if names else others, len(others), "column"
+    )
+    code = f"np.delete(np.asarray(X), {others if len(others) > 1 else best}, axis=1)"
+    return f"The rows are points but for {shown}, which holds something else", code
 
 
 class SphereCheck(PointCheck):
@@ -51,13 +81,17 @@ class SphereCheck(PointCheck):
         return beyond(np.abs(np.sqrt(squared_norms(points)) - 1), tol)
 
     def advice(self, points: Array) -> str:
-        cure = "Normalise the rows: X / np.linalg.norm(X, axis=1, keepdims=True)."
+        cure = "Normalise them. For that, pass `X / np.linalg.norm(X, axis=1, keepdims=True)`."
         if _looks_like_degrees(points):
             return f"{cure} If they are latitudes and longitudes, convert them: {_FROM_DEGREES}"
         return cure
 
     def sparse_advice(self, points: Array) -> str:
-        return f"Normalise the rows: sklearn.preprocessing.normalize(X, {self.norm!r})."
+        return f"Normalise the rows: `sklearn.preprocessing.normalize(X, {self.norm!r})`."
+
+    def readings(self, points: Array, columns: list[str] | None) -> list[str]:
+        other = _other_columns(points**2, (1.0,), columns)
+        return [f"{other[0]}: pass `{other[1]}`."] if other else []
 
     def resized(self, shape: tuple[int, ...]) -> Space | None:
         return Sphere(shape[0] - 1) if len(shape) == 1 else None
@@ -67,7 +101,7 @@ class SphereCheck(PointCheck):
         if rows[0].size == 1 == self.dim:
             advice.append(
                 "If these are angles in radians, pass their cosines and sines: "
-                "np.column_stack([np.cos(X), np.sin(X)])."
+                "`np.column_stack([np.cos(X), np.sin(X)])`."
             )
         if rows.shape[1:] == (2,) and (self.dim == 2 or _looks_like_degrees(rows)):
             advice.append(f"If these are latitudes and longitudes, convert them: {_FROM_DEGREES}")
@@ -273,7 +307,18 @@ class _SimplexCheck(SphereCheck):
         if (points < 0).any():
             return "Probabilities cannot be negative: pass proportions, not their logs or offsets."
         cure = "X / np.linalg.norm(X, ord=1, axis=1, keepdims=True)"
-        return f"Rows must sum to 1. For counts, pass {cure}."
+        return (
+            f"Rows must sum to 1. For counts with a sample in each row, pass `{cure}`. If the "
+            "samples are the columns, transpose first."
+        )
+
+    def readings(self, points: Array, columns: list[str] | None) -> list[str]:
+        readings = ["The columns hold percentages, so they are the samples: pass `X.T / 100`."]
+        if other := _other_columns(points, (1.0, 100.0), columns):
+            words, rest = other
+            codes = rest, f"{rest} / 100", f"{rest} / {rest}.sum(axis=1, keepdims=True)"
+            readings += [f"{words}: pass `{code}`." for code in codes]
+        return readings
 
     def sparse_advice(self, points: Array) -> str:
         return self.advice(points) if (points < 0).any() else super().sparse_advice(points)
@@ -283,7 +328,7 @@ class _SimplexCheck(SphereCheck):
 
     def conversions(self, rows: Array) -> list[str]:
         short = rows.shape[1:] == (self.dim,) and rows.min() >= 0 and rows.sum(axis=1).max() <= 1
-        cure = "If the last part is left out, pass np.column_stack([X, 1 - np.sum(X, axis=1)])."
+        cure = "If the last part is left out, pass `np.column_stack([X, 1 - np.sum(X, axis=1)])`."
         return [cure] if short and rows.sum(axis=1).min() < 0.99 else []
 
 
@@ -365,7 +410,7 @@ class _FunctionCheck(PointCheck):
     def advice(self, points: Array) -> str:
         return (
             "Normalise the functions, or for densities their square roots: with t the domain "
-            "scaled to [0, 1], pass X / np.sqrt(np.trapezoid(np.square(X), t))[:, None]."
+            "scaled to [0, 1], divide each by the root of its square's integral over t."
         )
 
 
@@ -425,7 +470,7 @@ class Projective(Sphere):
         return point / np.sqrt(point @ point)
 
     def _base_of(self, vector: Array) -> Array:
-        return vector * np.sign(vector[np.abs(vector).argmax()])
+        return vector * leading_signs(vector[None])
 
     def move_base(self, base: Array, c: float, u: Array) -> Array:
         return self._base_of(super().move_base(base, c, u))

@@ -24,8 +24,8 @@ def centroid_size(X: Any) -> Any:
     if landmarks.ndim < 2 or landmarks.shape[-1] not in (2, 3) or not landmarks.size:
         raise ValueError(
             f"X has shape {landmarks.shape}, but landmarks need (n_samples, k, 2) or (n_samples, "
-            "k, 3). If the specimens are along the last axis, pass np.moveaxis(X, 2, 0). If a row "
-            "is x1, y1, x2, y2 and so on, pass np.reshape(X, (len(X), -1, 2))."
+            "k, 3). If the specimens are along the last axis, move that to the front, as "
+            "np.moveaxis does. If a row is x1, y1, x2, y2 and so on, reshape it to (k, 2)."
         )
     rows = landmarks if landmarks.ndim > 2 else landmarks[None]
     refuse_rows(not_finite(rows), "X contains NaN or infinity in {}. Drop or fill such rows.")

@@ -5,7 +5,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.containers import column_names, to_backend
+from .._data.containers import column_names, to_backend, tolerance_for
 from .._data.validation import POINT_TOL, Checker, check_names, record_names
 from .._geometry.matrices import Array, not_finite, with_first_column
 from .._reporting import listed, warn
@@ -46,7 +46,7 @@ class NormalEmbedding(Transformer):
         points = self._outputs(X, "rows of hyperboloid points")
         space = HalfSpaceModel(self.n_features_in_)
         hyperboloid = HyperboloidModel(self.n_features_in_)
-        points = Checker.of(X, hyperboloid, POINT_TOL, "X").checked(points)
+        points = Checker(hyperboloid, tolerance_for(X, POINT_TOL)).checked(points)
         half_space = space.from_pole(
             *hyperboloid.to_pole(points, hyperboloid.origin()), space.origin()
         )

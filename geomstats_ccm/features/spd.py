@@ -7,8 +7,7 @@ from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.poincare_half_space import PoincareHalfSpace
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.containers import precision_of, to_backend
-from .._data.validation import ROUNDINGS
+from .._data.containers import ROUNDINGS, precision_of, to_backend
 from .._geometry.matrices import Array, not_finite
 from ..estimators import ConstantCurvaturePGA, LinearizedPGA
 from ._base import Transformer, finite_table, refuse

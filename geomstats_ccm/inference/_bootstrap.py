@@ -41,8 +41,8 @@ def bootstrap_axes(
 
     With many dimensions a sample's first ratios are too large, and a resample's are larger again.
     So an interval is the estimate, plus and minus the distance from it within which the refits
-    stay (Hall, 1988). It misses the ratios of axes that are tied or no stronger than the noise, and
-    a low ``stability`` marks those.
+    stay (Hall, 1988). It can miss the ratios of axes that are tied, and a low ``stability``
+    marks those.
 
     Parameters
     ----------

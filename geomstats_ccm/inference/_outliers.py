@@ -111,7 +111,9 @@ def outliers_of(
     check_count("n_components", n_components, 1)
     check_number("level", level, below=1, positive=True)
     name = "X" if reference is None else "reference"
-    known = read_sample(space, X if reference is None else reference, tol=tol, name=name)
+    known = read_sample(
+        space, X if reference is None else reference, tol=tol, name=name, with_strays=True
+    )
     n_known = len(known.points)
     if n_known < LEAST_ROWS:
         raise ValueError(

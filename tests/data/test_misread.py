@@ -160,6 +160,7 @@ def widely_spread():
     return turns * np.exp(4 * normal(60, 1, 6, seed=1)) @ turns.mT
 
 
+@pytest.mark.filterwarnings("ignore:.*nearly singular")
 @pytest.mark.parametrize("n_components", [None, 0.5])
 def test_a_poor_linearization_says_so_and_keeps_to_shares_of_the_logs(n_components):
     X = widely_spread()

@@ -96,7 +96,7 @@ def best_of_many_starts(X, projective, count=100):
     return best
 
 
-@pytest.mark.filterwarnings("ignore:.*nearly not unique")
+@pytest.mark.filterwarnings("ignore:.*nearly not unique", "ignore:.*half a turn")
 def test_the_mean_of_many_uniform_rotations():
     rotations = Rotation.random(10_000, random_state=7)
     variance = LinearizedPGA(SpecialOrthogonal(3), 1).fit(rotations).projection_error(rotations, 0)

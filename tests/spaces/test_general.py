@@ -169,7 +169,7 @@ def test_a_mean_by_numerical_logs_stops_at_their_noise():
     assert pga.n_iter_ < 20 and np.abs(space.metric.log(X, pga.mean_).mean(axis=0)).max() < 1e-2
 
 
-@pytest.mark.filterwarnings("ignore:Axis .* raises")
+@pytest.mark.filterwarnings("ignore:Axis .* raises", "ignore:.*nearly singular")
 def test_the_mean_of_ill_conditioned_matrices():
     random = np.random.default_rng(0)
     turns = np.linalg.qr(random.normal(size=(40, 6, 6)))[0]

@@ -1,0 +1,205 @@
+"""What to tell a user whose data are no points of the space.
+
+When most rows fail, the fault lies in the layout, the convention or a variable, so no message then
+advises dropping rows. All code is tried first, by a ``Trial``.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import permutations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._geometry.matrices import Array, dense, not_finite
+from .._reporting import listed, without_dropping
+from .._spaces.contract import ROUGHLY, Space
+from .._spaces.flat import is_square
+from .containers import column_labels, looks_sparse
+from .sources import as_float, source_of
+from .trial import Trial
+
+N_EXAMINED = 32  # faulty rows of a block, from which a cause is sought
+_OVERFLOWING = 1e150
+_MOST_AXES = 5  # up to here, every order of the axes is tried
+_MOST_NAMED = 0.5  # of the parts: if more have gaps, no part is to blame
+
+
+class Faults(NamedTuple):
+    """Rows that are off the manifold."""
+
+    n_rows: int
+    indices: Array  # the first few
+    points: Array
+    sound: Array  # a row that is not, if there is one
+
+    @classmethod
+    def joined(cls, blocks: list["Faults"]) -> "Faults":
+        n_rows, *arrays = zip(*blocks, strict=True)
+        indices, points, sound = map(np.concatenate, arrays)
+        return cls(sum(n_rows), indices[:N_EXAMINED], points[:N_EXAMINED], sound[:1])
+
+
+def fault_message(trial: Trial, space: Space, name: str, faults: Faults, n_rows: int) -> str:
+    """Which rows are faulty, the cause and the cure."""
+    are_most, broken = 2 * faults.n_rows > n_rows, not_finite(faults.points)
+    if broken.any() and are_most and n_rows > 1 and 2 * broken.sum() > len(broken):
+        cause = _gaps_advice(~np.isfinite(faults.points[broken]), space, column_labels(trial.data))
+        return f"{name} contains NaN or infinity in most rows. {trial.tested(cause, True)}"
+    if broken.any():
+        rows = listed(faults.indices[broken], broken.sum())
+        return f"{name} contains NaN or infinity, first in {rows}. Drop or fill such rows."
+    advice = ""
+    if are_most and n_rows > 1:
+        # These move or rescale numbers, and so change less than the cures of the explanation.
+        readings = space.check.readings(faults.points, column_labels(trial.data))
+        readings += _reorderings(faults.points.ndim)
+        advice = trial.tested(" ".join(readings), only_first=True)
+    if not advice:
+        explanation = _explanation(space, faults, trial.tol, looks_sparse(trial.data))
+        advice = trial.tested(without_dropping(explanation) if are_most else explanation)
+    rows = listed(faults.indices, faults.n_rows)
+    return f"{name} is off the manifold {space.name} in {rows}. {advice}"
+
+
+def _explanation(space: Space, faults: Faults, tol: float, sparse: bool) -> str:
+    """The cause and the cure for finite, invalid points."""
+    points = faults.points
+    if np.abs(points).max() > _OVERFLOWING:
+        return "Coordinates this large overflow float64 when squared."
+    sentences, empty = [], ~points.reshape(len(points), -1).any(axis=1)
+    if empty.any():
+        axes = 1 if points.ndim == 2 else tuple(range(1, points.ndim))
+        kept = "np.ravel(abs(X).sum(axis=1)) > 0" if sparse else f"np.any(X, axis={axes})"
+        sentences.append(
+            "A row of zeros is no point, but a missing value or an empty document. Drop such "
+            f"rows, with any texts and labels that go with them: `X[{kept}]`."
+        )
+    if not empty.all():
+        cause = space.check.explain(np.concatenate([points[~empty], faults.sound]), tol, sparse)
+        sentences.append(f"For row {faults.indices[~empty][0]}, {cause}")
+    return " ".join(sentences)
+
+
+def _gaps_advice(gaps: Array, space: Space, columns: list[str] | None) -> str:
+    """Where the values are missing, given which entries of some rows are."""
+    usual = gaps.mean(axis=0) > 0.5
+    where: Any = usual if usual.any() else gaps.any(axis=0)
+    if is_square(where.shape[-2:]):
+        advice = _matrix_gaps_advice(where.reshape(-1, *where.shape[-2:]).any(axis=0))
+        if advice:
+            return advice
+    parts = np.flatnonzero(where.reshape(len(where), -1).any(axis=1))
+    if len(parts) > max(_MOST_NAMED * len(where), 1) or len(where) == 1:
+        return "The gaps lie in many places, so fill them in, or mend the step that made them."
+    noun = "column" if where.ndim == 1 else space.check.part
+    names = [repr(columns[each]) for each in parts] if columns and where.ndim == 1 else parts
+    return (
+        f"They lie in {listed(names, len(parts), noun)}. Fill them in, or leave that out. For the "
+        f"latter, pass `np.delete(np.asarray(X), {_places(parts)}, axis=1)`."
+    )
+
+
+def _matrix_gaps_advice(where: Array) -> str:
+    """The advice for gaps that make up variables, a triangle or the diagonal; else nothing."""
+    n, diagonal = len(where), np.eye(len(where), dtype=bool)
+    unit = f"np.eye({n}, dtype=bool)"
+    if np.array_equal(where, diagonal):
+        return (
+            "They lie on the diagonal. If that is the infinite Fisher's z of 1, pass `np.tanh(X)`. "
+            f"For correlations, pass `np.where({unit}, 1, X)`. For their Fisher's z, pass "
+            f"`np.where({unit}, 1, np.tanh(X))`."
+        )
+    for kept, offset, lost in (
+        ("tril", -1, ~np.tri(n, dtype=bool)),
+        ("triu", 1, np.tri(n, k=-1) > 0),
+    ):
+        if np.array_equal(where & ~diagonal, lost):
+            half = f"np.{kept}(X, {offset})"
+            middle = f"np.eye({n})" if where[0, 0] else f"np.where({unit}, X, 0)"
+            return (
+                f"They fill one triangle. Pass `{half} + np.swapaxes({half}, -1, -2) + {middle}`."
+            )
+    is_lost = (where | diagonal).all(axis=1)
+    if not is_lost.any() or is_lost.all() or where[np.ix_(~is_lost, ~is_lost)].any():
+        return ""
+    variables = np.flatnonzero(is_lost)
+    return (
+        f"They lie in {listed(variables, len(variables), 'variable')}, as for a parcel or a "
+        "channel without a signal. To leave that out of all matrices, pass "
+        f"`np.delete(np.delete(X, {_places(variables)}, -1), {_places(variables)}, -2)`."
+    )
+
+
+def _places(numbers: Array) -> str:
+    return str(numbers[0] if len(numbers) == 1 else numbers.tolist())
+
+
+def _reorderings(ndim: int) -> Iterator[str]:
+    """Advice for each other order of the axes, with those first that change least."""
+    if ndim == 2:
+        yield "If the points are the columns, pass `X.T`."
+    if not 2 < ndim <= _MOST_AXES:
+        return
+    for axis in range(ndim - 1, 1, -1) if ndim > 3 else ():
+        yield (
+            f"If axis {axis} runs over the factors of a product, such as frequencies or joints, "
+            f"pass `np.moveaxis(X, {axis}, 1)`."
+        )
+    for axis in range(ndim - 1, 0, -1):
+        yield f"If the points are along axis {axis}, pass `np.moveaxis(X, {axis}, 0)`."
+    for order in permutations(range(ndim)):
+        if list(order[1:]) != sorted(order[1:]) and ndim < _MOST_AXES:
+            yield (
+                f"If the points are along axis {order[0]}, with their own axes in another order, "
+                f"pass `np.transpose(X, {order})`."
+            )
+
+
+def _reshapings(shape: tuple[int, ...], point: tuple[int, ...]) -> Iterator[str]:
+    """Advice for rows that are flattened, stacked, or spread over several rows each."""
+    size, inner = math.prod(point), shape[1:]
+    flattened = math.prod(inner) == size and (len(inner) == 1 or len(point) == 1)
+    stacked = len(inner) > len(point) and inner[-len(point) :] == point
+    long = len(inner) < len(point) and inner == point[len(point) - len(inner) :]
+    code = ""
+    if (len(shape), point) == (1, (1,)):
+        code = "np.asarray(X)[:, None]"
+    elif flattened or stacked or (long and math.prod(shape) % size == 0):
+        code = f"np.reshape(np.asarray(X), {(-1, *point)})"
+    elif inner and len(point) > 1 and inner[-1] % size == 0:  # each row holds several points
+        code = f"np.reshape(np.asarray(X), (len(X), {', '.join(map(str, (-1, *point)))}))"
+    if code:
+        yield f"If its numbers run point after point, pass `{code}`."
+
+
+def shape_advice(trial: Trial, space: Space, rows: Any) -> str:
+    """Advice for an array of the wrong shape: the readings that work, or else the likely ones."""
+    if rows.shape == space.shape:
+        return "Reshape your data: np.asarray(X)[None] is a data set of this one point."
+    if rows.ndim == 0:
+        return "Reshape your data to one point per row."
+    if rows.size == 0:
+        return f"It has 0 feature(s) (shape={rows.shape}) while a minimum of 1 is required."
+    layouts = " ".join([*_reorderings(rows.ndim), *_reshapings(rows.shape, space.shape)])
+    readings = [replace(trial, may_resize=False).tested(layouts, only_first=True)]
+    some = as_float(dense(source_of(rows[:N_EXAMINED]).load()[0]))
+    other = space.check.resized(rows.shape[1:])
+    other = other if other is not None and other.rank > 0 else None
+    with np.errstate(all="ignore"):
+        if other is not None and not other.check.invalid_rows(some, ROUGHLY)[0].any():
+            readings.append(f"These rows are points of {other.name}.")
+        if not (readings[0] and trial.space_name):
+            readings.append(trial.tested(" ".join(space.check.conversions(some))))
+    if not any(readings):
+        readings = ["Pass one point per row."]
+        if _has_lengths(rows.shape, space.shape):
+            readings.append("The axes may be in another order, but none gives valid points.")
+        if other is not None:
+            readings.append(f"Rows of this shape belong to {other.name}.")
+    return " ".join(filter(None, ["Reshape your data." * (rows.ndim == 1), *readings]))
+
+
+def _has_lengths(shape: tuple[int, ...], point: tuple[int, ...]) -> bool:
+    return len(shape) == len(point) + 1 and point in permutations(shape, len(point))
