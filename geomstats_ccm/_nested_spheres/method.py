@@ -86,6 +86,12 @@ class NestedSpheres(CurvatureMethod):
         x = centre + self.radii[max(k, 1) - 1] * with_first_column(c, parts) @ self.frame[: k + 1]
         return x[:, 0], x[:, 1:]
 
+    def axis_vectors(self, arcs: Array, index: int, subspace: Subspace) -> Array:
+        scores = np.outer(arcs, np.eye(index + 1)[index])
+        return self.curvature.log(
+            *self.lifted(*self.from_scores(scores), subspace.axes[: index + 1])
+        )
+
     def along_axis(self, arcs: Array, index: int, subspace: Subspace) -> Array:
         return self.reconstruct(np.outer(arcs, np.eye(index + 1)[index]), subspace.first(index + 1))
 
@@ -96,9 +102,11 @@ class NestedSpheres(CurvatureMethod):
         c, parts = translate_to_pole(self.curvature, feet.c, feet.u, mean)
         return Map(self.curvature, c, parts, float(self.radii[k - 1]))
 
-    def chance_distances(self, points: Array, subspace: Subspace, axes: Array) -> Array:
+    def chance_distances(
+        self, points: Array, subspace: Subspace, axes: Array, counts: Array
+    ) -> Array:
         mean = self.space.to_base(self.along_axis(np.zeros(1), 0, subspace)[0])
-        return super().chance_distances(points, Subspace(mean, axes), axes)
+        return super().chance_distances(points, Subspace(mean, axes), axes, counts)
 
 
 def fit_nested_spheres(

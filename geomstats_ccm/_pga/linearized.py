@@ -126,10 +126,12 @@ class GeneralLinearized(AxisMethod):
             coordinates = self.scores(points, subspace).T
         return Map(FLAT, np.ones(len(points)), coordinates)
 
-    def chance_distances(self, points: Array, subspace: Subspace, axes: Array) -> Array:
+    def chance_distances(
+        self, points: Array, subspace: Subspace, axes: Array, counts: Array
+    ) -> Array:
         logs, random = self._logs(points, subspace), Subspace(subspace.base, axes)
-        found = self._projections(logs, random, range(len(axes) + 1), points)
-        return np.sqrt([squares for _, squares in found])
+        found = (self._projections(logs, random, range(k, k + 1), points) for k in counts)
+        return np.sqrt([next(each)[1] for each in found])
 
 
 class TangentOnly(AxisMethod):

@@ -127,12 +127,18 @@ class Method(ABC):
         """The points on a map of one of the method's ``kinds``."""
 
     @abstractmethod
-    def chance_distances(self, points: Array, subspace: Subspace, axes: Array) -> Array:
-        """The distances ``(k + 1, n)`` to the geodesic subspaces of other axes, at the mean."""
+    def chance_distances(
+        self, points: Array, subspace: Subspace, axes: Array, counts: Array
+    ) -> Array:
+        """The distances ``(len(counts), n)`` to the spans of so many other axes, at the mean."""
+
+    def axis_vectors(self, arcs: Array, index: int, subspace: Subspace) -> Array:
+        """The logs of the points at these signed distances from the mean along one axis."""
+        return np.outer(arcs, subspace.axes[index])
 
     def along_axis(self, arcs: Array, index: int, subspace: Subspace) -> Array:
-        """The points at these distances from the base point along one axis."""
-        return self.space.exp(np.outer(arcs, subspace.axes[index]), subspace.base)
+        """The points of ``axis_vectors``."""
+        return self.space.exp(self.axis_vectors(arcs, index, subspace), subspace.base)
 
 
 class AxisMethod(Method):
@@ -249,9 +255,11 @@ class CurvatureMethod(Method):
             )
         return Map(self.curvature, rows.c, u)
 
-    def chance_distances(self, points: Array, subspace: Subspace, axes: Array) -> Array:
+    def chance_distances(
+        self, points: Array, subspace: Subspace, axes: Array, counts: Array
+    ) -> Array:
         rows = centred(self.space, points, subspace.base)
-        return subspace_distances(self.curvature, rows.split(axes))
+        return subspace_distances(self.curvature, rows.split(axes))[counts]
 
 
 def warn_of_opposite(count: int) -> None:

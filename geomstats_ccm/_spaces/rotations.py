@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas
 from geomstats.geometry.invariant_metric import BiInvariantMetric, _InvariantMetricVector
 from geomstats.geometry.special_orthogonal import (
     _SpecialOrthogonal2Vectors,
@@ -14,6 +15,7 @@ from scipy.spatial.transform import Rotation
 from .._geometry.curvature import PROJECTIVE
 from .._geometry.matrices import Array, in_pieces, normalized, squared_norms
 from .contract import ROUGHLY, ConstantCurvature, PointCheck, Space, beyond
+from .parts import Parts, parts_by_row
 from .registry import register, register_name
 from .spheres import Sphere, SphereByAngles, degrees_warning
 
@@ -195,6 +197,16 @@ class Rotations(ConstantCurvature):
     def from_pole(self, c: Array, u: Array, base: Array) -> Array:
         return self.from_pole_copies(c[:, None], u[:, None], base[None])
 
+    def entries_by_part(self, vectors: Array, base: Array) -> Parts:
+        """The angular velocities about the axes of the fixed frame."""
+        matrix = base if self.matrices else Rotation.from_rotvec(np.array(base)).as_matrix()
+        parts = parts_by_row(vectors @ matrix.T, "column")  # a rotation vector's columns are those
+        return (
+            parts._replace(labels=pandas.Index(list("xyz"), name="axis"))
+            if self.matrices
+            else parts
+        )
+
     def to_tangent_vector(self, vectors: Array, base: Array) -> Array:
         spins = 2 * vectors  # angular velocities in the body's frame
         if self.matrices:
@@ -231,6 +243,9 @@ class PlaneRotations(Sphere):
 
     def _from_tangents(self, tangents: Array, base: Array) -> Array:
         return self._from_vectors(tangents)
+
+    def entries_by_part(self, vectors: Array, base: Array) -> Parts:
+        return Parts(vectors, np.zeros(1, int), pandas.Index(["z"], name="axis"))
 
 
 def _has_unit_scale(manifold: Any, metric: Any) -> bool:

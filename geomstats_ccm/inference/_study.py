@@ -13,6 +13,7 @@ from .._estimator.sample import Logs
 from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, dense
 from .._reporting import refuse_rows, warn
+from .._spaces.descriptions import Description
 from ._design import Design
 from ._flips import Flips, holm, subject_shares
 from ._spans import (
@@ -60,6 +61,7 @@ class Study:
 
     def __init__(
         self,
+        description: Description,
         logs: Logs,
         columns: list[str] | None,
         design: Design,
@@ -67,6 +69,7 @@ class Study:
         n_resamples: int,
         seed: int,
     ) -> None:
+        self.description = description  # of the space
         self.logs, self.columns, self.design, self.subjects = logs, columns, design, subjects
         self.n_resamples, self.seed, self.terms = n_resamples, seed, list(design.terms)
 
@@ -151,13 +154,13 @@ class Study:
     def _settings(self, term: str) -> tuple[list[Any], Array, _LeastSquares]:
         """A term's levels, their rows of the design, and the fit without the terms that hold it."""
         levels, rows = self.design.settings(term)
-        levels = [each[0] if len(each) == 1 else each for each in levels]
         fit = self._least_squares([*self.design.beside(term), term])
         unknown = fit.is_unknown(rows)
         if unknown.any():
+            level = ", ".join(map(repr, levels[unknown.argmax()]))
             raise ValueError(
-                f"The level {levels[unknown.argmax()]!r} of {term!r} has no fitted mean, since it "
-                "does not occur with enough levels of the other terms. Drop one of those."
+                f"The level {level} of {term!r} has no fitted mean, since it does not occur with "
+                "enough levels of the other terms. Drop one of those."
             )
         return levels, rows, fit
 
@@ -173,6 +176,7 @@ class Study:
                 "that are numbered, write C(x) in the formula."
             )
         levels, rows, fit = self._settings(term)
+        levels = [each[0] if len(each) == 1 else each for each in levels]
         first, second = np.transpose(list(combinations(range(len(levels)), 2)))
         pairs = [(levels[a], levels[b]) for a, b in zip(first, second, strict=True)]
         points, space = self._points(self._fitted(fit, rows)), self.logs.space

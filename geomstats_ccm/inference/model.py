@@ -13,7 +13,7 @@ from .._estimator.sample import Logs, read_sample
 from .._geometry.matrices import Array, is_sparse
 from .._geometry.sparse_rows import SparseRows
 from .._reporting import listed
-from .._spaces.descriptions import Description, make_space
+from .._spaces.descriptions import make_space
 from ._design import Design, check_design, read_variables
 from ._formula import parse
 from ._spans import anova_table
@@ -96,8 +96,10 @@ def linear_model(
     check_design(design, units)
     units = np.arange(n_rows) if units is None else units
     model = object.__new__(LinearModel)
-    model._study = Study(sample.logs(), sample.columns, design, units, int(n_resamples), seed)
-    model._description, model._table = sample.description, model._study.table()
+    model._study = Study(
+        sample.description, sample.logs(), sample.columns, design, units, int(n_resamples), seed
+    )
+    model._table = model._study.table()
     model._frame = (X.index, X.columns) if isinstance(X, pandas.DataFrame) else None
     return model
 
@@ -135,7 +137,6 @@ class LinearModel:
     """
 
     _study: Study
-    _description: Description
     _table: pandas.DataFrame
     _frame: tuple[pandas.Index, pandas.Index] | None  # the labels of X, if it was a DataFrame
 
@@ -240,7 +241,7 @@ class LinearModel:
         study, vectors = self._study, self._study.logs.vectors
         return {
             "_format": FORMAT_VERSION,
-            "space": self._description,
+            "space": study.description,
             "base": study.logs.base,
             "logs": _stored_rows(vectors),
             "columns": study.columns,
@@ -261,9 +262,14 @@ class LinearModel:
         variables = {name: _restored(each) for name, each in state["variables"].items()}
         design = Design(state["formula"], pandas.DataFrame(variables))
         self._study = Study(
-            logs, state["columns"], design, state["subjects"], state["n_resamples"], state["seed"]
+            state["space"],
+            logs,
+            state["columns"],
+            design,
+            state["subjects"],
+            state["n_resamples"],
+            state["seed"],
         )
-        self._description = state["space"]
         rows = [list(row) for row in zip(*state["table"].values(), strict=True)]
         self._table = anova_table(list(design.terms), rows)
         self._frame = state["frame"] and tuple(_restored_index(*each) for each in state["frame"])

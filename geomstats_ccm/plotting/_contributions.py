@@ -8,7 +8,9 @@ from matplotlib.ticker import PercentFormatter
 from .._estimator.options import check_count
 from .._estimator.tangent_pca import BasePGA
 from .._estimator.unwrapping import unwrapped
-from ._common import PLAIN, check_component, names_of_parts, new_axes
+from ._captions import write_below
+from ._common import PLAIN, SMALL, check_component, new_axes
+from ._names import names_of_parts, plural
 
 
 def plot_contributions(
@@ -25,33 +27,50 @@ def plot_contributions(
     Parameters
     ----------
     estimator : fitted PGA estimator
+        Horospheres and nested spheres have no contributions.
     ax : matplotlib axes, optional
-    component : int
+        Where to draw; by default in a new figure.
+    component : int, default=0
         The axis, counted from 0.
     names : sequence of str, optional
         The names of all factors, landmarks, variables or columns.
-    n_largest : int
+    n_largest : int, default=10
+        The number of bars.
     **style
         For matplotlib's ``barh``.
+
+    Returns
+    -------
+    matplotlib axes
+        The axes that were drawn in.
+
+    Examples
+    --------
+    >>> from geomstats.datasets.utils import load_optical_nerves
+    >>> from geomstats_ccm import PGA
+    >>> pga = PGA("kendall", 2).fit(load_optical_nerves()[0])
+    >>> names = ["superior", "temporal", "nasal", "inferior", "deepest"]
+    >>> plot_contributions(pga, names=names).get_yticklabels()[0].get_text()
+    'deepest'
     """
     found = unwrapped(estimator)
     pga = found.estimator
     if not isinstance(pga, BasePGA):
         raise TypeError(f"{type(pga).__name__} has no contributions. Use PGA.")
-    check_component(pga, component)
+    check_component(found.model, component)
     check_count("n_largest", n_largest, 1)
     table = found.model.contributions()
     labels, shares = names_of_parts(table.index, names), table.to_numpy()[:, component]
     shown = np.argsort(-shares, kind="stable")[:n_largest]
 
-    ax = new_axes(ax, size=(6.4, 1.3 + 0.28 * len(shown)))
+    ax = new_axes(ax, size=(4.6, 1.1 + 0.22 * len(shown)))
     ax.barh(range(len(shown)), shares[shown], **style)
-    ax.set_yticks(range(len(shown)), [labels[each] for each in shown], **PLAIN)
+    ax.set_yticks(range(len(shown)), [labels[each] for each in shown], fontsize=SMALL, **PLAIN)
     ax.set_ylim(len(shown) - 0.4, -0.6)
     ax.axvline(1 / len(shares), color="0.2", linestyle="--", linewidth=1)
+    ax.locator_params("x", nbins=4)
     ax.xaxis.set_major_formatter(PercentFormatter(1))
-    ax.set_xlabel(
-        f"share of axis {component + 1}\n"
-        f"(dashed: if all {len(shares):,} {table.index.name}s had the same)"
-    )
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set_xlabel(f"share of axis {component + 1}")
+    write_below(ax, [f"dashed: if all {len(shares):,} {plural(table.index.name)} had the same"])
     return ax

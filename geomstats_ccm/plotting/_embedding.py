@@ -1,6 +1,6 @@
-"""Data of any dimension on their first two axes."""
+"""Data of any dimension on two of their axes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,30 +8,39 @@ import numpy as np
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
-from .._estimator.base import Reducer
-from .._estimator.options import check_choice, check_count
+from .._estimator.model import Model
+from .._estimator.options import check_choice, check_number
 from .._estimator.tangent_pca import BasePGA
 from .._estimator.unwrapping import unwrapped
 from .._geometry.curvature import FLAT, TINY, Curvature, haversine_distances, polar_form
 from .._geometry.matrices import Array, with_first_column
+from .._nested_spheres.method import NestedSpheres
 from .._pga.method import Map
 from .._spaces.contract import curvature_of
-from .._spaces.flat import is_square
+from ._captions import HALO, write_some_names
 from ._common import (
     GREY,
+    SMALL,
+    axis_names,
     broken_path,
+    checked_components,
     checked_edges,
     draw_disk,
-    draw_points,
     draw_sphere,
+    equal_scales,
     geodesic_paths,
-    layers_of,
-    legend,
     new_axes,
 )
-from ._names import HALO, name_arrows, names_by_row, write_names
+from ._groups import confidence_ellipse, draw_outlines, hull
+from ._marks import draw_points, layers_of, legend
+from ._names import names_by_row
 
 _N_STEPS = 48  # along an edge
+# For each sign of the curvature, the distance at unit curvature that a tenth of the points must
+# exceed for the curvature to show. Compositions and shapes stay below that of the sphere.
+_SHOWS_FROM = {-1: 0.5, 1: 1.3}
+_CROWDED = 0.9  # the norm in the Poincaré disk beyond which points merge with the rim
+
 Placement = Callable[[Array, Array], Array]  # from a map's ``c`` and ``u`` to places in the plot
 
 
@@ -42,124 +51,128 @@ def plot_embedding(
     *,
     labels: Any = None,
     names: Any = None,
+    components: Sequence[int] = (0, 1),
+    outline: str | None = None,
+    confidence: float = 0.95,
     radius: str = "auto",
     kind: str = "auto",
     edges: Any = None,
     **style: Any,
 ) -> Any:
-    """Draw a map of the points on the first two axes, with the base point in the middle.
+    """Draw the points on two axes, with the base point at 0 and distances in the metric's units.
 
-    Hyperbolic data appear in the Poincaré disk. Spherical data appear on a map of the sphere that
-    keeps distances from the base point, or on the globe if ``ax`` is three-dimensional. Rings mark
-    distances from the base point, in the metric's units. The tangent map is a plain scatter plot.
+    Most data get a plain scatter plot. Where the curvature shows, as for hyperbolic embeddings and
+    widely spread directions, they get a disk whose rings mark distances from the base point.
 
     Parameters
     ----------
-    estimator : fitted estimator with at least two axes
-    X : array-like
+    estimator : fitted estimator
+        It needs at least two axes.
+    X : array-like of shape (n_samples, *space.shape)
+        The points to show.
     ax : matplotlib axes, optional
+        Where to draw; by default in a new figure. In three-dimensional axes, spherical data appear
+        on the globe.
     labels : array-like of shape (n_samples,), optional
-        Classes, or numbers, that colour the points. Missing ones are grey.
+        Classes, which get colours and shapes, or more than 20 different numbers, which get a colour
+        bar. Of more than 20 classes the 10 largest are told apart. Missing labels are grey.
     names : sequence of str or None, or a dict from row to str, optional
-        Names of points. Earlier ones come first; those that would overlap are left out.
-    radius : {"auto", "poincare", "distance"}
-        In the disk, "distance" spreads out points near the rim by drawing each at its true distance
-        from the centre. "auto" does so if a quarter of the points have a norm above 0.9.
-    kind : {"auto", "closest", "radial", "tangent"}
-        As in ``embed``. "auto" is "radial" for PGA in hyperbolic space, where the closest points
-        collapse towards the middle, a ``GeodesicEmbedding``'s own kind, and otherwise "closest".
+        Names of points. Up to 40 are written, earlier ones first, where they overlap no other.
+    components : pair of int, default=(0, 1)
+        The axes that run across and up, counted from 0. Other pairs of nested spheres are scores.
+    outline : {"hull", "ellipse"}, optional
+        Draws each class's mean on the map, with its convex hull or the confidence ellipse of that
+        mean. The ellipse is Hotelling's: it needs independent rows, and takes the axes as given.
+    confidence : float, default=0.95
+        That of the ellipses.
+    radius : {"auto", "poincare", "distance"}, default="auto"
+        The other two ask for a disk, if the map is curved. For hyperbolic data "poincare" is the
+        Poincaré disk, and "distance" draws each point at its true distance from the centre, as
+        "auto" does if a quarter of the points have a norm above 0.9.
+    kind : {"auto", "closest", "radial", "tangent"}, default="auto"
+        The map, of those that ``embed`` gives. "auto" is "radial" for PGA in hyperbolic space,
+        where the closest points collapse towards the middle, a ``GeodesicEmbedding``'s own kind,
+        and otherwise "closest".
     edges : array-like of shape (n_edges, 2), optional
         Pairs of rows, such as a hierarchy's children and parents, to join by the map's geodesics.
     **style
-        For matplotlib's ``scatter``, such as ``s`` or ``cmap``.
+        For matplotlib's ``scatter``, such as ``s``, ``marker`` or ``cmap``.
+
+    Returns
+    -------
+    matplotlib axes
+        The axes that were drawn in.
+
+    Examples
+    --------
+    >>> from geomstats.datasets.utils import load_connectomes
+    >>> from geomstats_ccm import PGA
+    >>> X, _, ill = load_connectomes()
+    >>> pga = PGA("correlation", 3).fit(X)
+    >>> plot_embedding(pga, X, labels=ill, components=(1, 2), outline="ellipse").get_ylabel()
+    'axis 3 (4.7%)'
     """
     found = unwrapped(estimator, X)
-    fitted, own_kind = found.estimator, found.kind
-    check_choice("radius", radius, ("auto", "poincare", "distance"))
     model = found.model
+    check_choice("radius", radius, ("auto", "poincare", "distance"))
+    if outline is not None:
+        check_choice("outline", outline, ("hull", "ellipse"))
+    check_number("confidence", confidence, below=1, positive=True)
     if kind == "auto":
-        far = isinstance(fitted, BasePGA) and curvature_of(model.space).sign < 0
-        kind = own_kind or ("radial" if far else "closest")
-    if fitted.n_components_ < 2:
-        raise ValueError("This view needs two axes: fit with n_components of at least 2.")
-    points = found.points()
-    view = model.method.mapped(points, model.subspace.first(2), model.checked_kind(kind))
-    layers, scale = layers_of(labels, len(view.c), style, "C0"), model.space.scale
-    names = None if names is None else names_by_row(names, len(view.c))
+        far = isinstance(found.estimator, BasePGA) and curvature_of(model.space).sign < 0
+        kind = found.kind or ("radial" if far else "closest")
+    pair = checked_components(model, components)
+    view, caption = _map_of(model, found.points(), pair, model.checked_kind(kind))
+    layers, scale = layers_of(labels, len(view.c), style, "C0", X), model.space.scale * view.radius
+    names = None if names is None else names_by_row(names, len(view.c), X)
     paths = None if edges is None else _geodesics(view, checked_edges(edges, len(view.c), "rows"))
+    note = f"{confidence:.0%} ellipses of the means" if outline == "ellipse" else ""
 
-    caption = model.method.projections if kind == "closest" else f"{kind} map"
     on_globe = ax is not None and ax.name == "3d" and view.curvature.sign > 0
-    ax, (first, second) = new_axes(ax, three_d=on_globe), _axis_names(fitted)
+    ax, (first, second) = new_axes(ax, three_d=on_globe), axis_names(found.estimator, pair)
+    place: Placement = partial(_at_true_radii, view.curvature, scale)
     if on_globe:
-        place: Placement = with_first_column
+        place = with_first_column
         draw_sphere(ax, np.array([1.0, 0, 0]))
-        words = f"{caption}: {first} across, {second} up"
-        ax.text2D(0.5, 0, words, transform=ax.transAxes, ha="center", va="top", fontsize="small")
-    elif kind == "tangent":
-        place = partial(_at_true_radii, FLAT, scale)
-        ax.set(xlabel=f"{first}\n{caption}", ylabel=second)
-        ax.set_aspect(1, adjustable="datalim")
+        words = f"{first} across, {second} up\n{caption}\n{note}"
+        ax.text2D(0.5, 0, words, transform=ax.transAxes, ha="center", va="top", fontsize=SMALL)
+    elif view.curvature.sign and (radius != "auto" or _curvature_shows(view)):
+        in_disk = _draw_rings(ax, view, scale, radius)
+        place = _in_disk if in_disk else place
+        caption += " in the Poincaré disk" if in_disk else " at true radii"
     else:
-        in_disk = _draw_rings(ax, view, scale * view.radius, radius)
-        place = (
-            _in_disk if in_disk else partial(_at_true_radii, view.curvature, scale * view.radius)
-        )
-        where = "in the Poincaré disk" if in_disk else "at true radii"
-        ax.set(xlabel=f"{first}\n{caption} {where}", ylabel=second)
+        equal_scales(ax)
+    if not on_globe:
+        ax.set(xlabel="\n".join(filter(None, [first, caption, note])), ylabel=second)
     if paths is not None:
         lines = place(paths.c, paths.u).reshape(-1, _N_STEPS, 3 if on_globe else 2)
         ax.plot(*broken_path(lines).T, color="0.55", linewidth=0.5, zorder=0.5)
     shown = place(view.c, view.u)
-    legend(ax, draw_points(ax, shown, layers), beside=not on_globe and kind != "tangent")
+    entries = draw_points(ax, shown, layers, title=getattr(labels, "name", None))
+    if outline is not None:
+        around = hull if outline == "hull" else partial(confidence_ellipse, confidence=confidence)
+        logs = view.curvature.log(view.c, view.u)
+        draw_outlines(ax, logs, layers, around, lambda some: place(*view.curvature.exp(some)))
+    legend(ax, entries)
     if names:
-        write_names(ax, shown, names)
+        write_some_names(ax, shown, names)
     return ax
 
 
-def plot_biplot(
-    estimator: Any, X: Any, ax: Any = None, *, n_largest: int = 8, labels: Any = None, **style: Any
-) -> Any:
-    """Draw the tangent map on two axes, with arrows for the columns that load most on them.
-
-    The arrows are the rows of ``get_loadings``, all enlarged by one factor; of a symmetric matrix,
-    those of its upper triangle. ``labels`` and ``style`` are as in ``plot_embedding``.
-    """
-    found = unwrapped(estimator)
-    fitted = found.estimator
-    if not isinstance(fitted, BasePGA):
-        raise TypeError(f"{type(fitted).__name__} has no loadings. Use ConstantCurvaturePGA.")
-    check_count("n_largest", n_largest, 1)
-    style.setdefault("alpha", 0.5)
-    ax = plot_embedding(estimator, X, ax, labels=labels, kind="tangent", **style)
-    loadings = found.model.loadings().iloc[:, :2]
-    loadings = loadings[~_mirrored_entries(loadings.to_numpy(), found.model.space.shape)]
-    lengths = np.hypot(*loadings.to_numpy().T)
-    largest = loadings.iloc[np.argsort(-lengths, kind="stable")[:n_largest]]
-    tips = largest.to_numpy() * np.abs(ax.dataLim.get_points()).max() / lengths.max()
-    arrow = {"arrowstyle": "->", "color": "0.15", "shrinkA": 0, "shrinkB": 0}
-    for tip in tips:
-        ax.annotate("", tip, (0, 0), arrowprops=arrow)
-    ax.update_datalim(1.1 * tips)
-    ax.autoscale_view()
-    name_arrows(ax, tips, largest.index)
-    return ax
+def _map_of(model: Model, points: Array, pair: list[int], kind: str) -> tuple[Map, str]:
+    """The points on two axes, and the words for that map."""
+    method = model.method
+    if isinstance(method, NestedSpheres) and pair != [0, 1]:  # only the first two make a sphere
+        scores = method.scores(points, model.subspace)[pair].T
+        return Map(FLAT, np.ones(len(scores)), scores), "scores"
+    view = method.mapped(points, model.subspace._replace(axes=model.subspace.axes[pair]), kind)
+    return view, method.projections if kind == "closest" else f"{kind} map"
 
 
-def _mirrored_entries(loadings: Array, shape: tuple[int, ...]) -> Array:
-    """Which entries only repeat another: those below the diagonals of symmetric matrices."""
-    if is_square(shape[-2:]):
-        matrices = loadings.T.reshape(-1, *shape[-2:])
-        if np.allclose(matrices, matrices.mT, rtol=1e-6, atol=1e-12):
-            return np.broadcast_to(np.tri(shape[-1], k=-1, dtype=bool), shape).ravel()
-    return np.zeros(len(loadings), bool)
-
-
-def _axis_names(fitted: Reducer) -> list[str]:
-    ratios = getattr(fitted, "explained_variance_ratio_", None)
-    return [
-        f"axis {k + 1}" + ("" if ratios is None else f" ({float(ratios[k]):.0%})") for k in (0, 1)
-    ]
+def _curvature_shows(view: Map) -> bool:
+    curvature = view.curvature
+    distances = np.hypot(*curvature.log(view.c, view.u).T) * (2 if curvature.projective else 1)
+    return bool(np.quantile(distances, 0.9) > _SHOWS_FROM[curvature.sign])
 
 
 def _geodesics(view: Map, edges: Array) -> Map:
@@ -190,7 +203,7 @@ def _draw_rings(ax: Any, view: Map, scale: float, radius: str) -> bool:
     rings = np.asarray(MaxNLocator(4).tick_values(0, reach))
     rings = places = rings[(rings > 0) & (rings < reach)]
     if view.curvature.sign < 0:
-        crowded = np.quantile(np.hypot(*_in_disk(view.c, view.u).T), 0.75) > 0.9
+        crowded = np.quantile(np.hypot(*_in_disk(view.c, view.u).T), 0.75) > _CROWDED
         in_disk = radius == "poincare" or (radius == "auto" and not crowded)
         if in_disk:
             reach, places = 1.0, np.tanh(rings / scale / 2)
@@ -201,6 +214,6 @@ def _draw_rings(ax: Any, view: Map, scale: float, radius: str) -> bool:
         if place - last > 0.07 * reach:
             ax.add_patch(Circle((0, 0), place, fill=False, color=GREY, linewidth=0.6, zorder=0))
             at = -place / 2**0.5
-            ax.text(at, at, f"{distance:g}", color="0.3", fontsize=8, **centred)
+            ax.text(at, at, f"{distance:g}", color="0.3", fontsize=SMALL - 1, **centred)
             last = place
     return in_disk

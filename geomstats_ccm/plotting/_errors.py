@@ -7,12 +7,17 @@ from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from .._data.threads import serial_blas
 from .._estimator.options import check_choice
 from .._estimator.unwrapping import Unwrapped, unwrapped
-from .._geometry.matrices import orthonormalized
-from ._common import STYLES, legend, named, new_axes
+from .._geometry.matrices import Array, orthonormalized
+from ._common import STYLES, named, new_axes
+from ._marks import legend
 
-_CHANCE_DRAWS, _CHANCE_ROWS = 16, 4000
+_MOST_COUNTS = 12  # of axes at which errors are measured on points, since each costs about a log
+_CHANCE_DRAWS = 16  # of random axes
+_CHANCE_ROWS = 4000  # that are loaded for them
+_LEAST_ROWS = 50  # that one draw is measured on; many rows are shared out among the draws
 
 
 def plot_errors(
@@ -29,67 +34,106 @@ def plot_errors(
     Parameters
     ----------
     estimators : fitted estimator, or a list or dict of them
-    X : array-like, optional
-        The points to measure on; by default the training data. For those, a linearized ``PGA``
-        has only what its axes leave of the logs, and the legend says so.
+        Several are overlaid; a dict's keys go in the legend.
+    X : array-like of shape (n_samples, *space.shape), optional
+        The points to measure on, at up to 12 numbers of axes. By default the curve is that of the
+        training data, for every number. A linearized ``PGA`` then has only what its axes leave of
+        the logs, and the legend says so.
     ax : matplotlib axes, optional
-    kind : {"error", "explained"}
+        Where to draw; by default in a new figure.
+    kind : {"error", "explained"}, default="error"
         The average projection error, or the share of the variance that it no longer holds.
-    chance : bool
-        Also draw what random axes through the first estimator's base point give. This needs ``X``.
-        On a sphere of high dimension they explain far more than their share of the dimensions.
+    chance : bool, default=False
+        Whether to draw also what random axes through the first estimator's base point give. This
+        needs ``X``. On a sphere of high dimension they explain far more than their share of the
+        dimensions.
     **style
         For matplotlib's ``plot``.
+
+    Returns
+    -------
+    matplotlib axes
+        The axes that were drawn in.
+
+    Examples
+    --------
+    >>> from geomstats.datasets.utils import load_cities
+    >>> from geomstats_ccm import PGA
+    >>> ax = plot_errors(PGA("sphere").fit(load_cities()[0]))
+    >>> ax.lines[0].get_ydata().round(2).tolist()
+    [1.43, 0.19, 0.0]
     """
     check_choice("kind", kind, ("error", "explained"))
     if chance and X is None:
         raise ValueError("The chance level is measured on points: pass X.")
     fits = [(name, unwrapped(each, X)) for name, each in named(estimators)]
-    curves = []
-    for name, fit in fits:
-        is_true = X is not None or hasattr(fit.estimator, "projection_errors_")
-        label = name if is_true else f"{name}, in the tangent space"
-        curves.append((label, _errors(fit.estimator, fit.X)))
+    entries, curves = [], [_errors(fit) for _, fit in fits]
+    names = [
+        name
+        if X is not None or hasattr(fit.estimator, "projection_errors_")
+        else f"{name}, in the tangent space"
+        for name, fit in fits
+    ]
     styles = [
         {
-            "marker": "osd^"[i % 4] if len(errors) < 40 else None,
+            "marker": "osd^"[i % 4] if len(counts) < 40 else None,
             "markersize": 4,
             "linestyle": STYLES[i % 4],
         }
         | normalize_kwargs(style, Line2D)
-        for i, (_, errors) in enumerate(curves)
+        for i, (counts, _) in enumerate(curves)
     ]
     if chance:
-        first, count = fits[0][1], max(len(errors) for _, errors in curves) - 1
-        curves.append(("chance: random axes", curves[0][1][0] * _by_chance(first, count)))
+        counts = _some_counts(max(counts[-1] for counts, _ in curves))
+        with serial_blas():  # its matrices are small, and the threads only wait for each other
+            curves.append((counts, curves[0][1][0] * _by_chance(fits[0][1], counts)))
+        names.append("chance: random axes")
         styles.append({"color": "0.5", "linestyle": ":"})
-    ax, entries = new_axes(ax, size=(6, 4)), []
-    for (name, errors), own in zip(curves, styles, strict=True):
+    ax = new_axes(ax, size=(4.6, 3.4))
+    for name, (counts, errors), own in zip(names, curves, styles, strict=True):
         values = errors if kind == "error" else 1 - errors / (errors[0] or np.inf)
-        entries.append((ax.plot(values, **{"label": name} | own)[0], name))
-    quantity = "average projection error" if kind == "error" else "explained share of the variance"
+        entries.append((ax.plot(counts, values, **{"label": name} | own)[0], name))
+    quantity = "mean squared distance" if kind == "error" else "explained share of variance"
     ax.set(xlabel="number of axes", ylabel=quantity, ylim=(0, None if kind == "error" else 1.02))
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    ax.spines[["top", "right"]].set_visible(False)
+    if kind == "explained":
+        ax.set_yticks(np.linspace(0, 1, 6))
     legend(ax, entries)
     return ax
 
 
-def _errors(pga: Any, X: Any) -> Any:
-    """The errors after 0, 1, ... axes."""
-    if X is not None:
-        return np.array([pga.projection_error(X, k) for k in range(pga.n_components_ + 1)])
-    variance = unwrapped(pga).model.variance
+def _some_counts(most: int) -> Array:
+    """Numbers of axes from 0: all if they are few, and else with growing gaps."""
+    if most < _MOST_COUNTS:
+        return np.arange(most + 1)
+    growing = np.geomspace(1, most, _MOST_COUNTS - 1).round().astype(int)
+    return np.r_[0, np.maximum(growing, np.arange(1, _MOST_COUNTS))]
+
+
+def _errors(fit: Unwrapped) -> tuple[Array, Array]:
+    """Numbers of axes, and the errors with so many."""
+    pga, variance = fit.estimator, fit.model.variance
+    if fit.X is not None:
+        counts = _some_counts(pga.n_components_)
+        return counts, np.array([pga.projection_error(fit.X, k) for k in counts])
+    counts = np.arange(pga.n_components_ + 1)
     if hasattr(pga, "projection_errors_"):
-        return np.r_[variance, np.asarray(pga.projection_errors_)]
-    return np.maximum(variance - np.cumsum(np.r_[0, np.asarray(pga.explained_variance_)]), 0)
+        return counts, np.r_[variance, np.asarray(pga.projection_errors_)]
+    explained = np.cumsum(np.r_[0, np.asarray(pga.explained_variance_)])
+    return counts, np.maximum(variance - explained, 0)
 
 
-def _by_chance(fitted: Unwrapped, count: int) -> Any:
-    """The mean error of 0 to ``count`` random axes, as a share of the variance."""
-    model, random = fitted.model, np.random.default_rng(0)
-    space, points = model.space, fitted.points(_CHANCE_ROWS, random)
-    errors, excluded = np.zeros(count + 1), space.excluded_directions(model.subspace.base)
-    for _ in range(_CHANCE_DRAWS):
-        axes = orthonormalized(random.normal(size=(count, space.dim)), excluded)
-        errors += (model.method.chance_distances(points, model.subspace, axes) ** 2).mean(axis=1)
+def _by_chance(fit: Unwrapped, counts: Array) -> Array:
+    """The mean error of so many random axes, as a share of the variance."""
+    model, random = fit.model, np.random.default_rng(0)
+    space, points = model.space, fit.points(_CHANCE_ROWS, random)
+    errors, excluded = np.zeros(len(counts)), space.excluded_directions(model.subspace.base)
+    size = min(max(len(points) // _CHANCE_DRAWS, _LEAST_ROWS), len(points))
+    for rows in np.resize(random.permutation(len(points)), (_CHANCE_DRAWS, size)):
+        axes = orthonormalized(random.normal(size=(counts[-1], space.dim)), excluded)
+        distances = model.method.chance_distances(
+            points[np.sort(rows)], model.subspace, axes, counts
+        )
+        errors += (distances**2).mean(axis=1)
     return errors / (errors[0] or np.inf)

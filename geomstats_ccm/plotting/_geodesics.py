@@ -15,21 +15,11 @@ from .._spaces.contract import ConstantCurvature, centred
 from .._spaces.hyperbolic import HalfSpaceModel, Normals
 from .._spaces.shapes import KendallShapes
 from .._spaces.spheres import Projective
-from ._common import (
-    STYLES,
-    Entry,
-    Layer,
-    draw_disk,
-    draw_points,
-    draw_sphere,
-    geodesic_paths,
-    layers_of,
-    legend,
-    named,
-    new_axes,
-)
+from ._common import SMALL, STYLES, draw_disk, draw_sphere, geodesic_paths, named, new_axes
+from ._marks import Entry, Layer, draw_points, layers_of, legend
 
 _MOST_ARCS = 150
+_AXES = {"plane": ("first coordinate", "second coordinate"), "half-plane": ("position", "height")}
 
 
 def plot_geodesics(
@@ -53,18 +43,35 @@ def plot_geodesics(
     ----------
     estimators : fitted estimator, or a list or dict of them
         Several are overlaid; a dict's keys go in the legend.
-    X : array-like
+    X : array-like of shape (n_samples, *space.shape)
         The points to show.
     ax : matplotlib axes, optional
-        Three-dimensional for a sphere, whose far side is drawn faintly.
-    n_components : 1 or 2
+        Where to draw; by default in a new figure. They must be three-dimensional for a sphere,
+        whose far side is drawn faintly.
+    n_components : {1, 2}, default=1
         How many geodesics to draw for each estimator.
-    arcs : bool
-        Join the points, or 150 of them, to their projections on the first estimator's first axis.
+    arcs : bool, default=True
+        Whether to join the points, or 150 of them, to their projections on the first estimator's
+        first axis.
     view : {"disk", "half-plane"}, optional
         For hyperbolic data. By default half-space and normal data are in the half-plane.
-    labels, **style
-        For the points, as in ``plot_embedding``.
+    labels : array-like of shape (n_samples,), optional
+        Classes, or numbers, that colour the points.
+    **style
+        For matplotlib's ``scatter``.
+
+    Returns
+    -------
+    matplotlib axes
+        The axes that were drawn in.
+
+    Examples
+    --------
+    >>> from geomstats.datasets.utils import load_cities
+    >>> from geomstats_ccm import PGA
+    >>> X = load_cities()[0]
+    >>> plot_geodesics(PGA("sphere", 1).fit(X), X).name
+    '3d'
     """
     pairs = named(estimators)
     fits = [(name, unwrapped(each).model) for name, each in pairs]
@@ -81,7 +88,7 @@ def plot_geodesics(
     seen = centred(space, dense(first.points()), model.subspace.base)
     points = space.from_pole(seen.c, seen.u, model.subspace.base)
     layers, mean = (
-        layers_of(labels, len(points), {"zorder": 2} | style, "0.2"),
+        layers_of(labels, len(points), {"zorder": 2} | style, "0.2", X),
         np.asarray(first.estimator.base_point_),
     )
     ax = new_axes(ax, three_d=view == "sphere")
@@ -120,15 +127,21 @@ def plot_geodesics(
         "linewidth": 0.5,
         "alpha": 1,
     }
-    entries += canvas.dots(canvas.mean[None], [([0], star | {"zorder": 4, "label": "mean"})])
+    entries += canvas.dots(
+        canvas.mean[None], [Layer(np.zeros(1, int), star | {"zorder": 4, "label": "mean"})]
+    )
     if view in ("half-plane", "plane"):
         low, high = shown.min(axis=0), shown.max(axis=0)
         margin = 0.1 * (high - low) + 1e-3 * (high - low).max() + 1e-12 * np.abs(high).max() + TINY
         bottom = 0 if view == "half-plane" else low[1] - margin[1]
         ax.set(xlim=(low[0] - margin[0], high[0] + margin[0]), ylim=(bottom, high[1] + margin[1]))
-        if isinstance(space, Normals):
-            ax.set(xlabel="mean", ylabel="standard deviation")
-    legend(ax, entries + classes, beside=view == "disk")
+        names = ("mean", "standard deviation") if isinstance(space, Normals) else _AXES[view]
+        ax.set(xlabel=names[0], ylabel=names[1])
+    elif view == "disk":
+        ax.set_xlabel("Poincaré disk", fontsize=SMALL)
+    else:
+        ax.text2D(0.5, 0, "lines every 30°", transform=ax.transAxes, ha="center", fontsize=SMALL)
+    legend(ax, entries + classes)
     return ax
 
 
@@ -212,6 +225,6 @@ class _Canvas:
         entries = []
         for some, own in self._sides(points):
             entries += draw_points(
-                self.ax, some, [(rows, style | own) for rows, style in layers], not own
+                self.ax, some, [each._replace(style=each.style | own) for each in layers], not own
             )
         return entries

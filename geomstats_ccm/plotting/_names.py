@@ -1,71 +1,88 @@
-"""Names beside points and arrows, placed so that none overlap."""
+"""Users' names of rows and parts, short enough to draw and still distinct."""
 
-from collections.abc import Mapping
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas
-from matplotlib.axes import Axes
-from matplotlib.patheffects import withStroke
-from mpl_toolkits.mplot3d.proj3d import proj_transform
 
-from .._geometry.matrices import Array
-from ._common import PLAIN, one_each, shortened
+from .._data.labels import warn_if_shuffled
+from .._estimator.options import is_integer
 
-_MAX_NAMES = 60
-HALO = [withStroke(linewidth=2, foreground="white")]
+_LONGEST = 26  # characters
+_HEAD = 8  # characters that a name keeps of its start, before the place where it differs
 
 
-def names_by_row(names: Any, n_rows: int) -> Mapping[int, Any]:
-    """A user's names, which are one for each row or a dict from some rows."""
-    if isinstance(names, Mapping):
-        return names
-    return dict(enumerate(one_each(list(names), n_rows, "names")))
+def names_by_row(names: Any, n_rows: int, X: Any = None) -> dict[int, Any]:
+    """A user's names, which are one for each row or a dict from some rows' positions."""
+    if not isinstance(names, Mapping):
+        if len(names) != n_rows:
+            raise ValueError(f"names has shape ({len(names)},), but X has {n_rows} rows.")
+        warn_if_shuffled(names, X, "names")
+        return dict(enumerate(names))
+    for key in names:
+        if not is_integer(key) or not -n_rows <= key < n_rows:
+            raise ValueError(
+                f"The key {key!r} of names is no row's position. Keys are counted from 0 to "
+                f"{n_rows - 1}; for a label of a DataFrame's index, use X.index.get_loc(label)."
+            )
+    return {int(key) % n_rows: name for key, name in names.items()}
 
 
-def _words(at: Array) -> dict[str, Any]:
-    side = "right" if at[-2] > 0 else "left"  # towards the middle, to stay on the page
-    place = {"ha": side, "va": "center", "zorder": 5, "in_layout": False}
-    return {"fontsize": 8, "path_effects": HALO} | place | PLAIN
+def names_of_parts(parts: pandas.Index, names: Any) -> list[str]:
+    """What to call the rows of ``get_contributions``: the user's names, or else its own."""
+    if names is None:
+        return shortened(f"{parts.name} {each}" if is_integer(each) else each for each in parts)
+    if np.shape(names) != parts.shape:
+        raise ValueError(
+            f"names has shape {np.shape(names)}, but a point has {len(parts)} {plural(parts.name)}."
+        )
+    return shortened(names)
 
 
-def write_names(ax: Any, shown: Array, names: Mapping[int, Any]) -> None:
-    """A name that would overlap an earlier one is left out."""
-    ax.figure.figure.draw_without_rendering()  # settles the layout that the overlaps depend on
-    boxes = [text.get_window_extent() for text in ax.texts]
-    for row, name in names.items():
-        if name is None or (np.ndim(name) == 0 and pandas.isna(name)) or name == "":
+def plural(noun: str) -> str:
+    return "axes" if noun == "axis" else f"{noun}s"
+
+
+def shortened(names: Iterable[Any]) -> list[str]:
+    """The names with the long ones cut, so that different ones still differ."""
+    texts = [str(each) for each in names]
+    short = _told_apart({text: _cut(text) for text in texts}, 0)
+    is_distinct = len(set(short.values())) == len(short)
+    return [short[text] for text in texts] if is_distinct else texts
+
+
+def _cut(text: str) -> str:
+    """Both ends of a long name; of a lineage of taxa, the last rank that has a name."""
+    if len(text) <= _LONGEST:
+        return text
+    ranks = [each for each in re.split(r" *[;|] *", text) if re.sub(r"^\w__", "", each)]
+    if len(ranks) > 2:
+        return _cut(re.sub(r"^\w__", "", ranks[-1]))
+    return f"{text[: _LONGEST // 2]}…{text[1 - _LONGEST // 2 :]}"
+
+
+def _told_apart(short: dict[str, str], known: int) -> dict[str, str]:
+    """Where short forms coincide, show where their names first differ, if that is new."""
+    twins = defaultdict(list)
+    for text, form in short.items():
+        twins[form].append(text)
+    for texts in (each for each in twins.values() if len(each) > 1):
+        first = len(os.path.commonprefix(texts))
+        if first < known:
             continue
-        words, style = f" {name} ", _words(shown[row])
-        # Text in three dimensions has no place on the page until it is drawn, so try a flat one.
-        x, y = proj_transform(*shown[row], ax.get_proj())[:2] if ax.name == "3d" else shown[row]
-        trial = Axes.text(ax, x, y, words, **style)
-        box = trial.get_window_extent().padded(1)
-        trial.remove()
-        if not box.count_overlaps(boxes):
-            boxes.append(box)
-            ax.text(*shown[row], words, **style)
-            ax.plot(*shown[row, :, None], "ko", markersize=2.5, zorder=5)
-        if len(boxes) >= _MAX_NAMES:
-            break
-
-
-def name_arrows(ax: Any, tips: Array, names: Any) -> None:
-    """Each name moves up or down from its tip until it is clear of the earlier ones."""
-    ax.figure.figure.draw_without_rendering()
-    boxes: list[Any] = []
-    to_pixels, to_data = ax.transData.transform, ax.transData.inverted().transform
-    for tip, name in zip(tips, names, strict=True):
-        text, line = (
-            ax.text(*tip, shortened(name), **_words(tip)),
-            np.copysign(ax.figure.dpi / 9, tip[1]),
-        )
-        for step in range(2, 6 * len(tips)):
-            text.set_position(to_data(to_pixels(tip) + [0, (-1) ** step * (step // 2) * line]))
-            box = text.get_window_extent().padded(1)
-            if not box.count_overlaps(boxes):
-                break
-        boxes.append(box)
-        ax.plot(
-            *np.transpose([tip, text.get_position()]), c="0.5", lw=0.5, scalex=False, scaley=False
-        )
+        word = re.search(r"[^\W_]{0,6}$", texts[0][:first])
+        start = word.start() if word else first
+        head = f"{texts[0][:_HEAD]}…" if start > _HEAD else texts[0][:start]
+        room = _LONGEST - len(head) - _HEAD
+        forms = {}
+        for text in texts:
+            rest = text[start:]
+            forms[text] = head + (
+                rest if len(rest) <= room + _HEAD else f"{rest[:room]}…{rest[1 - _HEAD :]}"
+            )
+        short |= _told_apart(forms, first + 1)
+    return short

@@ -10,8 +10,10 @@ from .._estimator.unwrapping import Unwrapped, unwrapped
 from .._geometry.matrices import Array
 from .._reporting import warn
 from ..inference._outliers import LEAST_ROWS, outliers_of
-from ._common import draw_points, layers_of, legend, new_axes
-from ._names import names_by_row, write_names
+from ._captions import write_all_names
+from ._common import new_axes
+from ._marks import draw_points, layers_of, legend
+from ._names import names_by_row, shortened
 
 _N_NAMED = 12
 _FIRST_FEW = 3  # axes, as in find_outliers
@@ -71,8 +73,8 @@ def plot_outliers(
     pga, points = fitted.estimator, fitted.points()
     if names is None and isinstance(X, pandas.DataFrame):
         names = list(map(str, X.index))
-    names = {} if names is None else names_by_row(names, len(points))
-    layers, k = layers_of(labels, len(points), style, "C0"), pga.n_components_
+    names = {} if names is None else names_by_row(names, len(points), X)
+    layers, k = layers_of(labels, len(points), style, "C0", X), pga.n_components_
     if k != pga.n_components or k >= min(fitted.model.space.rank, pga.n_samples_ - 1):
         k = min(k, _FIRST_FEW)
     limits: tuple[float, ...]
@@ -85,16 +87,18 @@ def plot_outliers(
         shown, k = np.column_stack([found.scores, found.distances]), found.n_axes
         limits, excess = (found.score_limit, found.distance_limit), found.excess()
 
-    ax = new_axes(ax, size=(6.4, 4.8))
-    entries = draw_points(ax, shown, layers)
+    ax = new_axes(ax, size=(4.6, 3.8))
+    entries = draw_points(ax, shown, layers, title=getattr(labels, "name", None))
     for draw_line, limit in zip((ax.axvline, ax.axhline), limits, strict=False):
         draw_line(limit, color="0.4", linestyle="--", linewidth=1, zorder=0)
     right, top = 1.12 * np.max([*shown, limits or (1, 0)], axis=0)
     ax.set(xlim=(0, right), ylim=(0, top or 1), ylabel="distance from the subspace")
     ax.set_xlabel(f"score on {k} ax{'i' if k == 1 else 'e'}s (standard deviations)")
+    ax.spines[["top", "right"]].set_visible(False)
     legend(ax, entries)
     farthest = np.argsort(-excess, kind="stable")[:_N_NAMED]
-    write_names(ax, shown, {row: names.get(row, row) for row in farthest if excess[row] > 1})
+    farthest = farthest[excess[farthest] > 1]
+    write_all_names(ax, shown[farthest], shortened(names.get(row, row) for row in farthest))
     return ax
 
 

@@ -152,8 +152,8 @@ def test_the_spline_grid_of_an_affine_change_has_straight_lines():
 
 def test_a_biplot_of_symmetric_matrices_labels_each_entry_once():
     X = covariances(30, 3)
-    labels = set(texts(plot_biplot(PGA("spd", 2).fit(X), X, n_largest=9).texts)) - {""}
-    assert labels == {f"x{i}_{j}" for i in range(3) for j in range(i, 3)}
+    ax = plot_biplot(PGA("spd", 2).fit(X), X, n_largest=9, names=list("abc"))
+    assert set(texts(ax.texts)) - {""} == {"a", "b", "c", "a – b", "a – c", "b – c"}
 
 
 def test_edges_are_geodesics_of_the_disk():

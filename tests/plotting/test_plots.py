@@ -216,7 +216,7 @@ def test_solid_shapes_are_drawn_in_three_dimensions_with_their_edges():
     space = kendall(5, 3)
     X = make_scattered(space, variance=0.01, base_point=space.projection(np.eye(5, 3) * [3, 2, 1]))
     pga, edges = ConstantCurvaturePGA(space, 1).fit(X), np.array([[0, 1], [1, 2], [4, 2]])
-    ax = plot_modes(pga, steps=[0], edges=edges)
+    ax = plot_modes(pga, plt.figure().add_subplot(projection="3d"), steps=[0], edges=edges)
     ax.figure.savefig(io.BytesIO())
     lengths = [
         np.linalg.norm(np.diff(each, axis=1), axis=2)

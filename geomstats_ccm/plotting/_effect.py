@@ -1,0 +1,126 @@
+"""What a term of a linear model does to a point."""
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+import pandas
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.lines import Line2D
+
+from .._estimator.options import check_number
+from ..inference.model import LinearModel
+from ._along import draw_scene
+from ._common import STYLES
+from ._names import shortened
+from ._scene import Scene
+
+
+def plot_effect(
+    model: LinearModel,
+    term: str,
+    ax: Any = None,
+    *,
+    magnification: float = 1.0,
+    level: float | None = 0.05,
+    grid_shape: tuple[int, int] | None = None,
+    edges: Any = None,
+    n_parts: int = 10,
+    names: Any = None,
+    grid: bool | None = None,
+    cmap: Any = None,
+    **style: Any,
+) -> Any:
+    """Draw the fitted points of a term's levels, with the other terms held at their averages.
+
+    A covariate's levels are its 5th and 95th percentiles, and an interaction's are the combinations
+    of its factors'. Interactions that contain the term are left out, as in its test. Each kind of
+    point is drawn as by `plot_modes`, and the parts that the model's ``locate`` finds are marked.
+
+    Parameters
+    ----------
+    model : LinearModel
+        The result of `~geomstats_ccm.inference.linear_model`.
+    term : str
+        A term, as the model's table names it.
+    ax : matplotlib axes, optional
+        Where to draw; by default in a new figure.
+    magnification : float, default=1.0
+        The factor by which the points' logs at the mean are enlarged. The figure states it.
+    level : float or None, default=0.05
+        Parts are marked if their corrected p-value is at most this. None marks none.
+    grid_shape : tuple of (rows, columns), optional
+        Shows the points as images of this shape.
+    edges : array-like of shape (n_edges, 2), optional
+        The landmarks to join. By default none are, except along a curve or an outline.
+    n_parts : int, default=10
+        The most factors of a product, parts of a composition or named columns to show. Marked ones
+        come first.
+    names : sequence of str, optional
+        The names of all those factors, parts or columns, or of a matrix's variables.
+    grid : bool, optional
+        Whether planar landmarks get a thin-plate-spline grid. By default they do.
+    cmap : str or Colormap, optional
+        For matrices and images. ``"cividis"`` keeps the signs apart in a grey print.
+    **style
+        For matplotlib's ``plot``.
+
+    Returns
+    -------
+    matplotlib axes
+        The axes that were drawn in.
+
+    Examples
+    --------
+    >>> from geomstats.datasets.utils import load_connectomes
+    >>> from geomstats_ccm.inference import linear_model
+    >>> X, _, ill = load_connectomes()
+    >>> model = linear_model("correlation", X, "ill", {"ill": ill == 1})
+    >>> [each.get_text() for each in plot_effect(model, "ill").get_xticklabels()]
+    ['mean', 'False', 'True']
+    """
+    if not isinstance(model, LinearModel):
+        raise TypeError(
+            f"This needs the result of inference.linear_model, not {type(model).__name__}. For an "
+            "axis of an estimator, use plot_modes."
+        )
+    check_number("magnification", magnification, positive=True)
+    study = model._study
+    term = study.design.term_named(term)
+    levels, vectors = study.effect(term)
+    marked, found, rule = pandas.Index([]), None, ""
+    if level is not None:
+        check_number("level", level, below=1)
+        p_values = study.locate(term)["p_value"]
+        found, rule = p_values.index[p_values <= level], f"parts with corrected p ≤ {level:g}"
+        marked = _places(found, p_values.index, study.logs.space.shape)
+    lines = zip(range(len(levels)), cycle(STYLES))
+    scene = Scene(
+        study.logs.space,
+        study.description,
+        study.logs.base,
+        magnification * vectors,
+        np.zeros(vectors.shape[1]),
+        directions=vectors[::-1] - vectors.mean(axis=0),
+        titles=shortened(", ".join(map(str, each)) for each in levels),
+        styles=[
+            {"color": f"C{k}", "linestyle": s} | normalize_kwargs(style, Line2D) for k, s in lines
+        ],
+        columns=study.columns,
+        marked=marked,
+        grid_shape=grid_shape,
+        edges=edges,
+        n_parts=n_parts,
+        names=names,
+        grid=grid,
+        cmap=cmap,
+    )
+    return draw_scene(ax, scene, f"effect of {term}, magnification {magnification:g}×", found, rule)
+
+
+def _places(found: pandas.Index, parts: pandas.Index, shape: tuple[int, ...]) -> pandas.Index:
+    """Where some parts lie in a point: a matrix's pairs as they are, and others by position."""
+    if isinstance(parts, pandas.MultiIndex):
+        return found
+    n_unlisted = shape[0] - len(parts) if parts.name == "column" else 0  # the hyperboloid's time
+    return pandas.Index(n_unlisted + np.flatnonzero(parts.isin(found)))

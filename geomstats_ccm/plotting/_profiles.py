@@ -1,0 +1,215 @@
+"""Points as curves in one pair of axes: compositions, coordinates, densities and functions."""
+
+from typing import Any
+
+import numpy as np
+import pandas
+from matplotlib.colors import to_rgba
+from matplotlib.ticker import MaxNLocator
+from scipy.stats import norm
+
+from .._data.containers import to_backend
+from .._geometry.curvature import SINGULAR
+from .._geometry.matrices import Array
+from .._spaces.any_metric import AnyMetric
+from .._spaces.contract import Space
+from .._spaces.hyperbolic import Normals, NormalsByVariance
+from .._spaces.products import Product
+from .._spaces.spheres import FunctionSphere, Simplex, Sphere
+from ..features.normals import NormalEmbedding
+from ._captions import text_width
+from ._common import PLAIN, SMALL, equal_scales, new_axes, settle
+from ._marks import Entry, legend
+from ._names import names_of_parts
+from ._scene import Scene
+
+_SIZE = (4.8, 3.6)
+_SHAPES = "v<o>^sDPX*"  # of the steps' marks, which tell them apart in grey
+_SPREAD = 0.6  # of a part's place, over which the steps' marks stand side by side
+
+
+def _draw_curves(ax: Any, scene: Scene, places: Array, rows: Array, **own: Any) -> list[Entry]:
+    lines = [
+        ax.plot(places, row, **own | style)[0]
+        for row, style in zip(rows, scene.styles, strict=True)
+    ]
+    return list(zip(lines, scene.titles, strict=True))
+
+
+def _draw_parts(
+    ax: Any, scene: Scene, rows: Array, names: list[str], noun: str
+) -> tuple[Array, Array, list[Entry]]:
+    """Draw the marked parts and those that change most; give them, their marks' places, entries."""
+    is_marked = np.isin(np.arange(len(names)), scene.marked)
+    changes = np.ptp(np.vstack([rows, scene.mean.ravel().real]), axis=0)
+    shown = np.lexsort([-changes, ~is_marked])[: scene.n_parts]
+    shown = np.sort(shown) if len(shown) == len(names) else shown
+    offsets = _SPREAD * ((np.arange(len(rows)) + 0.5) / len(rows) - 0.5)
+    places, entries = np.arange(len(shown)) + offsets[:, None], []
+    for step, (title, style) in enumerate(zip(scene.titles, scene.styles, strict=True)):
+        own = {"marker": _SHAPES[step % len(_SHAPES)], "markersize": 4}
+        (line,) = ax.plot(places[step], rows[step, shown], **own | style | {"linestyle": "none"})
+        entries.append((line, title))
+    for part in range(1, len(shown), 2):
+        ax.axvspan(part - 0.5, part + 0.5, color="0.95", linewidth=0, zorder=0)
+    labels = [names[part] + " *" * int(is_marked[part]) for part in shown]
+    ax.set_xlim(-0.5, len(shown) - 0.5)
+    settle(ax)
+    is_tight = max(map(text_width, labels)) > 0.85 * ax.bbox.width * 72 / ax.figure.dpi / len(shown)
+    tilt = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_tight else {}
+    ax.set_xticks(range(len(shown)), labels, fontsize=SMALL - is_tight, **tilt, **PLAIN)
+    ax.set_xlabel("" if len(shown) == len(names) else f"{len(shown)} of the {len(names):,} {noun}s")
+    return shown, places, entries
+
+
+def _names_of_columns(scene: Scene, noun: str) -> list[str]:
+    own = scene.columns or map(str, range(scene.mean.size))
+    return names_of_parts(pandas.Index(own, name=noun), scene.names)
+
+
+def draw_composition(ax: Any, scene: Scene) -> Any:
+    """A cross marks a part whose root has changed sign, since the path has met a face."""
+    space, names = scene.space, _names_of_columns(scene, "part")
+    assert isinstance(space, Simplex)
+    roots = space.roots(*space.curvature.exp(np.vstack([scene.centre, scene.vectors])), scene.base)
+    reflected = roots[1:] * np.where(roots[0] < -SINGULAR, -1, 1) < -SINGULAR
+    ax = new_axes(ax, size=(_SIZE[0], _SIZE[1] + 0.035 * max(map(len, names))))
+    shown, places, entries = _draw_parts(ax, scene, scene.points, names, "part")
+    shares = (scene.points * reflected).sum(axis=1)
+    entries = [
+        (line, f"{title}, {share:.0%} reflected" if share >= 0.01 else title)
+        for (line, title), share in zip(entries, shares, strict=True)
+    ]
+    steps, parts = np.nonzero(reflected[:, shown])
+    if len(steps):
+        colors = [to_rgba(scene.styles[step]["color"]) for step in steps]
+        heights = scene.points[steps, shown[parts]]
+        crosses = ax.scatter(places[steps, parts], heights, 55, colors, marker="x", linewidth=0.8)
+        entries.append((crosses, "reflected in a face"))
+    ax.set_ylabel("proportion")
+    legend(ax, entries)
+    return ax
+
+
+def draw_coordinates(ax: Any, scene: Scene) -> Any:
+    """Few or named coordinates as parts, and many others as one curve for each step."""
+    rows, names = (
+        scene.points.reshape(len(scene.titles), -1).real,
+        _names_of_columns(scene, "column"),
+    )
+    ax = new_axes(ax, size=_SIZE)
+    if scene.columns or scene.names is not None or len(names) <= scene.n_parts:
+        entries = _draw_parts(ax, scene, rows, names, "column")[2]
+    else:
+        entries = _draw_curves(ax, scene, np.arange(len(names)), rows, linewidth=1)
+        ax.set_xlabel("column")
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        _mark_places(ax, np.asarray(scene.marked))
+    ax.set_ylabel("coordinate")
+    legend(ax, entries)
+    return ax
+
+
+def draw_directions(ax: Any, scene: Scene) -> Any:
+    """Unit vectors in space, in degrees east and north of the mean, with the third axis as pole."""
+    mean, pole = scene.mean, _names_of_columns(scene, "column")[2]
+    sphere, longitude = Sphere(2), np.arctan2(mean[1], mean[0])
+    east = np.array([-np.sin(longitude), np.cos(longitude), 0])
+    logs = sphere.to_tangent_vector(sphere.log(scene.points, mean), mean)
+    places = np.degrees(logs @ np.array([east, np.cross(mean, east)]).T)
+    ax, entries = new_axes(ax, size=_SIZE), []
+    for step, (place, title, style) in enumerate(
+        zip(places, scene.titles, scene.styles, strict=True)
+    ):
+        own = {"marker": _SHAPES[step % len(_SHAPES)], "markevery": [1], "linewidth": 0.8}
+        entries.append((ax.plot([0, place[0]], [0, place[1]], **own | style)[0], title))
+    equal_scales(ax)
+    ax.set_xlabel(f"degrees east of the mean ({', '.join(f'{each:.2f}' for each in mean)})")
+    ax.set_ylabel(f"degrees north, towards {'z' if pole == '2' else pole}", **PLAIN)
+    legend(ax, entries)
+    return ax
+
+
+def _mark_places(ax: Any, places: Array) -> None:
+    if len(places):
+        along_bottom = {"transform": ax.get_xaxis_transform(), "linewidth": 0}
+        ax.scatter(places, np.full(len(places), 0.02), 20, "k", marker="*", **along_bottom)
+
+
+def are_normals(scene: Scene) -> bool:
+    space = scene.space
+    factors = [each.space for each in space.groups] if isinstance(space, Product) else [space]
+    return isinstance(scene.before, NormalEmbedding) or all(isinstance(f, Normals) for f in factors)
+
+
+def _means_and_deviations(scene: Scene) -> Array:
+    """Rows of all means, and then all deviations."""
+    space, points = scene.space, scene.points
+    if isinstance(scene.before, NormalEmbedding):
+        return np.asarray(scene.before.inverse_transform(points))
+    if not isinstance(space, Product):
+        return points
+    powers = [[1, 0.5 if isinstance(each.space, NormalsByVariance) else 1] for each in space.groups]
+    pairs = [each.of(points) ** own for each, own in zip(space.groups, powers, strict=True)]
+    return np.concatenate(pairs, axis=1).mT.reshape(len(points), -1)
+
+
+def draw_normals(ax: Any, scene: Scene) -> Any:
+    """Each variable's densities on a baseline of their own."""
+    means, deviations = np.hsplit(_means_and_deviations(scene), 2)
+    variables = pandas.RangeIndex(means.shape[1], name="variable")
+    names = names_of_parts(variables, scene.names)
+    ax = new_axes(ax, size=(_SIZE[0], max(_SIZE[1], 0.3 * len(variables) + 1)))
+    spacing = 1.1 * norm.pdf(0) / deviations.min()
+    low, high = (means - 3 * deviations).min(), (means + 3 * deviations).max()
+    entries = []
+    for (step, variable), mean in np.ndenumerate(means):
+        deviation = deviations[step, variable]
+        x = np.sort(np.r_[np.linspace(low, high, 200), mean + deviation * np.linspace(-3, 3, 101)])
+        heights = norm.pdf(x, mean, deviation) + variable * spacing
+        (line,) = ax.plot(x, heights, **{"linewidth": 1.2} | scene.styles[step])
+        entries += [] if variable else [(line, scene.titles[step])]
+    ax.set(xlabel="value", ylabel="density")
+    if len(variables) > 1:
+        ax.set_yticks(spacing * variables, names, fontsize=SMALL, **PLAIN)
+        ax.set_ylabel(f"density ({spacing:.2g} between baselines)")
+    legend(ax, entries)
+    return ax
+
+
+def are_functions(space: Space) -> bool:
+    """Whether the points are functions, or distributions of one number that have a density."""
+    has_density = (
+        isinstance(space, AnyMetric) and getattr(space.manifold, "support_shape", None) == ()
+    )
+    return isinstance(space, FunctionSphere) or has_density
+
+
+def draw_functions(ax: Any, scene: Scene) -> Any:
+    space, points, quantity = scene.space, scene.points, "density"
+    if isinstance(space, AnyMetric):
+        places, values = _densities(space.manifold, points)
+    elif isinstance(space, FunctionSphere):
+        places, values = space.domain, points**2 / np.ptp(space.domain)
+        if (points.mean(axis=0) < -0.05 * points.max()).any():  # these are no roots of densities
+            values, quantity = points, "function"
+    ax = new_axes(ax, size=_SIZE)
+    entries = _draw_curves(ax, scene, places, values)
+    ax.set(xlabel="value", ylabel=quantity)
+    legend(ax, entries)
+    return ax
+
+
+def _densities(manifold: Any, points: Array) -> tuple[Array, Array]:
+    """The places that hold most of the mass of geomstats' distributions, and the densities."""
+
+    def densities(places: Array) -> Array:
+        with np.errstate(all="ignore"):
+            values = manifold.point_to_pdf(to_backend(points))(to_backend(places))
+        return np.nan_to_num(np.asarray(values), posinf=0).reshape(len(points), -1)
+
+    wide = np.geomspace(1e-9, 1e9, 4000)  # geomstats' families have positive values
+    masses = (densities(wide) * wide).cumsum(axis=1)
+    held = wide[((masses > 1e-3 * masses[:, -1:]) & (masses < 0.999 * masses[:, -1:])).any(axis=0)]
+    places = np.linspace(held[0], held[-1], 300)
+    return places, densities(places)
