@@ -23,7 +23,10 @@ from geomstats_ccm.datasets import make_wrapped_normal
 from .common import announce, duration, table
 from .suite import at_hand
 
-DIM, N_AXES, CHUNK_ROWS, WORKER_BYTES = 50, 5, 100_000, 10**9
+DIM = 50  # of the hyperbolic space
+N_AXES = 5
+CHUNK_ROWS = 100_000  # about 40 MB
+WORKER_BYTES = 10**9  # the limit of each worker
 
 
 class PassCounter(SchedulerPlugin):

@@ -16,7 +16,8 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-OURS, THEIRS = "geomstats_ccm:ConstantCurvaturePGA", "geomstats.learning.pca:TangentPCA"
+OURS = "geomstats_ccm:ConstantCurvaturePGA"
+THEIRS = "geomstats.learning.pca:TangentPCA"
 
 
 def _times(estimator: str, k: int | None, folder: Path, n_fits: int) -> list[float]:

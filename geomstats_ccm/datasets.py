@@ -48,7 +48,7 @@ def make_near_geodesic(
     >>> tuple(make_near_geodesic(Hypersphere(2), 50, variance=2.16).shape)
     (50, 3)
     """
-    own, random = _prepare(space, n_samples, random_state, variance=variance)
+    own, random = _prepare(space, n_samples, random_state, variance, base_point)
     check_number("noise", noise, below=variance**0.5)
     noise = noise / own.scale if own.rank > 1 else 0.0
     along = variance / own.scale**2 - noise**2
@@ -89,7 +89,7 @@ def make_scattered(
     >>> tuple(make_scattered(PoincareBall(5), 20).shape)
     (20, 5)
     """
-    own, random = _prepare(space, n_samples, random_state, variance=variance)
+    own, random = _prepare(space, n_samples, random_state, variance, base_point)
     radii = random.random((n_samples, 1)) ** (1 / own.rank)
     vectors = radii * normalized(random.normal(size=(n_samples, own.rank)))
     return _exp(own, _with_variance(vectors, variance / own.scale**2), base_point)
@@ -114,7 +114,7 @@ def make_wrapped_normal(
     >>> tuple(make_wrapped_normal(Hyperboloid(10), 200, variance=4.0).shape)
     (200, 11)
     """
-    own, random = _prepare(space, n_samples, random_state, variance=variance)
+    own, random = _prepare(space, n_samples, random_state, variance, base_point)
     shares = 1 / np.arange(1, own.rank + 1)
     vectors = random.normal(size=(n_samples, own.rank))
     vectors *= np.sqrt(variance * shares / shares.sum()) / own.scale
@@ -149,6 +149,10 @@ def embed_hierarchy(
     >>> tuple(embed_hierarchy(PoincareBall(3), [-1, 0, 0, 1, 1]).shape)
     (5, 3)
     """
+    if isinstance(space, str):
+        raise ValueError(
+            f"The name {space!r} has no size here. Pass a space such as PoincareBall(10)."
+        )
     own = constant_curvature_space(space, "this generator")
     if own.curvature.sign >= 0 or own.dim < 2:
         raise ValueError(f"A tree needs a hyperbolic space of dimension 2 or more, not {own.name}.")
@@ -182,11 +186,11 @@ def _parents(tree: Any) -> Array:
 
 
 def _prepare(
-    space: Any, n_samples: int, random_state: Any, variance: float
+    space: Any, n_samples: int, random_state: Any, variance: float, base_point: Any
 ) -> tuple[ConstantCurvature, np.random.Generator]:
     check_count("n_samples", n_samples, 2)
     check_number("variance", variance, positive=True)
-    return constant_curvature_space(space, "this generator"), generator_of(random_state)
+    return constant_curvature_space(space, "this generator", base_point), generator_of(random_state)
 
 
 def _with_variance(vectors: Array, variance: float) -> Array:

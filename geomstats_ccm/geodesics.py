@@ -79,7 +79,7 @@ def descend(
 
 
 def _apply(step: Callable[..., Any], space: Any, point: Any, base_point: Any, vector: Any) -> Any:
-    own = constant_curvature_space(space, "this function")
+    own = constant_curvature_space(space, "this function", base_point)
     base = checked_base(own, base_point, POINT_TOL)
     check_same_names(point=point, base_point=base_point, tangent_vec=vector)
     tol = max(tolerance_for(each, POINT_TOL) for each in (base_point, vector))

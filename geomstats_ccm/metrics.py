@@ -17,7 +17,8 @@ from ._spaces.contract import ConstantCurvature, DistanceGradient, Space, centre
 __all__ = ["distortion", "neighbor_recall"]
 
 _ROWS = 4000  # up to here all pairs count; beyond, about as many pairs
-_LEAST_QUERIES, _LARGEST_POOL = 400, 100_000
+_LEAST_QUERIES = 400  # rows whose distances are measured, however dear those are
+_LARGEST_POOL = 100_000  # rows among which neighbours are sought
 _BATCH_PAIRS = 2**19
 _EQUAL = 1e-12  # distances below this share of the data's spread are rounding
 

@@ -8,7 +8,7 @@ from scipy.cluster.hierarchy import linkage
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import shortest_path
 
-from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA
+from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, project_on_geodesic
 from geomstats_ccm.datasets import (
     embed_hierarchy,
     make_near_geodesic,
@@ -87,3 +87,10 @@ def test_kendall_shapes_have_the_variance_asked_for(make, shape):
 def test_points_that_are_folded_back_warn(name, variance):
     with pytest.warns(UserWarning, match="folded back"):
         make_scattered(example(name)[0], variance=variance)
+
+
+def test_a_name_takes_its_size_from_a_base_point():
+    X = make_scattered("sphere", 5, base_point=[0, 0, 1])
+    assert_allclose(project_on_geodesic("sphere", X, [0, 0, 1], [1, 0, 0])[:, 1], 0, atol=1e-15)
+    with pytest.raises(ValueError, match="takes its size from data"):
+        make_scattered("sphere")

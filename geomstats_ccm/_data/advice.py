@@ -194,12 +194,13 @@ def shape_advice(trial: Trial, space: Space, rows: Any) -> str:
             readings.append(trial.tested(" ".join(space.check.conversions(some))))
     if not any(readings):
         readings = ["Pass one point per row."]
-        if _has_lengths(rows.shape, space.shape):
-            readings.append("The axes may be in another order, but none gives valid points.")
+        if len(rows.shape) > len(space.shape) and space.shape in permutations(
+            rows.shape, len(space.shape)
+        ):
+            readings = [
+                "The rows must run along the first axis, and a point's own axes must come last. No "
+                "order of the axes gives valid points, so the values may have a fault too."
+            ]
         if other is not None:
             readings.append(f"Rows of this shape belong to {other.name}.")
     return " ".join(filter(None, ["Reshape your data." * (rows.ndim == 1), *readings]))
-
-
-def _has_lengths(shape: tuple[int, ...], point: tuple[int, ...]) -> bool:
-    return len(shape) == len(point) + 1 and point in permutations(shape, len(point))

@@ -239,7 +239,7 @@ class _LargeRows:
         )
 
     def in_float32(self) -> "_LargeRows":
-        worth = self.cloud.store.n_rows and not self.cloud.store.narrow  # only if the cast is kept
+        worth = self.cloud.store.n_rows and not self.cloud.store.narrow  # else each pass would cast
         return _LargeRows(
             self.cloud, self.base, self.deflations, self.merged, np.float32 if worth else float
         )

@@ -193,7 +193,8 @@ class OnDisk:
             return np.concatenate([kept, new]) if len(kept) else new
 
 
-_LARGE, _SPARSE_SHARE = 2**21, 0.08  # entries, and the share of them that may be stored
+_LARGE = 2**21  # entries, below which sparse rows would save less than finding them costs
+_SPARSE_SHARE = 0.08  # of the entries: with fewer that are not 0, sparse passes are faster
 _LOADED = 2**16  # entries up to which an array on disk is simply read
 
 # What is not an array but holds one, by an attribute that tells it, and the way to that array.

@@ -22,7 +22,7 @@ from .._geometry.matrices import (
     squared_norms,
 )
 
-SMALL = 4096  # up to so many rows are worth neither blocks nor a sample
+SMALL = 4096  # rows, up to which data are one block and need no sample
 _GOLDEN = (5**0.5 - 1) / 2
 
 

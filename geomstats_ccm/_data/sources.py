@@ -45,13 +45,14 @@ def check_memory(n_entries: float, what: str, cure: str) -> None:
         )
 
 
-_BLOCK_ENTRIES = 2**19
-_LEAST_ROWS, _BLOCK_ROWS = 2**9, 2**16
-_SPARSE_BLOCK_ROWS = 2**15
+_BLOCK_ENTRIES = 2**19  # of a block, so that its temporaries stay in the cache
+_LEAST_ROWS = 2**9  # of a block, below which the interpreter's time would outweigh numpy's
+_BLOCK_ROWS = 2**16  # the most in a block, however narrow they are
+_SPARSE_BLOCK_ROWS = 2**15  # the most in a block of sparse rows
 # Smaller inputs get the memory of one with this many entries; smaller blocks would spend their time
 # in the interpreter.
 _LEAST_ENTRIES = 2_500_000
-NARROW = 12  # columns
+NARROW = 12  # columns, up to which numpy is faster on rows that are stored column by column
 
 # A kernel gets a block of rows as stored, their weights or None, and the index of the first.
 SourceKernel = Callable[[Array, Array | None, int], tuple[Any, ...]]

@@ -91,8 +91,8 @@ def minimize_from_starts(
 
 
 _MEMORY = 20  # pairs that L-BFGS remembers
-# Relative gains at which a minimisation ends: within a search, and at last.
-ROUGH_GAIN, PRECISE_GAIN = 1e-6, 1e-13
+ROUGH_GAIN = 1e-6  # relative: a step that gains less ends a minimisation within a search
+PRECISE_GAIN = 1e-13  # and the winner's last minimisation, since less is rounding
 
 # From the frame and the numbers to the cost, and its gradients in both.
 FrameCost = Callable[[Array, Array], tuple[float, Array, Array]]

@@ -116,20 +116,33 @@ class Spread:
         return Optimum(self(frame, _NO_NUMBERS, gradient=False)[0], frame, _NO_NUMBERS)
 
 
-# Pairs in one evaluation: to screen starts, to minimise, to rank the ends, and at last.
-_SCREEN, _SEARCH, _RANKING, _FINAL = 16_000, 64_000, 400_000, 1_200_000
+# A frame is a set of ideal points, and a single is a direction that would be a good one alone.
+_SCREEN = 16_000  # pairs of rows on which starts are screened
+_SEARCH = 64_000  # pairs on which the best starts are minimised
+_RANKING = 400_000  # pairs on which their ends are ranked
+_FINAL = 1_200_000  # pairs on which the winner is minimised
 _RANKED_ROWS = 12_000  # the sample on which the ends are ranked
-_N_SINGLES, _N_KEPT, _N_STEPS = 192, 48, 3  # single directions: tried, kept, and their steps
-_BLUR = 0.03  # the angle by which rows count as off a single direction, so that clusters peak
-# The first frames: how many are screened, how many of those are minimised, and in how many steps.
-_N_STARTS, _N_MINIMIZED, _N_ITERATIONS = 192, 16, 12
-_N_GENERATIONS, _N_EXCHANGES, _N_HOPS = 4, 24, 6  # and the starts of each
+_N_SINGLES = 192  # directions of rows that are tried as singles
+_N_STEPS = 3  # by which each of those is improved
+_N_KEPT = 48  # singles from which frames are built
+_BLUR = 0.03  # radians that are added between rows and a single, so that a cluster has one peak
+_N_STARTS = 192  # first frames that are screened
+_N_MINIMIZED = 16  # of those, the best that are minimised
+_N_ITERATIONS = 12  # of each such minimisation
+_N_GENERATIONS = 4  # rounds in which the best frames are varied
+_N_LEADERS = 3  # the best frames that are varied
+_N_EXCHANGES = 24  # starts in a round that replace one ideal point
+_N_HOPS = 6  # starts in a round that move every ideal point a little
 _N_NEIGHBOURS = 8  # a hop leans each ideal point toward or away from one of its nearest singles
-# Frames that are varied, rows that are tried for each ideal point, and frames ranked on all rows.
-_N_LEADERS, _N_NUDGES, _N_FINALISTS = 3, 32, 6
-_FAR, _APART, _NEAR, _SAME = 0.9, 0.98, 0.995, 0.9999  # cosines between ideal points
-# Relative gains that end a minimisation. Without all pairs, later digits are the sample's own.
-_EXACT_GAIN, _SAMPLED_GAIN = 1e-10, 2e-5
+_N_NUDGES = 32  # nearby rows that are tried in the place of an ideal point
+_N_FINALISTS = 6  # frames that are ranked on all rows
+# Two frames differ if some ideal point of one has a cosine below these to all of the other's.
+_FAR = 0.9  # for leaders, which should lie in different regions
+_APART = 0.98  # for starts, which should lie in different basins
+_NEAR = 0.995  # for finalists and first nudges, whose basins may be neighbours
+_SAME = 0.9999  # for the last nudges, where only repeats are left out
+_EXACT_GAIN = 1e-10  # relative: a smaller gain ends a minimisation on all pairs
+_SAMPLED_GAIN = 2e-5  # and one on a sample, whose further digits are only its own
 
 
 def _best(optima: list[Optimum], count: int, cos: float) -> list[Optimum]:
@@ -174,7 +187,7 @@ class _Search:
         singles = _singles(
             sample_of(rows, SMALL / 2, task.spectrum.total, sampling_offset).block, sampling_offset
         )
-        # A draw takes rows evenly along their order, so in this one each cluster gets its share.
+        # A sample takes rows at even steps. Sorted by their nearest single, every cluster is in it.
         parts = rows.block.u @ singles.T
         order = np.lexsort([rows.block.c - parts.max(axis=1), parts.argmax(axis=1)])
         rows = SmallRows(rows.curvature, rows.block.subset(order, 1.0))
@@ -187,7 +200,8 @@ class _Search:
         self.ranking = Spread(more, _RANKING, random, rough=True)
         self.rows = normalized(more.u[more.squares > 0])
         linear = completed(task.spectrum.vectors[: self.k], self.k)
-        linear = linear * np.copysign(1, linear @ self.rows[-1])[:, None]  # as any isometry has it
+        # Eigenvectors have arbitrary signs. A row sets them, so that no isometry changes them.
+        linear = linear * np.copysign(1, linear @ self.rows[-1])[:, None]
         self.singles = np.vstack([singles, linear, -linear])
         self.found: list[Optimum] = []
         self._minimize([linear, -linear], 2, _APART, 0.1)
@@ -212,7 +226,7 @@ class _Search:
         """Frames with the direction of a nearby row in the place of one ideal point."""
         for index in self.random.permutation(self.k)[:_N_LEADERS]:
             nearest = np.argsort(-self.rows @ frame[index])
-            ranks = len(nearest) ** self.random.uniform(0, 0.8, _N_NUDGES)  # on every scale
+            ranks = len(nearest) ** self.random.uniform(0, 0.8, _N_NUDGES)  # near and far alike
             for row in nearest[ranks.astype(int) - 1]:
                 yield self._frame(np.vstack([self.rows[row], np.delete(frame, index, axis=0)]))
 

@@ -14,7 +14,8 @@ from .._geometry.minimize import Settings
 from .._geometry.procrustes import aligned
 from .._reporting import warn, warn_not_converged
 from .._spaces.contract import ConstantCurvature, DistanceHessian, FittedBasis, curvature_of
-from .._spaces.products import Copies, Product, copies_of
+from .._spaces.copies import Copies
+from .._spaces.products import Product, copies_of
 from .._spaces.pullback import Pullback
 from .._spaces.shapes import KendallShapes
 from .._spaces.spheres import Projective

@@ -23,17 +23,17 @@ from .._geometry.minimize import Settings, best_distinct, minimize_from_starts
 from .._spaces.contract import ConstantCurvature, Space
 from .local_mean import Mean, local_mean, mean_from_sample
 
-_N_BINS = 2**12  # of a circle
-_N_STARTS = 128  # near the data; as many again lie opposite
+_N_BINS = 2**12  # into which a circle's angles are sorted, in place of a sort of all rows
+_N_STARTS = 128  # starts near the data; their opposite points are starts too
 _PUSH = 0.3  # off the data, so that the starts also leave any subsphere that holds them all
-_SAMPLE_ERROR = 0.08  # relative: more than a sample misjudges one variance against another
+_SAMPLE_ERROR = 0.08  # relative: a sample misjudges the ratio of two variances by less
 # On all rows: how many points move downhill, how far apart, for how many passes, after being shaken
 # by what angle. Near-uniform data have basins within basins, on every scale.
 _ROUNDS = ((32, 0.25, 10, 0), (8, 0.1, 8, 0.25), (4, 0.03, 8, 0.08))
-_N_SHAKEN = 64
+_N_SHAKEN = 64  # new starts near the best points, in each round that shakes them
 _N_SHAPE_STARTS = 6  # rows from which a mean of widely spread shapes is sought too
-# A point at this angle from the mean is distant, and within this share of its variance as good.
-_DISTANT, NEARLY = 0.3, 1e-3
+_DISTANT = 0.3  # radians: a rival so far from the mean is another answer, and not the same one
+NEARLY = 1e-3  # a rival whose variance is within this share of the mean's is nearly as good
 
 
 def circle_means(rows: Rows) -> Array:

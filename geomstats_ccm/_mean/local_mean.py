@@ -16,9 +16,8 @@ from .._spaces.contract import ConstantCurvature, Space
 _MEMORY = 8  # steps that L-BFGS remembers
 _SPREAD_SHAPES = 0.25  # shapes have no proof of their mean, which is trusted up to this variance
 _LEAST_HESSIAN = 0.01  # of the model, where data all over a sphere leave the variance nearly flat
-# The mean has met the noise of the logs if so many steps in a row are no shorter than an earlier
-# one, which was within this share of the data's spread.
-N_STALLED, LEAST_NOISE = 4, 1e-6
+N_STALLED = 4  # so many steps in a row that get no shorter show that the logs' noise is reached
+LEAST_NOISE = 1e-6  # of the data's spread: longer steps are never taken for that noise
 # A mean of axes or quaternions is the only one if all rows lie nearer to it than π/4. At that very
 # distance there can be two, so the proof keeps a margin, within which the search decides.
 UNIQUE_RADIUS = np.pi / 4 - 0.01

@@ -60,7 +60,7 @@ def newton_mean(cloud: Cloud, factor: DistanceHessian, settings: Settings) -> Me
     base = rough.point.reshape(cloud.space.shape)
 
     def expand_all(bases: Array) -> _Expansion:
-        nonlocal base  # the cloud keeps the last logs for this very object
+        nonlocal base  # the cloud knows the base of its kept logs by identity
         base = bases.reshape(cloud.space.shape)
         variance, mean_log = cloud.at(base).sum(_moments)
         return _Expansion(variance, mean_log.reshape(-1, factor.dim), hessian)

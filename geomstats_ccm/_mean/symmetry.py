@@ -19,13 +19,19 @@ from .._spaces.shapes import PreShapes
 from .._spaces.spheres import Sphere
 
 _MOST = 0.5  # the share of the variance that rotations may hold
-_ROWS, _ENTRIES = 512, 2**20  # the most that are looked at, which keeps the check unnoticed
-_PROBES, _OPPOSED = 16, -0.3  # the check for signs needs a pair of rows with a cosine below this
-# Folding takes 60% off the variance of any data that cover the sphere. So it must take off more,
-# and there must be one clear axis: its variance so many times the next, and significantly so.
-_MOSTLY_SIGNS, _CLEAR, _SIGNIFICANT = 0.7, 3, 8
-# Quaternions with a positive scalar are cut where it is 0, and go on at the opposite point.
-_AT_CUT, _OPPOSITE, _CUT_GAIN = 0.05, -0.999, 0.25
+_ROWS = 512  # the most that are looked at, so that the check costs little beside a fit
+_ENTRIES = 2**20  # and of wide rows, the most entries
+_PROBES = 16  # rows that are compared with all others, before signs are suspected
+_OPPOSED = -0.3  # a cosine that one such pair must be below
+# Identifying opposite points takes 60% off the variance of any data that cover the sphere. So
+# random signs show only if it takes off more, and if the rows have one clear axis.
+_MOSTLY_SIGNS = 0.7  # the share of the variance that it must take off
+_CLEAR = 3  # the least ratio of that axis's variance to the next
+_SIGNIFICANT = 8  # the least squared gap between the two, in standard errors
+# Quaternions that are stored with a positive scalar jump to the opposite point where it is 0.
+_AT_CUT = 0.05  # the largest scalar of a row beside that jump
+_OPPOSITE = -0.999  # the cosine between two rows on either side of it
+_CUT_GAIN = 0.25  # the share of the variance that mending the jump must take off
 _ALIGNMENTS = 3  # rounds of Procrustes analysis, which give the variance to a few digits
 
 

@@ -17,9 +17,12 @@ from .._mean.global_mean import circle_means
 
 _SEARCHED_ROWS = 3000  # the sample on which starts compete
 # Up to this dimension, spheres through a few rows are screened as starts. Beyond, they are poor.
-_SEARCHED_DIM, _N_STARTS, _N_MINIMIZED = 4, 96, 4
+_SEARCHED_DIM = 4
+_N_STARTS = 96  # such spheres that are screened
+_N_MINIMIZED = 4  # of those, the best that are minimised
 _SEARCH_ITERATIONS = 40  # for each start; only the winner goes on, on all rows
-_FEW_ROWS, _N_SPLITS = 200, 3  # so few rows are split in halves several times
+_FEW_ROWS = 200  # with fewer, one split into halves would judge a small sphere by chance
+_N_SPLITS = 3  # so they are split this often
 
 
 class Nest(NamedTuple):

@@ -23,6 +23,7 @@ _CHEAP_WORK = 3e8  # multiplications up to which a fit solves tied axes as preci
 _FEW_PASSES = 8
 _LEAST_SHARE = 1e-3  # of the top variance: float32's rounding is far below such an axis
 _LEAST_VARIANCE = 1e-12  # its square is still far from float32's least number
+_LEAST_PASS = 8  # a pass reads every row, so for fewer axes it costs as much as for this many
 
 
 class ClosedForm(CurvatureMethod, AxisMethod):
@@ -44,46 +45,76 @@ class ClosedForm(CurvatureMethod, AxisMethod):
 
 def _exact_axes(task: Task, objective: Objective) -> Iterator[Axes]:
     """Up to ``n_axes`` nested optimal axes, a group at a time; fewer if the data span fewer."""
-    rows, settings, n_wanted = task.rows, task.settings, task.n_axes
-    problem = Problem(rows, objective, task.spectrum, np.empty((0, rows.dim)))
-    # Each group costs a spectrum and many passes however small it is, so groups are of equal size.
-    group = 1 if objective.softness else math.ceil(n_wanted / math.ceil(n_wanted / GROUP))
-    search = Search(settings)
-    # Even a pass for one axis reads all rows, which takes as long as multiplying by eight.
-    n_cheap = _CHEAP_WORK / (rows.n_rows * rows.dim * max(n_wanted, 8))
-    float32 = _ties_in_float32(task, objective, n_cheap)
-    frame = None  # the rows' coordinates, once they have shed the columns of the axes found
+    remainder = _Remainder(task, objective)
+    while remainder.has_free_directions():
+        yield remainder.next_axes()  # line 6
+        remainder.descend()  # line 7, by Algorithm 2
 
-    def lifted(axes: Array) -> Array:
-        return axes if frame is None else axes @ frame
 
-    while count := min(problem.spectrum.n_trusted(task.floor), n_wanted, group):
+class _Remainder:
+    """The rows that the axes found so far leave, in which the next are sought.
+
+    It holds what makes the algorithm fast: groups of axes that share their passes, and float32.
+    """
+
+    def __init__(self, task: Task, objective: Objective) -> None:
+        self.task, self.objective, self.search = task, objective, Search(task.settings)
+        self.rows, self.n_wanted = task.rows, task.n_axes
+        self.problem = Problem(task.rows, objective, task.spectrum, np.empty((0, task.rows.dim)))
+        # Each group costs a spectrum and many passes however small it is, so they are of one size.
+        n_groups = task.n_axes if objective.softness else math.ceil(task.n_axes / GROUP)
+        self.group_size = math.ceil(task.n_axes / n_groups)
+        work = task.rows.n_rows * task.rows.dim * max(task.n_axes, _LEAST_PASS)
+        self.n_cheap_passes = _CHEAP_WORK / work
+        self.allows_float32 = _ties_in_float32(task, objective, self.n_cheap_passes)
+        self.is_coarse = False  # whether the last axes were found in float32
+        self.frame: Array | None = None  # of the rows' coordinates, once they have fewer columns
+        self.last_axes = self.problem.fixed  # in those coordinates
+
+    def has_free_directions(self) -> bool:
+        """Whether more axes are wanted, and the rows still spread beyond rounding."""
+        return bool(self.n_wanted and self.problem.spectrum.n_trusted(self.task.floor))
+
+    def next_axes(self) -> Axes:
+        """The next group of axes, each optimal given those before it."""
+        problem, task = self.problem, self.task
         if problem.n_free == 1:  # the last direction of all leaves no choice
-            yield Axes(lifted(completed(problem.fixed, problem.rows.dim)[-1:]))
-            return
-        # Line 6: find the next axes.
-        if task.first is not None and n_wanted == task.n_axes:
+            self.n_wanted = 0
+            return Axes(self._lifted(completed(problem.fixed, problem.rows.dim)[-1:]))
+        if task.first is not None and self.n_wanted == task.n_axes:
             starts = task.first[None]
         else:
-            starts = search.starts(problem, min(count, problem.n_free - 1))
-        found, coarse = _optima(replace(problem, rows=rows), starts, settings, n_cheap, float32)
+            count = min(problem.spectrum.n_trusted(task.floor), self.n_wanted, self.group_size)
+            starts = self.search.starts(problem, min(count, problem.n_free - 1))
+        precise = replace(problem, rows=self.rows)
+        found, self.is_coarse = _optima(
+            precise, starts, task.settings, self.n_cheap_passes, self.allows_float32
+        )
+        self.last_axes = found.axes
+        self.n_wanted -= len(found.axes)
         # With the default options an axis's cost is the error, though perhaps in float32.
-        is_error = (objective.name, objective.descent) == ("error", "transport")
+        is_error = (self.objective.name, self.objective.descent) == ("error", "transport")
         error = (1 - 10 * FLOAT32_ROUNDING) * found.costs[-1] if is_error else 0.0
-        yield Axes(lifted(found.axes), found.n_iter, found.converged, error)
-        n_wanted -= len(found.axes)
-        if not n_wanted:
+        return Axes(self._lifted(found.axes), found.n_iter, found.converged, error)
+
+    def descend(self) -> None:
+        """Take the last axes out of the rows, and guess the next from a PCA of the logs."""
+        if not self.n_wanted:
             return
-        # Line 7: deflate, and guess the axes that follow.
-        fixed, basis = np.vstack([problem.fixed, found.axes]), None
-        if rows.kept and len(fixed) >= group > 1 and 2 * n_wanted >= problem.n_free:
+        fixed, basis = np.vstack([self.problem.fixed, self.last_axes]), None
+        # If most directions are still wanted, it pays to give the rows fewer columns.
+        is_long_way = 2 * self.n_wanted >= self.problem.n_free
+        if self.rows.kept and len(fixed) >= self.group_size > 1 and is_long_way:
             basis = complement(fixed)
-            fixed, frame = np.empty((0, len(basis))), lifted(basis)
-        rows = rows.deflated(found.axes, basis)
-        seen = rows.in_float32() if coarse else rows  # guesses and starts need no more
-        scatter = Scatter(seen, logs_of(rows.curvature), min(group, n_wanted))
-        spectrum = scatter.spectrum(START_RESIDUAL)
-        problem = Problem(seen, objective, spectrum, fixed)
+            fixed, self.frame = np.empty((0, len(basis))), self._lifted(basis)
+        self.rows = self.rows.deflated(self.last_axes, basis)
+        seen = self.rows.in_float32() if self.is_coarse else self.rows  # guesses need no more
+        scatter = Scatter(seen, logs_of(seen.curvature), min(self.group_size, self.n_wanted))
+        self.problem = Problem(seen, self.objective, scatter.spectrum(START_RESIDUAL), fixed)
+
+    def _lifted(self, axes: Array) -> Array:
+        """Axes in the task's coordinates, from those of the rows."""
+        return axes if self.frame is None else axes @ self.frame
 
 
 def _optima(

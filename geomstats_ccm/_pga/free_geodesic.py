@@ -33,9 +33,11 @@ from .objectives import Objective
 
 _SCREENING = 1.5e6  # rows times new geodesics, in each generation
 _MOST_STARTS = 2000  # new geodesics in a generation, however few the rows are
-_ROUNDS = ((64, 3), (16, 8))  # geodesics and steps
-_N_GENERATIONS, _N_LEADERS = 3, 6
-_N_POLISHED, _CLOSE = 3, 5e-3  # on all rows: how many, and how far behind, relatively
+_ROUNDS = ((64, 3), (16, 8))  # in each round, the geodesics that are kept and their steps
+_N_GENERATIONS = 3  # of new geodesics through pairs of points
+_N_LEADERS = 6  # the best geodesics, whose ends later generations join to other rows
+_N_POLISHED = 3  # geodesics that may be minimised on all rows
+_CLOSE = 5e-3  # relative: those farther behind the best are not
 _N_ROUNDS = 5  # of the polish, each from where the last ended
 
 

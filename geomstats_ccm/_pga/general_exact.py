@@ -118,7 +118,7 @@ class GeneralExact(GeneralLinearized):
             return self.space.squared_distance_with_gradient(targets, vectors)
 
         for guess in (axis for each in super().axes(task) for axis in each.vectors):
-            if np.sum((fixed @ guess) ** 2) > 1 - 1e-12:  # earlier axes have taken its place
+            if np.sum((fixed @ guess) ** 2) > 1 - 1e-12:  # it lies in the span of the earlier axes
                 guess = completed(fixed, len(fixed) + 1)[-1]
             found = Axes(orthonormalized(guess[None], fixed))
             if len(fixed) + 1 < logs.shape[1]:  # the last direction of all leaves no choice

@@ -17,7 +17,7 @@ from .._geometry.matrices import Array, normalized, orthonormalized
 from .objectives import Objective, evaluate
 from .spectrum import Spectrum
 
-_HISTORY_ENTRIES = 2**21  # very long axes remember fewer steps, down to half, to keep within this
+_HISTORY_ENTRIES = 2**21  # of the remembered steps; long axes remember fewer, down to half
 HISTORY = 8  # steps that L-BFGS remembers
 _WIDEST_STEP = 0.5  # radians
 _DAMPING = 0.2  # Powell's: a step that meets no curvature makes the next five times as long
@@ -25,8 +25,8 @@ _LEAST_HESSIAN = 0.03  # the floor of the modelled Hessian, relative to that of 
 # A nearly tied axis stops when the solver expects the error to fall by less than this share, which
 # is a quarter of the promised 1e-7.
 TIED_GAIN = 2.5e-8
-# Relative changes of a cost that may be rounding.
-_ROUNDING, FLOAT32_ROUNDING = 1e-13, 1e-6
+_ROUNDING = 1e-13  # a relative change of a cost that may be rounding
+FLOAT32_ROUNDING = 1e-6  # the same, for rows in float32
 
 
 @dataclass(frozen=True)
@@ -189,7 +189,7 @@ def minimize_axes(
         moving = ~_converged(state, steps, stop.tol, min_gain)
         if nested:
             moving = np.logical_or.accumulate(moving)
-            if not moving[0]:  # the next axis takes the lead, and its count begins
+            if not moving[0]:  # the first has converged, so the next begins to count its iterations
                 n_iter_this_axis = 0
         ends[state.position], costs[state.position] = state.axes, state.costs
         if not moving.any():

@@ -40,7 +40,7 @@ class Objective(NamedTuple):
     descent: str = "transport"
     # The variance has a kink at t = 0 for each row beyond π/2. This width rounds it off.
     softness: float = 0.0
-    # Far hyperbolic rows make narrow minima. Treating each as an angle off each axis merges them.
+    # An angle that is added between each row and each axis, which merges far rows' narrow minima.
     blur: Array | None = None
     rough: bool = False  # float32 will do: the costs only rank candidates
 

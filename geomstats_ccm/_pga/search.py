@@ -30,16 +30,19 @@ class Round(NamedTuple):
 
 _N_STARTS = 512  # candidates that are ranked before the first round
 _FULL_DIM = 8  # with fewer free dimensions there are fewer starts in proportion
-_FIRST, _SECOND, _LAST = Round(64, 3, 0.2), Round(16, 4, 0.2), Round(6, 6, 0.05)
-_KINKED = (
-    5  # times the passes of each round, since minimisations crawl along the kinks of the variance
-)
+_FIRST = Round(64, 3, 0.2)  # many candidates, on a small sample
+_SECOND = Round(16, 4, 0.2)  # the best of those, on a larger one
+_LAST = Round(6, 6, 0.05)  # the best again, on all rows, where close ones count as different
+_KINKED = 5  # times the passes of each round, since minimisations crawl along a cost's kinks
 _ROUND_SIZE = 2**17  # candidates times rows, in each round but the last, which has all rows
 _SAMPLE_SHARE = 1 / 16  # of the size of large data; the search holds a few copies of its sample
 _THOROUGH = 8  # times the starts and the candidates, for search="thorough"
-_FAR_ROW = 0.1  # a row makes a narrow minimum once its share of the mean |u|² is this much error
-# Treating rows as these angles off every axis merges their narrow minima into their cluster's.
-_BLURS, _N_LEADERS, _N_NEARBY = (0.1, 0.02), 4, 32
+# A far hyperbolic row makes a narrow minimum at its own direction. That is expected where its |u|²,
+# divided by the number of rows, exceeds this share of the mean error.
+_FAR_ROW = 0.1
+_BLURS = (0.1, 0.02)  # radians that are added between rows and axes, to merge a cluster's minima
+_N_LEADERS = 4  # the best candidates, whose clusters are searched for narrow minima
+_N_NEARBY = 32  # rows near those, whose directions join the last round
 _NEGLIGIBLE = 2e-5  # a relative gain that is not worth looking for
 _PATIENCE = 8  # searches that may gain nothing before a fit stops searching
 # Local minima differ by a small part of what their axis explains. On a large sphere there is no
@@ -67,7 +70,7 @@ class Search:
         rows, guesses = whole.rows, whole.spectrum.vectors[:count]
         level = whole.spectrum.values[0] < _LEAST_EXPLAINED * whole.spectrum.total
         if rows.curvature.sign > 0 and rows.n_rows > SMALL and level and not self.thorough:
-            self.patience -= count  # as if they had been searched to no gain
+            self.patience -= count  # these axes count as searches in vain
             return guesses
         if self.patience <= 0:
             return guesses
@@ -81,7 +84,7 @@ class Search:
                     if index:
                         return guesses[:index]
                     return self._on_all_rows(whole, sample, basis, found, narrow)
-                # All candidates have met the guess, so this search has gained nothing.
+                # All candidates have ended at the linearized start's minimum: a search in vain.
                 guess = found.axes[:1]
                 self.patience -= 1
             if not self.patience or index + 1 == count:
@@ -109,7 +112,9 @@ class Search:
             axes = np.vstack([axes, _cluster_centres(few, leaders), near])
         axes = axes if basis is None else axes[:, :-1] @ basis
         axes, costs, *_ = self._round(_LAST, whole, axes)
-        if costs.min() >= costs[0] - _NEGLIGIBLE * abs(costs[0]):  # the guess has held
+        if costs.min() >= costs[0] - _NEGLIGIBLE * abs(
+            costs[0]
+        ):  # no candidate beats the linearized start
             self.patience -= 1
         return axes[[costs.argmin()]]
 

@@ -25,16 +25,16 @@ from .._geometry.matrices import (
 )
 
 N_NEIGHBOURS = 32  # eigenvectors after those wanted: an axis's slow directions lie among them
-# Relative residuals of eigenvectors that are the result, and of those that are only starts.
-FINAL_RESIDUAL, START_RESIDUAL = 1e-11, 1e-2
+FINAL_RESIDUAL = 1e-11  # relative, of eigenvectors that are the result
+START_RESIDUAL = 1e-2  # and of those from which a solver only starts
 # A scatter matrix squares the condition number. Its eigenvectors are trusted down to this fraction
 # of the top eigenvalue; those below come from a new scatter of what is left.
 _TRUSTED = 1e-6
 _KRYLOV_SHARE = 1 / 8  # up to this share of the eigenvectors, a Krylov iteration pays
 _LARGEST_SPARSE_SCATTER = 1500  # sparse rows with more columns get a Krylov iteration instead
-# Its vectors beyond those wanted, so that a tie at the last does not stall it; its blocks before
-# a restart; and its passes for each of max_iter.
-_KRYLOV_SPARE, _KRYLOV_DEPTH, _KRYLOV_PASSES = 6, 4, 5
+_KRYLOV_SPARE = 6  # vectors beyond those wanted, so that a tie at the last does not stall it
+_KRYLOV_DEPTH = 4  # blocks of vectors that it holds before a restart
+_KRYLOV_PASSES = 5  # that it may take for each of max_iter
 
 
 @dataclass(frozen=True)

@@ -27,11 +27,12 @@ from geomstats.geometry.special_orthogonal import (
 from .._geometry.curvature import EPS
 from .._geometry.matrices import Array, not_finite
 from .._reporting import refuse_rows, warn
-from .contract import ROUGHLY, FittedBasis, PointCheck
+from .contract import ROUGHLY, FittedBasis, ParallelTransport, PointCheck
 from .correlations import CorrelationCheck
 from .parts import Parts
 from .poses import PoseCheck
-from .products import CheckedFactor, ProductCheck, placed_factors
+from .product_check import CheckedFactor, ProductCheck
+from .products import placed_factors
 from .rotations import RotationCheck, RotationVectorCheck
 from .spd import LogSPDCheck, SPDCheck
 from .spheres import degrees_warning
@@ -197,7 +198,7 @@ def name_of(manifold: Any) -> str:
     return f"{type(manifold).__name__.lstrip('_')} with {type(metric).__name__}"
 
 
-class AnyMetric(FittedBasis):
+class AnyMetric(FittedBasis, ParallelTransport):
     """A geomstats manifold that is served by its metric's own functions.
 
     A base holds the base point, and then orthonormal tangent vectors that span the training logs.

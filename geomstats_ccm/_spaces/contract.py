@@ -11,8 +11,10 @@ The shapes of all members are given in these terms:
 - Lengths are those of the metric divided by ``scale``.
 """
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -168,8 +170,17 @@ class Space(ABC):
         return base
 
     def origin(self) -> Array:
-        """A standard base point."""
-        return np.zeros(self.shape)
+        """A standard base point: by default the first simple array at which log undoes exp."""
+        vector = np.full((1, self.dim), 0.1 / self.dim**0.5)
+        for point in _simple_arrays(self.shape):
+            with np.errstate(all="ignore"), suppress(ValueError):  # LinAlgError is one too
+                base = self.to_base(point)
+                excluded = self.excluded_directions(base)
+                step = vector - vector @ excluded.T @ excluded
+                is_valid = not self.check.invalid_rows(point[None], 1e-9)[0][0]
+                if is_valid and np.allclose(self.log(self.exp(step, base), base), step):
+                    return base
+        raise ValueError(f"No simple array is a point of {self.name}. Give it a method origin().")
 
     @property
     def rank(self) -> int:
@@ -195,12 +206,33 @@ class Space(ABC):
         """The vectors, split over the parts of a point: by default its columns, rows or entries."""
         return parts_of_entries(partial(self.feature_derivatives, base=base), vectors)
 
+    def log_copies(self, points: Array, bases: Array) -> Array:
+        """``log`` for the ``m`` copies in a product, from ``(n, m, *shape)`` to ``(n, m, dim)``."""
+        return np.stack([self.log(points[:, j], base) for j, base in enumerate(bases)], axis=1)
+
+    def exp_copies(self, vectors: Array, bases: Array) -> Array:
+        """The inverse of ``log_copies``."""
+        return np.stack([self.exp(vectors[:, j], base) for j, base in enumerate(bases)], axis=1)
+
+
+def _simple_arrays(shape: tuple[int, ...]) -> Iterator[Array]:
+    """Zeros, ones, equal shares, and arrays that begin a diagonal with ones."""
+    size = math.prod(shape)
+    yield from (np.zeros(shape), np.ones(shape), np.full(shape, 1 / size))
+    diagonal = np.eye(shape[-2], shape[-1]) if len(shape) > 1 else np.eye(1, size)[0]
+    for n_ones in range(min(shape[-2:]) if len(shape) > 1 else 1, 0, -1):
+        yield np.broadcast_to(diagonal * (np.arange(shape[-1]) < n_ones), shape).copy()
+
+
+class ParallelTransport(Space):
+    """A space that can carry tangent vectors along a geodesic, which recentring needs."""
+
+    @abstractmethod
     def transported(self, points: Array, start: Array, end: Array) -> Array:
         """The points whose logs at one base are carried along the geodesic to another."""
-        raise ValueError(f"There is no parallel transport on {self.name}. Use another metric.")
 
 
-class ConstantCurvature(Space):
+class ConstantCurvature(ParallelTransport):
     """A space of curvature +1, 0 or -1, which has the closed forms and the global mean.
 
     It derives ``log`` and ``exp`` from the isometry that moves a base point to the pole.
@@ -219,6 +251,9 @@ class ConstantCurvature(Space):
     @abstractmethod
     def from_pole(self, c: Array, u: Array, base: Array) -> Array:
         """The inverse of ``to_pole``, with shape ``(n, *shape)``."""
+
+    def origin(self) -> Array:
+        return np.zeros(self.shape)
 
     def log(self, points: Array, base: Array) -> Array:
         return self.curvature.log(*centred(self, points, base))
@@ -300,14 +335,6 @@ class DistanceGradient(Space):
         self, logs: Array, base: Array, points: Array | None = None
     ) -> Callable[[Array], Array]:
         return partial(self.squared_distance_to_exp, self.targets(logs))
-
-    def log_copies(self, points: Array, bases: Array) -> Array:
-        """``log`` for the ``m`` copies in a product, from ``(n, m, *shape)`` to ``(n, m, dim)``."""
-        return np.stack([self.log(points[:, j], base) for j, base in enumerate(bases)], axis=1)
-
-    def exp_copies(self, vectors: Array, bases: Array) -> Array:
-        """The inverse of ``log_copies``."""
-        return np.stack([self.exp(vectors[:, j], base) for j, base in enumerate(bases)], axis=1)
 
 
 class DistanceHessian(DistanceGradient):

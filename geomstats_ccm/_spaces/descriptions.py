@@ -25,7 +25,7 @@ from geomstats.geometry.scalar_product_metric import ScalarProductMetric, _wrap_
 from .._reporting import warn
 from .any_metric import AnyMetric
 from .any_pullback import METRIC_FUNCTIONS, is_pullback, pullback_by_metric
-from .contract import ConstantCurvature, DistanceGradient, Space
+from .contract import ConstantCurvature, Space
 from .products import copies_of
 from .registry import ENTRIES, NAMES, Entry, entry_of, from_backend, is_complex_manifold
 
@@ -147,7 +147,7 @@ def _has_distances_of(space: Space, metric: Any) -> bool:
     except Exception:  # geomstats has no distance here, so nothing can disagree
         return True
     ours = space.scale**2 * space.squared_distance(points[:1], points[1:])[0]
-    return not abs(theirs - ours) > 1e-3 * ours
+    return bool(np.isfinite(ours)) and not abs(theirs - ours) > 1e-3 * ours
 
 
 def unscaled(metric: Any) -> tuple[Any, float | None]:
@@ -165,9 +165,7 @@ def _as_factor(manifold: Any) -> Description | None:
     if description is None:
         return None
     space = make_space(description)
-    if isinstance(space, ConstantCurvature):
-        return None if space.aligns else description
-    return description if isinstance(space, DistanceGradient) else None
+    return None if isinstance(space, ConstantCurvature) and space.aligns else description
 
 
 def _as_list(value: Any) -> list[Any]:
@@ -229,9 +227,20 @@ def _with_spaces(argument: Any) -> Any:
     return make_space(argument) if isinstance(argument, dict) else argument
 
 
-def constant_curvature_space(manifold: Any, user: str) -> ConstantCurvature:
-    """Our space for a manifold, for a ``user`` that has a meaning only at constant curvature."""
-    space = make_space(describe(manifold))
+def constant_curvature_space(manifold: Any, user: str, point: Any = None) -> ConstantCurvature:
+    """Our space for a manifold, for a ``user`` that has a meaning only at constant curvature.
+
+    A name takes its size from ``point``.
+    """
+    if not isinstance(manifold, str):
+        space = make_space(describe(manifold))
+    elif point is not None:
+        space = make_space(describe_named(manifold, (1, *np.shape(point)), False))
+    else:
+        raise ValueError(
+            f"The name {manifold!r} takes its size from data, and {user} has none. Pass a "
+            "geomstats space, such as Hypersphere(dim=2), or a base_point."
+        )
     if not isinstance(space, ConstantCurvature):
         raise ValueError(
             f"Unsupported space: the curvature of {space.name} is not constant, or not known to "

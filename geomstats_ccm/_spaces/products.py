@@ -1,14 +1,13 @@
-"""Products of spaces. All copies of one factor are treated at once, in one array."""
+"""Products of spaces, which have the abilities that all their factors have."""
 
 import math
-from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy as shallow_copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas
@@ -19,11 +18,20 @@ from geomstats.geometry.poincare_polydisk import PoincarePolydisk, PoincarePolyd
 from geomstats.geometry.product_manifold import ProductManifold, ProductRiemannianMetric
 from geomstats.information_geometry.normal import DiagonalNormalDistributions, DiagonalNormalMetric
 
-from .._geometry.curvature import FLAT, haversine_distances, polar_form
+from .._geometry.curvature import FLAT
 from .._geometry.matrices import Array, in_pieces
-from .contract import ConstantCurvature, DistanceGradient, PointCheck, Space, curvature_of
+from .contract import (
+    ConstantCurvature,
+    DistanceGradient,
+    ParallelTransport,
+    PointCheck,
+    Space,
+    curvature_of,
+)
+from .copies import Copies, CurvatureCopies, StackedCopies
 from .hyperbolic import HyperboloidModel, NormalsByVariance
 from .parts import Parts
+from .product_check import CheckedFactor, ProductCheck
 from .pullback import Pullback
 from .registry import from_backend, is_complex_manifold, n_columns, register, register_name
 from .spheres import SphereByAngles
@@ -31,213 +39,7 @@ from .spheres import SphereByAngles
 HALF_TURN_MARGIN = 0.1  # radians: the next frame of a motion may well cross so small a gap
 
 
-def _entries(points: Array, columns: Array, shape: tuple[int, ...]) -> Array:
-    """The entries ``columns`` ``(m, size)`` of flattened points, with shape ``(n, m, *shape)``."""
-    flat = points.reshape(len(points), -1)
-    if not np.array_equal(columns.ravel(), np.arange(flat.shape[1])):
-        flat = flat[:, columns]
-    return flat.reshape(len(points), len(columns), *shape)
-
-
-class CheckedFactor(NamedTuple):
-    """A factor as the checks see it, with all the places where it stands in a product."""
-
-    name: str
-    shape: tuple[int, ...]
-    check: PointCheck
-    numbers: Array  # (m,): its places among the factors
-    columns: Array  # (m, size): its entries in a flattened point
-
-    def rows_of(self, points: Array) -> Array:
-        """Its points, with shape ``(n * m, *shape)``."""
-        return _entries(points, self.columns, self.shape).reshape(-1, *self.shape)
-
-
-class ProductCheck(PointCheck):
-    """Points of which every factor passes its own check."""
-
-    part = "factor"
-
-    def __init__(self, factors: list[CheckedFactor]) -> None:
-        self.factors = factors
-        if len(factors) == 1:
-            self.no_log = factors[0].check.no_log
-
-    def _invalid_copies(self, factor: CheckedFactor, points: Array, tol: float) -> Array:
-        return factor.check.invalid_rows(factor.rows_of(points), tol)[0].reshape(len(points), -1)
-
-    def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
-        def invalid(some: Array) -> Any:
-            return np.hstack([self._invalid_copies(f, some, tol) for f in self.factors]).any(axis=1)
-
-        return in_pieces(invalid, points), np.zeros(len(points))
-
-    def explain(self, points: Array, tol: float, sparse: bool) -> str:
-        number, index, copy = min(
-            (factor.numbers[copy], index, copy)
-            for index, factor in enumerate(self.factors)
-            for copy in np.flatnonzero(self._invalid_copies(factor, points, tol)[0])
-        )
-        factor = self.factors[index]
-        own = _entries(points, factor.columns, factor.shape)[:, copy]
-        culprit = f"factor {number}, of {factor.name},"
-        if not own[0].any():
-            return f"{culprit} is all zeros, which is a missing value. Drop such rows."
-        cause = factor.check.explain(own, tol, sparse)
-        # The factor's code is for rows of vectors, which in a product lie along the last axis.
-        return f"{culprit} is at fault: {cause.replace('axis=1', 'axis=-1')}"
-
-    def readings(self, points: Array, columns: list[str] | None) -> list[str]:
-        first = self.factors[0]
-        if len(first.shape) > 1:
-            return first.check.readings(first.rows_of(points), None)
-        return ["It seems that the factors lie along the last axis: pass `np.swapaxes(X, 1, 2)`."]
-
-    def unwrapped(self, data: Any) -> Any:
-        return self.factors[0].check.unwrapped(data) if len(self.factors) == 1 else data
-
-    def overflowed_rows(self, points: Array) -> Any:
-        lost = (each.check.overflowed_rows(each.rows_of(points)) for each in self.factors)
-        return np.hstack([each.reshape(len(points), -1) for each in lost]).any(axis=1)
-
-    def input_warning(self, points: Array) -> str:
-        # Selecting a factor's rows copies them, so only those that can warn are asked.
-        asked = [
-            f for f in self.factors if type(f.check).input_warning is not PointCheck.input_warning
-        ]
-        return next(filter(None, (f.check.input_warning(f.rows_of(points)) for f in asked)), "")
-
-    def result_warning(self, points: Array) -> str:
-        warnings = (each.check.result_warning(each.rows_of(points)) for each in self.factors)
-        return " ".join(filter(None, warnings))
-
-
-@dataclass
-class Copies(ABC):
-    """The ``m`` copies of one factor in a product.
-
-    Their ``vectors`` are their part of the product's, with shape ``(n, width)`` and in its units.
-    ``points`` has shape ``(n, m, *space.shape)``, and ``bases`` ``(m, *space.shape)``.
-    """
-
-    space: Any
-    numbers: Array  # (m,): the factor of the user's product that each belongs to
-    columns: Array  # (m, size): the entries of each in a flattened point
-    scales: Array  # (m,): the product's distances over those of each
-
-    @property
-    def width(self) -> int:
-        return len(self.scales) * self.space.dim
-
-    def of(self, points: Array) -> Array:
-        """The copies' ``points``, from those of the product."""
-        return _entries(points, self.columns, self.space.shape)
-
-    def bases(self, base: Array) -> Array:
-        return self.of(base[None])[0]
-
-    @abstractmethod
-    def split(self, vectors: Array) -> Array:
-        """Each copy's vectors in its own units, with shape ``(n, m, dim)``."""
-
-    @abstractmethod
-    def joined(self, parts: Array) -> Array:
-        """The inverse of ``split``."""
-
-    @abstractmethod
-    def log(self, points: Array, bases: Array) -> Array:
-        """The copies' ``vectors`` for their points."""
-
-    @abstractmethod
-    def exp(self, vectors: Array, bases: Array) -> Array:
-        """The inverse of ``log``, in any shape that reshapes to that of ``points``."""
-
-    @abstractmethod
-    def targets(self, logs: Array) -> Array:
-        """As in ``DistanceGradient``."""
-
-    @abstractmethod
-    def squared_distances(
-        self, targets: Array, vectors: Array, gradient: bool
-    ) -> tuple[Array, Any]:
-        """The sum of the copies' ``f``, and if asked for its gradient."""
-
-
-class _CurvatureCopies(Copies):
-    """Copies of a factor of constant curvature.
-
-    The copies run along the last axis of the vectors, where numpy's loops are fastest.
-    """
-
-    def split(self, vectors: Array) -> Array:
-        by_coordinate = vectors.reshape(len(vectors), self.space.dim, -1).swapaxes(0, 1)
-        return np.moveaxis(np.divide(by_coordinate, self.scales, order="C"), 0, 2)
-
-    def joined(self, parts: Array) -> Array:
-        return (parts.mT * self.scales).reshape(len(parts), -1)
-
-    def log(self, points: Array, bases: Array) -> Array:
-        c, u = self.space.to_pole_copies(points, bases)
-        return self.joined(
-            self.space.curvature.log(c.ravel(), u.reshape(c.size, -1)).reshape(u.shape)
-        )
-
-    def exp(self, vectors: Array, bases: Array) -> Array:
-        parts = self.split(vectors)
-        c, u = self.space.curvature.exp(parts.reshape(-1, self.space.dim))
-        return self.space.from_pole_copies(
-            c.reshape(parts.shape[:2]), u.reshape(parts.shape), bases
-        )
-
-    def targets(self, logs: Array) -> Array:
-        polar = polar_form(self.space.curvature, np.moveaxis(self.split(logs), 2, 0))
-        return polar.swapaxes(0, 1).reshape(len(logs), -1)
-
-    def squared_distances(
-        self, targets: Array, vectors: Array, gradient: bool
-    ) -> tuple[Array, Any]:
-        polar = targets.reshape(len(targets), -1, len(self.scales)).swapaxes(0, 1)
-        parts = np.moveaxis(self.split(vectors), 2, 0)
-        squares, slopes = haversine_distances(self.space.curvature, polar, parts, gradient)
-        gradients = None if slopes is None else self.joined(np.moveaxis(slopes, 0, 2))
-        return squares @ self.scales**2, gradients
-
-
-class _GradientCopies(Copies):
-    """Copies of a factor that has the gradient of its distance, one after the other."""
-
-    def split(self, vectors: Array) -> Array:
-        return vectors.reshape(len(vectors), -1, self.space.dim) / self.scales[:, None]
-
-    def joined(self, parts: Array) -> Array:
-        return (parts * self.scales[:, None]).reshape(len(parts), -1)
-
-    def log(self, points: Array, bases: Array) -> Array:
-        return self.joined(self.space.log_copies(points, bases))
-
-    def exp(self, vectors: Array, bases: Array) -> Array:
-        return self.space.exp_copies(self.split(vectors), bases)
-
-    def targets(self, logs: Array) -> Array:
-        return self.space.targets(self.split(logs).reshape(-1, self.space.dim)).reshape(
-            len(logs), -1
-        )
-
-    def squared_distances(
-        self, targets: Array, vectors: Array, gradient: bool
-    ) -> tuple[Array, Any]:
-        parts = self.split(vectors)
-        rows = parts.reshape(-1, self.space.dim)
-        targets = targets.reshape(len(rows), -1)
-        if gradient:
-            squares, slopes = self.space.squared_distance_with_gradient(targets, rows)
-            gradients = self.joined(slopes.reshape(parts.shape))
-        else:
-            squares, gradients = self.space.squared_distance_to_exp(targets, rows), None
-        return squares.reshape(parts.shape[:2]) @ self.scales**2, gradients
-
-
-class Product(DistanceGradient):
+class Product(Space):
     """A product of spaces. Its vectors hold those of each group of copies in turn."""
 
     def __init__(
@@ -300,15 +102,6 @@ class Product(DistanceGradient):
         labels = pandas.Index(self.factor_names or range(factors.max() + 1), name="factor")
         return Parts(np.hstack(entries), factors, labels)
 
-    def transported(self, points: Array, start: Array, end: Array) -> Array:
-        parts = []
-        for each in self.groups:
-            copies = zip(
-                each.of(points).swapaxes(0, 1), each.bases(start), each.bases(end), strict=True
-            )
-            parts.append(np.stack([each.space.transported(*copy) for copy in copies], axis=1))
-        return self._with_ones(self.joined(parts, len(points)))
-
     def to_base(self, point: Array) -> Array:
         parts = []
         for each in self.groups:
@@ -366,6 +159,23 @@ class Product(DistanceGradient):
                 numbers.update(each.numbers[angles > np.pi - HALF_TURN_MARGIN].tolist())
         return numbers
 
+
+class _TransportProduct(Product, ParallelTransport):
+    """A product whose factors all have parallel transport."""
+
+    def transported(self, points: Array, start: Array, end: Array) -> Array:
+        parts = []
+        for each in self.groups:
+            copies = zip(
+                each.of(points).swapaxes(0, 1), each.bases(start), each.bases(end), strict=True
+            )
+            parts.append(np.stack([each.space.transported(*copy) for copy in copies], axis=1))
+        return self._with_ones(self.joined(parts, len(points)))
+
+
+class _GradientProduct(Product, DistanceGradient):
+    """A product whose factors all have the gradient of their distance."""
+
     def targets(self, logs: Array) -> Array:
         return np.hstack([each.targets(part) for each, part in self.by_group(logs)])
 
@@ -390,7 +200,11 @@ class Product(DistanceGradient):
         return in_pieces(partial(self._distances, True), targets, vectors)
 
 
-class _FlatProduct(Product, ConstantCurvature):
+class _AbleProduct(_GradientProduct, _TransportProduct):
+    """A product with both abilities."""
+
+
+class _FlatProduct(_AbleProduct, ConstantCurvature):
     """A product of flat factors, which is flat too."""
 
     curvature = FLAT
@@ -450,15 +264,24 @@ def product_of(
                 )
             )
     groups = [_merged(same) for same in pieces.values()]
-    curvatures = {getattr(each.space, "curvature", None) for each in groups}
-    kind = _FlatProduct if curvatures == {FLAT} else Product
-    product = kind(name, shape, ProductCheck(checked), groups)
+    product = _class_for([each.space for each in groups])(
+        name, shape, ProductCheck(checked), groups
+    )
     product.ones = np.concatenate(ones)
     return product
 
 
+def _class_for(factors: list[Space]) -> type[Product]:
+    if all(isinstance(each, ConstantCurvature) and each.curvature == FLAT for each in factors):
+        return _FlatProduct
+    transports = all(isinstance(each, ParallelTransport) for each in factors)
+    if all(isinstance(each, ConstantCurvature | DistanceGradient) for each in factors):
+        return _AbleProduct if transports else _GradientProduct
+    return _TransportProduct if transports else Product
+
+
 def _alone(space: Space) -> Copies:
-    kind = _CurvatureCopies if isinstance(space, ConstantCurvature) else _GradientCopies
+    kind = CurvatureCopies if isinstance(space, ConstantCurvature) else StackedCopies
     return kind(space, np.zeros(1, int), np.arange(math.prod(space.shape))[None], np.ones(1))
 
 

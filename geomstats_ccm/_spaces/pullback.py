@@ -10,7 +10,7 @@ from typing import Any
 
 from .._geometry.closed_forms import Points
 from .._geometry.matrices import Array
-from .contract import ConstantCurvature, DistanceGradient, PointCheck, Space
+from .contract import ConstantCurvature, DistanceGradient, ParallelTransport, PointCheck, Space
 from .parts import Parts
 
 
@@ -78,9 +78,6 @@ class Pullback(Space):
             return self.image.entries_by_part(vectors, base)
         return super().entries_by_part(vectors, base)
 
-    def transported(self, points: Array, start: Array, end: Array) -> Array:
-        return self.diffeo.inverse(self.image.transported(self.diffeo.forward(points), start, end))
-
     def resolution(self, base: Array) -> float:
         return max(self.image.resolution(base), self.diffeo.resolution(self.image.base_point(base)))
 
@@ -101,7 +98,14 @@ class Pullback(Space):
         return self.image.excluded_directions(base)
 
 
-class _CurvaturePullback(Pullback, ConstantCurvature):
+class _TransportPullback(Pullback, ParallelTransport):
+    """A pullback whose image has parallel transport."""
+
+    def transported(self, points: Array, start: Array, end: Array) -> Array:
+        return self.diffeo.inverse(self.image.transported(self.diffeo.forward(points), start, end))
+
+
+class _CurvaturePullback(_TransportPullback, ConstantCurvature):
     """A pullback whose image has constant curvature."""
 
     def __init__(self, *arguments: Any) -> None:
@@ -139,13 +143,19 @@ class _GradientPullback(Pullback, DistanceGradient):
         return self.image.squared_distance_with_gradient(targets, vectors)
 
 
+class _AblePullback(_GradientPullback, _TransportPullback):
+    """A pullback with both abilities."""
+
+
 def pullback_of(
     name: str, shape: tuple[int, ...], check: PointCheck, diffeo: Diffeomorphism, image: Space
 ) -> Pullback:
     """A pullback with the abilities of its image."""
     if isinstance(image, ConstantCurvature):
         return _CurvaturePullback(name, shape, check, diffeo, image)
-    kind = _GradientPullback if isinstance(image, DistanceGradient) else Pullback
+    kind: type[Pullback] = _TransportPullback if isinstance(image, ParallelTransport) else Pullback
+    if isinstance(image, DistanceGradient):
+        kind = _AblePullback if isinstance(image, ParallelTransport) else _GradientPullback
     return kind(name, shape, check, diffeo, image)
 
 

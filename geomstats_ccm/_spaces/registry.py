@@ -85,7 +85,10 @@ def from_backend(array: Any) -> Array:
 def n_columns(shape: tuple[int, ...], name: str, least: int) -> int:
     """The length of the last axis of data for a space by name, which must reach ``least``."""
     if shape[-1] < least:
-        raise ValueError(f"X has {shape[-1]} feature(s), but points of a {name!r} need {least}.")
+        raise ValueError(
+            f"X has {shape[-1]} feature(s) (shape={shape}) while a minimum of {least} is required "
+            f"for points of a {name!r}."
+        )
     return shape[-1]
 
 

@@ -35,7 +35,7 @@ from .._geometry.matrix_functions import (
     symmetrized,
     unit_diagonal,
 )
-from .contract import ROUGHLY, DistanceHessian, PointCheck, Space
+from .contract import ROUGHLY, DistanceHessian, ParallelTransport, PointCheck, Space
 from .flat import Flat, Hermitian, Triangular, is_square
 from .parts import Parts, parts_of_symmetric
 from .pullback import Diffeomorphism, pullback_of
@@ -226,7 +226,7 @@ class LogSPDCheck(SPDCheck):
         )
 
 
-class AffineSPD(DistanceHessian):
+class AffineSPD(DistanceHessian, ParallelTransport):
     """Positive definite matrices under the affine-invariant metric.
 
     Whitening by the base point's Cholesky factor makes that point the identity, where the metric is

@@ -12,6 +12,7 @@ from .._estimator.model import checked_results
 from .._estimator.sample import labelled_like, read_sample
 from .._geometry.matrices import Array
 from .._reporting import RowError, collected_warnings, warn
+from .._spaces.contract import ParallelTransport
 
 _OVERFLOW = "Float64 cannot hold the new place of {}. Pass a base_point nearer to the origin."
 
@@ -45,6 +46,8 @@ def recenter(space: Any, X: Any, groups: Any, *, base_point: Any = None) -> Any:
     """
     sample = read_sample(space, X, sparse_allowed=False)
     own, points = sample.space, sample.points
+    if not isinstance(own, ParallelTransport):
+        raise ValueError(f"There is no parallel transport on {own.name}. Use another metric.")
     given = np.zeros(len(points), int) if groups is None else groups
     numbers, labels = groups_of(given, len(points), "groups", X)
     check_same_names(X=X, base_point=base_point)

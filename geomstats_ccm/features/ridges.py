@@ -9,7 +9,8 @@ from .._geometry.matrices import Array
 
 _SIDE = 160  # of the square grid that the field is interpolated on
 _LEVELS = np.linspace(0.6, 0.2, 9)  # of the field's peak
-_N_STEPS, _NEARLY = 96, 0.96  # along each ray; and the share of a peak that counts as reaching it
+_N_STEPS = 96  # places along each ray at which the field is read
+_NEARLY = 0.96  # the share of a ray's peak that counts as reaching it
 
 
 def _enclosed(field: Array, level: float) -> int:

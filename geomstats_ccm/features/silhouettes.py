@@ -7,9 +7,10 @@ from .._geometry.matrices import Array
 
 _SHADED = 0.2  # of the contrast: a pixel farther than this from both colours has neither
 _EDGE_WIDTH = 3  # pixels from the boundary, within which such pixels are expected
-# The most that they may be: of the image, and away from the boundary, of the smaller part.
-_MOST_SHADED, _MOST_STRAY = 0.2, 0.05
-_PURE, _LEAST_PURE = 0.04, 0.75  # most pixels are this close to a colour, unlike a texture's
+_MOST_SHADED = 0.2  # the share of the image that such pixels may take
+_MOST_STRAY = 0.05  # and away from the boundary, their share of the smaller part
+_PURE = 0.04  # of the contrast: a pixel this close to one of the two colours has it
+_LEAST_PURE = 0.75  # the share of such pixels in a silhouette, which a texture lacks
 
 
 def _commonest(colours: Array) -> Array:

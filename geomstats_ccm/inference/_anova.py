@@ -110,7 +110,8 @@ def permutation_anova(
             p_value = (1 + n_reached) / (1 + n_permutations)
             _warn_of_spread(term, spreads, blocks, ratios)
             _warn_of_subjects(read, number)
-        elif term.groups is None or term.groups.max() < blocks.max():  # else it names the strata
+        elif term.groups is None or term.groups.max() < blocks.max():
+            # A term with a level for each stratum only names the strata, and needs no warning.
             warn(
                 f"The term {term.name!r} is constant within each stratum, so permutations within "
                 "them cannot test it. Use linear_model, with the strata as its subjects."

@@ -9,7 +9,8 @@ from geomstats.geometry.landmarks import Landmarks
 
 from .._estimator.options import check_count
 from .._spaces.flat import Triangular
-from .._spaces.products import Product, ProductCheck
+from .._spaces.product_check import ProductCheck
+from .._spaces.products import Product
 from .._spaces.rotations import PlaneAngles, PlaneRotations, Rotations
 from .._spaces.shapes import PreShapes
 from .._spaces.spd import SPDCheck

@@ -11,7 +11,7 @@ from .._estimator.tangent_pca import BasePGA
 from .._estimator.unwrapping import unwrapped
 from .._geometry.matrices import Array
 from .._spaces.flat import is_square
-from .._spaces.products import ProductCheck
+from .._spaces.product_check import ProductCheck
 from .._spaces.spd import SPDCheck
 from ._captions import write_all_names, write_below
 from ._common import checked_components

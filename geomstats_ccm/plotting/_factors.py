@@ -8,7 +8,8 @@ import numpy as np
 from .._geometry.curvature import TINY
 from .._geometry.matrices import Array
 from .._spaces.contract import PointCheck
-from .._spaces.products import Product, ProductCheck
+from .._spaces.product_check import ProductCheck
+from .._spaces.products import Product
 from .._spaces.rotations import PlaneRotations, RotationCheck, Rotations, RotationVectorCheck
 from .._spaces.spd import SPDCheck
 from .._spaces.spheres import Projective, Sphere, SphereByAngles

@@ -18,7 +18,8 @@ from ._names import shortened
 
 _MOST_CLASSES = 20  # that are told apart; more numbers get a colour bar
 _N_LARGEST = 10  # classes that are told apart, where there are more than that
-_MISSING, _OTHER = "0.8", "0.6"
+_MISSING = "0.8"  # the grey of rows without a label
+_OTHER = "0.6"  # and of those in the classes that are pooled
 _SHAPES = "o^sDvP<X>p"  # of the classes' marks, which tell them apart in grey
 _FONT_SIZES = (SMALL, 7, 6)  # of a legend, until it fits
 _MOST_LEGEND = 0.3  # of a plot's height

@@ -50,9 +50,16 @@ def test_contributions_are_shares_on_every_space(name):
         everyday if name in EVERYDAY else example if name in helpers.ALL_SPACES else general.example
     )
     space, X = make(name)
-    table = PGA(space, 1).fit(X).get_contributions()
+    pga = PGA(space, 1).fit(X)
+    table = pga.get_contributions()
     assert list(table) == ["pga0"] and (table >= 0).all(axis=None)
-    assert table["pga0"].sum() == pytest.approx(1)
+    # Before they are made shares, the parts' squares must add up to the squared distance.
+    model = pga._fitted()
+    logs = model.space.log(np.asarray(X), model.subspace.base)
+    parts = model.space.entries_by_part(np.vstack([model.subspace.axes, logs]), model.subspace.base)
+    unit, *squares = parts.summed(parts.entries**2).sum(axis=1)
+    centres = np.broadcast_to(pga.mean_, np.shape(X))
+    assert_allclose(squares / unit, model.space.squared_distance(np.asarray(X), centres), rtol=1e-4)
 
 
 def shares_in_metric(space, pga, masks):

@@ -77,7 +77,9 @@ def test_it_pickles_as_plain_data_clones_and_works_in_a_pipeline(name, method):
     assert_array_equal(copy.transform(X), pga.transform(X))
     assert_allclose(np.cov(copy.transform(X).T, bias=True), np.eye(2), atol=1e-6)
     assert_allclose((copy.get_loadings() ** 2).sum(), 1)
-    assert copy.method_ == method or method == "auto"
+    has_closed_forms = name in ("correlation", "bands", "rotations", "landmarks", "outlines")
+    by_default = "exact" if has_closed_forms else "linearized"
+    assert copy.method_ == (by_default if method == "auto" else method)
 
 
 @pytest.mark.parametrize("name", EVERYDAY)

@@ -1,11 +1,11 @@
 """scikit-learn's own checks. Their arrays are arbitrary, so they lie on Euclidean space alone."""
 
-import numpy as np
 import pytest
-from geomstats.geometry.euclidean import Euclidean
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
 from geomstats_ccm import PGA
+from geomstats_ccm._spaces.flat import Flat
+from geomstats_ccm._spaces.registry import NAMES, n_columns
 from tests.helpers import ESTIMATORS
 
 EXCEPTIONS = {
@@ -13,30 +13,17 @@ EXCEPTIONS = {
 }
 
 
-def following_the_width(estimator):
-    """A subclass whose space has as many dimensions as the checks' arrays have columns."""
-
-    def fit(self, X, y=None, base_point=None, sample_weight=None):
-        shape = getattr(X, "shape", None) or np.asarray(X).shape
-        given, self.space = self.space, Euclidean(max((*shape[1:2], 1)))
-        try:
-            return estimator.fit(self, X, y, base_point, sample_weight)
-        finally:
-            self.space = given
-
-    return type(estimator.__name__, (estimator,), {"fit": fit})
+def euclidean_of_any_width(shape, is_complex):
+    return Flat(n_columns(shape, "flat", 1))
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("estimator", [PGA, *ESTIMATORS])
 def test_estimator_checks(estimator, monkeypatch):
-    adapted = following_the_width(estimator)
-    adapted.__module__ = "tests.helpers"
-    monkeypatch.setattr(
-        f"tests.helpers.{estimator.__name__}", adapted, raising=False
-    )  # so that it pickles
+    """A name takes its size from the data, so the checks run on the classes as they are."""
+    monkeypatch.setitem(NAMES, "flat", euclidean_of_any_width)
     failures, n_checks = {}, 0
-    for instance, check in estimator_checks_generator(adapted(None), mark=None):
+    for instance, check in estimator_checks_generator(estimator("flat"), mark=None):
         name = check.func.__name__
         if name == "check_array_api_input":  # scikit-learn skips it without SCIPY_ARRAY_API
             continue

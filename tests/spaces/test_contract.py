@@ -12,12 +12,14 @@ from geomstats.geometry.full_rank_correlation_matrices import (
     OffLogMetric,
 )
 from geomstats.geometry.functions import HilbertSphere
+from geomstats.geometry.grassmannian import Grassmannian, GrassmannianCanonicalMetric
 from geomstats.geometry.hpd_matrices import HPDMatrices
 from geomstats.geometry.special_orthogonal import SpecialOrthogonal
 from numpy.testing import assert_allclose
+from scipy.linalg import expm
 
 import geomstats_ccm
-from geomstats_ccm import LinearizedPGA
+from geomstats_ccm import PGA, LinearizedPGA
 from geomstats_ccm._spaces import contract, registry
 from geomstats_ccm._spaces.descriptions import (
     describe,
@@ -26,6 +28,7 @@ from geomstats_ccm._spaces.descriptions import (
     restored,
     stored,
 )
+from geomstats_ccm.features import recenter
 from geomstats_ccm.plotting import plot_errors
 from tests import helpers
 from tests.spaces import general
@@ -132,7 +135,10 @@ def test_tangent_vectors_and_distances_are_the_metric_s(name):
 def test_the_abilities_agree_with_log_and_exp(name):
     space, base, vectors = example(name)
     points, others = space.exp(vectors, base), vectors[::-1]
-    assert isinstance(space, contract.ConstantCurvature | contract.DistanceGradient)
+    if isinstance(space, contract.ParallelTransport):
+        start = space.to_base(points[0])
+        moved = space.log(space.transported(points, base, start), start)
+        assert_allclose(moved @ moved.T, vectors @ vectors.T, atol=1e-9)
     if isinstance(space, contract.ConstantCurvature):
         c, u = space.to_pole(points, base)
         assert_allclose(c**2 + space.curvature.sign * (u**2).sum(axis=1), 1)
@@ -155,6 +161,101 @@ def test_a_stored_space_comes_back_as_it_was(name):
     manifold = MANIFOLDS[name]()
     copy = restored(pickle.loads(pickle.dumps(stored(manifold))))
     assert type(copy) is type(manifold) and repr(describe(copy)) == repr(describe(manifold))
+
+
+SUITE = [
+    test_log_undoes_exp_and_its_norm_is_the_distance,
+    test_the_check_refuses_what_is_not_finite,
+    test_the_abilities_agree_with_log_and_exp,
+]
+
+
+@pytest.fixture
+def guide(monkeypatch):
+    """The names of the manual's example of a new space, which is registered during the test."""
+    monkeypatch.setitem(registry.ENTRIES, "PositiveReals", None)
+    monkeypatch.setitem(registry.NAMES, "positive", None)
+    page, names = Path(__file__).parents[2] / "docs/contributing.md", {}
+    exec(page.read_text(encoding="utf-8").split("```python")[1].split("```")[0], names)
+    return names
+
+
+def test_the_manual_s_new_space_keeps_the_contract(guide, monkeypatch):
+    monkeypatch.setitem(MANIFOLDS, "positive reals", guide["PositiveReals"])
+    monkeypatch.setitem(SHAPES, "positive", (2, 3))
+    for test in SUITE:
+        test("positive reals")
+        test("named positive")
+    test_tangent_vectors_and_distances_are_the_metric_s("positive reals")
+    test_a_stored_space_comes_back_as_it_was("positive reals")
+
+
+def test_a_product_has_the_abilities_of_its_factors_and_no_more(guide):
+    X = np.random.default_rng(0).lognormal(size=(40, 2, 3))
+    pga, flat = PGA("positive", 2).fit(X), PGA(Euclidean(6), 2).fit(np.log(X).reshape(40, 6))
+    assert_allclose(np.abs(pga.transform(X)), np.abs(flat.transform(np.log(X).reshape(40, 6))))
+    assert pga.score(X) == pytest.approx(-flat.projection_errors_[-1])
+    assert pga.get_contributions().shape == (2, 2)
+    with pytest.raises(ValueError, match="no exact method"):
+        PGA("positive", method="exact").fit(X)
+    with pytest.raises(ValueError, match="no parallel transport"):
+        recenter("positive", X, None)
+
+
+@pytest.mark.parametrize("factor", [2.0, np.nan])
+def test_a_registered_space_with_wrong_distances_is_reported(guide, factor):
+    class Wrong(guide["Positive"]):
+        def squared_distance(self, points, others):
+            return factor * super().squared_distance(points, others)
+
+    factories = {guide["PositiveRealsMetric"]: lambda: Wrong(1)}
+    registry.register("PositiveReals", guide["PositiveReals"], (), factories)
+    with pytest.warns(UserWarning, match="distances of positive vectors.* differ"):
+        pga = LinearizedPGA(guide["PositiveReals"]()).fit([[1.0], [4.0]])
+    assert pga.explained_variance_ == pytest.approx([np.log(2) ** 2])
+
+
+class Planes(contract.Space):
+    """Projections onto planes of R⁴, with the abstract members alone."""
+
+    def _frame(self, base):
+        vectors = np.linalg.eigh(base)[1]
+        return vectors[:, 2:], vectors[:, :2]
+
+    def log(self, points, base):
+        inside, outside = self._frame(base)
+        ratios = outside.T @ points @ inside @ np.linalg.inv(inside.T @ points @ inside)
+        left, tangents, right = np.linalg.svd(ratios)
+        return (left * np.arctan(tangents)[:, None] @ right).reshape(-1, 4)
+
+    def exp(self, vectors, base):
+        inside, outside = self._frame(base)
+        turns = outside @ vectors.reshape(-1, 2, 2) @ inside.T
+        turns = expm(turns - turns.mT)
+        return turns @ base @ turns.mT
+
+    def to_tangent_vector(self, vectors, base):
+        inside, outside = self._frame(base)
+        half = outside @ vectors.reshape(-1, 2, 2) @ inside.T
+        return half + half.mT
+
+
+def test_a_curved_space_needs_no_more_either(monkeypatch):
+    factories = {
+        GrassmannianCanonicalMetric: lambda n, p: Planes("planes", 4, (4, 4), PlanesCheck(), 2**0.5)
+    }
+    monkeypatch.setitem(registry.ENTRIES, "Planes", None)
+    registry.register("Planes", Grassmannian, ("n", "p"), factories)
+    monkeypatch.setitem(MANIFOLDS, "planes", lambda: Grassmannian(4, 2))
+    assert isinstance(example("planes")[0], Planes)
+    for test in [*SUITE, test_tangent_vectors_and_distances_are_the_metric_s]:
+        test("planes")
+
+
+class PlanesCheck(contract.PointCheck):
+    def invalid_rows(self, points, tol):
+        errors = np.abs(points @ points - points).max(axis=(1, 2))
+        return contract.beyond(errors + np.abs(np.linalg.trace(points) - 2), tol)
 
 
 class Ratios(contract.Space):

@@ -1,0 +1,82 @@
+"""The check of a product's points, by those of its factors."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._geometry.matrices import Array, in_pieces
+from .contract import PointCheck
+from .copies import factor_entries
+
+
+class CheckedFactor(NamedTuple):
+    """A factor as the checks see it, with all the places where it stands in a product."""
+
+    name: str
+    shape: tuple[int, ...]
+    check: PointCheck
+    numbers: Array  # (m,): its places among the factors
+    columns: Array  # (m, size): its entries in a flattened point
+
+    def rows_of(self, points: Array) -> Array:
+        """Its points, with shape ``(n * m, *shape)``."""
+        return factor_entries(points, self.columns, self.shape).reshape(-1, *self.shape)
+
+
+class ProductCheck(PointCheck):
+    """Points of which every factor passes its own check."""
+
+    part = "factor"
+
+    def __init__(self, factors: list[CheckedFactor]) -> None:
+        self.factors = factors
+        if len(factors) == 1:
+            self.no_log = factors[0].check.no_log
+
+    def _invalid_copies(self, factor: CheckedFactor, points: Array, tol: float) -> Array:
+        return factor.check.invalid_rows(factor.rows_of(points), tol)[0].reshape(len(points), -1)
+
+    def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
+        def invalid(some: Array) -> Any:
+            return np.hstack([self._invalid_copies(f, some, tol) for f in self.factors]).any(axis=1)
+
+        return in_pieces(invalid, points), np.zeros(len(points))
+
+    def explain(self, points: Array, tol: float, sparse: bool) -> str:
+        number, index, copy = min(
+            (factor.numbers[copy], index, copy)
+            for index, factor in enumerate(self.factors)
+            for copy in np.flatnonzero(self._invalid_copies(factor, points, tol)[0])
+        )
+        factor = self.factors[index]
+        own = factor_entries(points, factor.columns, factor.shape)[:, copy]
+        culprit = f"factor {number}, of {factor.name},"
+        if not own[0].any():
+            return f"{culprit} is all zeros, which is a missing value. Drop such rows."
+        cause = factor.check.explain(own, tol, sparse)
+        # The factor's code is for rows of vectors, which in a product lie along the last axis.
+        return f"{culprit} is at fault: {cause.replace('axis=1', 'axis=-1')}"
+
+    def readings(self, points: Array, columns: list[str] | None) -> list[str]:
+        first = self.factors[0]
+        if len(first.shape) > 1:
+            return first.check.readings(first.rows_of(points), None)
+        return ["It seems that the factors lie along the last axis: pass `np.swapaxes(X, 1, 2)`."]
+
+    def unwrapped(self, data: Any) -> Any:
+        return self.factors[0].check.unwrapped(data) if len(self.factors) == 1 else data
+
+    def overflowed_rows(self, points: Array) -> Any:
+        lost = (each.check.overflowed_rows(each.rows_of(points)) for each in self.factors)
+        return np.hstack([each.reshape(len(points), -1) for each in lost]).any(axis=1)
+
+    def input_warning(self, points: Array) -> str:
+        # Selecting a factor's rows copies them, so only those that can warn are asked.
+        asked = [
+            f for f in self.factors if type(f.check).input_warning is not PointCheck.input_warning
+        ]
+        return next(filter(None, (f.check.input_warning(f.rows_of(points)) for f in asked)), "")
+
+    def result_warning(self, points: Array) -> str:
+        warnings = (each.check.result_warning(each.rows_of(points)) for each in self.factors)
+        return " ".join(filter(None, warnings))
