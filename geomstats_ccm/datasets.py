@@ -1,11 +1,4 @@
-"""Seeded synthetic data on any supported space, and hierarchies in hyperbolic space.
-
-Each synthetic set is the exp of tangent vectors at ``base_point``, by default the space's
-standard point: ``(1, 0, ..., 0)`` on a sphere or hyperboloid, the centre of the ball,
-``(0, ..., 0, 1)`` in the half-space. Lengths and variances are in the units of the space's metric.
-If a symmetry or a face of the simplex folds points back, so that they lose over 1% of the variance,
-there is a warning.
-"""
+"""Seeded synthetic data at constant curvature, and hierarchies in hyperbolic space."""
 
 from collections import defaultdict
 from typing import Any
@@ -36,11 +29,32 @@ def make_near_geodesic(
     base_point: Any = None,
     random_state: Any = 0,
 ) -> Any:
-    """Points along a random geodesic, slightly perturbed, like the paper's Data_1 and Data_2.
+    """Make points along a random geodesic, slightly perturbed, like the paper's first two sets.
 
-    ``base_point`` is their Fréchet mean and ``variance`` their variance about it. ``noise`` is the
-    root mean square of the tangent vectors' parts across the geodesic. The points are evenly
-    spaced; on a sphere a gap opens in the middle if that is needed to stay in a hemisphere.
+    ``base_point`` is their Fréchet mean. They are evenly spaced; on a sphere a gap opens in the
+    middle if that is needed to stay in a hemisphere.
+
+    Parameters
+    ----------
+    space : str or geomstats space
+        A space of constant curvature. A name takes its size from ``base_point``.
+    n_samples : int, default=100
+        The number of points, at least 2.
+    variance : float, default=0.5
+        Their variance about the base point. It is in the metric's units. If a symmetry or a face of
+        the simplex folds points back, so that they lose over 1% of it, there is a warning.
+    noise : float, default=0.05
+        The root mean square of the tangent vectors' parts across the geodesic.
+    base_point : array-like of shape space.shape, optional
+        Where the tangent vectors start. By default it is ``(1, 0, ...)`` on a sphere or
+        hyperboloid, the centre of the ball, and ``(..., 0, 1)`` in the half-space.
+    random_state : int, RandomState, Generator or None, default=0
+        Selects the points.
+
+    Returns
+    -------
+    array of shape (n_samples, *space.shape)
+        The points.
 
     Examples
     --------
@@ -78,10 +92,30 @@ def make_scattered(
     base_point: Any = None,
     random_state: Any = 0,
 ) -> Any:
-    """Points with no preferred direction, like the paper's Data_3 and Data_4.
+    """Make points with no preferred direction, like the paper's Data_3 and Data_4.
 
-    The tangent vectors are uniform in a ball, then shifted and scaled so that their mean is 0 and
-    their variance is ``variance``. Within a hemisphere, ``base_point`` is the Fréchet mean.
+    The tangent vectors are uniform in a ball, then shifted and scaled to mean 0 and the given
+    variance. Within a hemisphere, ``base_point`` is the Fréchet mean.
+
+    Parameters
+    ----------
+    space : str or geomstats space
+        A space of constant curvature. A name takes its size from ``base_point``.
+    n_samples : int, default=100
+        The number of points, at least 2.
+    variance : float, default=0.5
+        Their variance about the base point. It is in the metric's units. If a symmetry or a face of
+        the simplex folds points back, so that they lose over 1% of it, there is a warning.
+    base_point : array-like of shape space.shape, optional
+        Where the tangent vectors start. By default it is ``(1, 0, ...)`` on a sphere or
+        hyperboloid, the centre of the ball, and ``(..., 0, 1)`` in the half-space.
+    random_state : int, RandomState, Generator or None, default=0
+        Selects the points.
+
+    Returns
+    -------
+    array of shape (n_samples, *space.shape)
+        The points.
 
     Examples
     --------
@@ -104,9 +138,29 @@ def make_wrapped_normal(
     base_point: Any = None,
     random_state: Any = 0,
 ) -> Any:
-    """The exp of a normal cloud whose variances fall as 1/j and sum to ``variance``.
+    """Make the exp of a normal cloud whose variances fall as 1/j.
 
-    With ``rotate``, its principal axes are turned at random, at a cost of ``dim**3``.
+    Parameters
+    ----------
+    space : str or geomstats space
+        A space of constant curvature. A name takes its size from ``base_point``.
+    n_samples : int, default=100
+        The number of points, at least 2.
+    variance : float, default=0.5
+        The sum of those variances. It is in the metric's units. If a symmetry or a face of the
+        simplex folds points back, so that they lose over 1% of it, there is a warning.
+    rotate : bool, default=True
+        Whether to turn the principal axes at random, at a cost of ``dim**3``.
+    base_point : array-like of shape space.shape, optional
+        Where the tangent vectors start. By default it is ``(1, 0, ...)`` on a sphere or
+        hyperboloid, the centre of the ball, and ``(..., 0, 1)`` in the half-space.
+    random_state : int, RandomState, Generator or None, default=0
+        Selects the points.
+
+    Returns
+    -------
+    array of shape (n_samples, *space.shape)
+        The points.
 
     Examples
     --------
@@ -126,22 +180,26 @@ def make_wrapped_normal(
 def embed_hierarchy(
     space: Any, tree: Any, *, edge_length: float = 1.0, random_state: Any = 0
 ) -> Any:
-    """The nodes of a tree as points of a hyperbolic space, with the root at its standard point.
+    """Place the nodes of a tree in a hyperbolic space, with the root at its standard point.
 
     Every edge is a geodesic of the same length, and those at a node are spread as far apart as
-    possible and turned at random, after Sarkar (Graph Drawing, 2011). The longer the edges, the
-    closer are the distances to those along the tree.
+    possible and turned at random, after Sarkar (Graph Drawing, 2011).
 
     Parameters
     ----------
-    space : hyperbolic geomstats space of dimension 2 or more
-    tree : array of shape (n_leaves - 1, 4) or (n_nodes,)
+    space : geomstats space
+        A hyperbolic space of dimension 2 or more.
+    tree : array-like of shape (n_leaves - 1, 4) or (n_nodes,)
         A linkage matrix of ``scipy.cluster.hierarchy``, or each node's parent with -1 for the root.
+    edge_length : float, default=1.0
+        The longer the edges, the closer are the distances to those along the tree.
+    random_state : int, RandomState, Generator or None, default=0
+        Selects the turns.
 
     Returns
     -------
     array of shape (n_nodes, *space.shape)
-        For a linkage matrix, the leaves in their order, then the clusters.
+        The nodes. For a linkage matrix, the leaves in their order, then the clusters.
 
     Examples
     --------

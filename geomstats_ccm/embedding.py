@@ -28,19 +28,25 @@ class GeodesicEmbedding(
     TransformerMixin,
     BaseEstimator,
 ):
-    """Fit a clone of an estimator, and transform by its ``embed``.
+    """A transformer that fits a clone of an estimator, and gives its ``embed``.
 
     Parameters
     ----------
-    estimator : an estimator of this package
-    kind : {"radial", "closest", "tangent"}
-        As in ``embed``. Where there is no radial map, as for nested spheres, products and SPD
-        matrices, "radial" gives the closest points.
+    estimator : estimator of this package
+        It is cloned, and left as it is.
+    kind : {"radial", "closest", "tangent"}, default="radial"
+        The map: one that keeps each point's distance from the base point, the projections, or the
+        coordinates of the logs. Where there is no radial map, as for nested spheres, products and
+        SPD matrices, "radial" gives the projections.
 
     Attributes
     ----------
-    estimator_ : the fitted clone
+    estimator_ : estimator
+        The fitted clone.
     n_features_in_ : int
+        The length of a point's first axis.
+    feature_names_in_ : array of shape (n_features_in_,)
+        The names of the columns, if ``X`` had any that are all strings.
 
     Examples
     --------
@@ -65,7 +71,26 @@ class GeodesicEmbedding(
         base_point: Any = None,
         **arguments: Any,
     ) -> Self:
-        """The arguments go to the estimator's ``fit``."""
+        """Fit the clone.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, *space.shape)
+            Points of the space.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), optional
+            The rows' weights, by position. Whole numbers act as repeated rows.
+        base_point : array-like of shape space.shape, optional
+            The point that the subspaces pass through; by default the Fréchet mean.
+        **arguments
+            Further arguments of the estimator's ``fit``.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         if not isinstance(self.estimator, Reducer):
             raise TypeError(
                 "estimator must be an estimator of this package, such as ConstantCurvaturePGA(space"
@@ -79,12 +104,30 @@ class GeodesicEmbedding(
         return self
 
     def transform(self, X: Any) -> Any:
-        """The points of the map."""
+        """Give the points of the map.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, *space.shape)
+            Points of the fitted space, or one such point.
+
+        Returns
+        -------
+        array of shape (n_samples, k) or (n_samples, k + 1)
+            Points of the Poincaré ball or of flat space; or with the further column, of the unit
+            sphere.
+        """
         kind = unwrapped(self).kind
         return as_output(self, self.estimator_.embed(X, kind=kind))
 
     def get_metadata_routing(self) -> Any:
-        """What this transformer asks for, and otherwise what its estimator's ``fit`` does."""
+        """Tell scikit-learn which metadata ``fit`` asks for.
+
+        Returns
+        -------
+        MetadataRequest
+            This transformer's own requests, and otherwise those of its estimator's ``fit``.
+        """
         request = super().get_metadata_routing()
         for name, alias in get_routing_for_object(self.estimator).fit.requests.items():
             if request.fit.requests.get(name) is None:

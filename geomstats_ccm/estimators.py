@@ -48,35 +48,76 @@ class PGA(BasePGA):
     space : str or geomstats space
         A name takes its size from the data, and a further axis after the rows makes a product.
 
-        - "spd": covariance matrices, real or complex Hermitian, under the affine-invariant metric.
-        - "correlation": correlation matrices, under the off-log metric.
-        - "rotations": 3 × 3 matrices, or scipy's ``Rotation``.
-        - "poses": 4 × 4 or 3 × 4 matrices.
-        - "torus": rows of angles in radians.
-        - "kendall": raw landmarks, k × 2 or k × 3, of any position, size and rotation.
-        - "sphere", "simplex": unit vectors, and vectors of probabilities.
-        - "hyperboloid", "poincare_ball": points of hyperbolic space.
-    n_components : int, float, "mle" or None
+        - ``"spd"``: covariance matrices, real or Hermitian, under the affine-invariant metric.
+        - ``"correlation"``: correlation matrices, under the off-log metric.
+        - ``"rotations"``: 3 × 3 matrices, or scipy's ``Rotation``.
+        - ``"poses"``: 4 × 4 or 3 × 4 matrices.
+        - ``"torus"``: rows of angles in radians.
+        - ``"kendall"``: raw landmarks, k × 2 or k × 3, of any position, size and rotation.
+        - ``"sphere"``, ``"simplex"``: unit vectors, and vectors of probabilities.
+        - ``"hyperboloid"``, ``"poincare_ball"``: points of hyperbolic space.
+    n_components : int, float, "mle" or None, default=None
         The number of axes; or the fraction of the variance to explain; or Minka's choice on the
         logs; or None for every direction that the data span.
-    method : {"auto", "exact", "linearized"}
-        "auto" is exact at constant curvature, as ``ConstantCurvaturePGA``, and linearized
-        elsewhere. "exact" also serves products and "spd", far more slowly, as ``OptimizedPGA``.
-        "linearized" is a PCA of the logs in the metric.
-    whiten, tol, max_iter, point_tol, random_state, verbose, copy, iterated_power
-        As in ``ConstantCurvaturePGA``.
+    method : {"auto", "exact", "linearized"}, default="auto"
+        "auto" is exact at constant curvature, and linearized elsewhere. "exact" also serves
+        products and "spd", far more slowly, by Sommer's method. "linearized" is a PCA of the logs
+        in the metric.
+    whiten : bool, default=False
+        Whether to give the training scores mean 0 and the identity as covariance.
+        ``inverse_transform`` undoes it.
+    tol : float, default=1e-9
+        The step, in radians, at which a well separated exact axis has converged. On large data, a
+        nearly tied axis stops sooner: once the error cannot fall by a relative 1e-7.
+    max_iter : int, default=200
+        The most iterations of each local solve. Running out gives a ``ConvergenceWarning``.
+    point_tol : float, default=5e-4
+        How far, relatively, a point may be off the manifold.
+    random_state : int, RandomState, Generator or None, default=None
+        Selects the samples and starts of the searches. None makes one fixed choice.
+    verbose : bool, default=False
+        Whether to show a progress bar.
+    copy : bool, default=True
+        Accepted for the sake of geomstats' ``TangentPCA``, without effect: input is never written
+        to.
+    iterated_power : int or "auto", default="auto"
+        Accepted for the sake of geomstats' ``TangentPCA``, without effect.
 
     Attributes
     ----------
     method_ : {"exact", "linearized"}
         The method that ran.
+    base_point_ : array of shape space.shape
+        The point that the subspaces pass through.
+    mean_ : array of shape space.shape
+        The same point.
+    components_ : array of shape (n_components_, *space.shape)
+        Tangent vectors there, orthonormal for the metric. The largest entry of each is positive, or
+        the first of several that tie.
+    explained_variance_ : array of shape (n_components_,)
+        The mean squared score, before any whitening.
     explained_variance_ratio_ : array of shape (n_components_,)
         For an exact fit, the share of the variance that each axis takes off the error. For a
         linearized one, each axis's share of the logs' variance. A fraction refers to the same.
     projection_errors_ : array of shape (n_components_,)
-        Only after an exact fit. ``projection_error`` and ``score`` are true distances after either.
-
-    The other attributes are those of ``ConstantCurvaturePGA``.
+        The training error after 1, 2, ... axes, only after an exact fit. ``projection_error`` and
+        ``score`` give true distances after either.
+    singular_values_ : array of shape (n_components_,)
+        The root of the weighted sum of squared scores.
+    noise_variance_ : float
+        The last training error, per remaining dimension.
+    n_features_ : int
+        The number of entries of a point.
+    n_components_ : int
+        The number of axes.
+    n_samples_ : int
+        The number of training rows.
+    n_features_in_ : int
+        The length of a point's first axis.
+    n_iter_ : int
+        The most iterations that a local solve took.
+    feature_names_in_ : array of shape (n_features_in_,)
+        The names of the columns, if ``X`` had any that are all strings.
 
     Examples
     --------
@@ -122,7 +163,26 @@ class PGA(BasePGA):
     def fit_transform(
         self, X: Any, y: Any = None, base_point: Any = None, sample_weight: Any = None
     ) -> Any:
-        """``fit``, then ``transform`` of the same points, from the fit's own logs if it can."""
+        """Fit the axes, and give the scores of the same points.
+
+        A linearized fit takes the scores from the logs that it already has.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, *space.shape)
+            Points of the space.
+        y : None
+            Ignored.
+        base_point : array-like of shape space.shape, optional
+            The point that the subspaces pass through; by default the Fréchet mean.
+        sample_weight : array-like of shape (n_samples,), optional
+            The rows' weights, by position. Whole numbers act as repeated rows.
+
+        Returns
+        -------
+        array of shape (n_samples, n_components_)
+            The scores of the training points.
+        """
         if type(self).fit is not PGA.fit:  # a subclass's own fit must run
             return self.fit(X, y, base_point, sample_weight).transform(X)
         scores = self._run_fit(X, base_point, sample_weight, with_scores=True)
@@ -155,66 +215,81 @@ class PGA(BasePGA):
 class ConstantCurvaturePGA(BasePGA):
     """Exact principal geodesic analysis in closed form (CCM-EPGA).
 
-    With ``S`` the geodesic subspace of the first k axes, the k-th axis by default minimises
-    ``mean(dist(x, S) ** 2)`` with the earlier axes fixed. The paper's algorithm word for word is
-    ``objective="variance", descent="projection"``.
+    With ``S`` the geodesic subspace of the first k axes, the k-th axis by default minimises the
+    mean of ``dist(x, S)**2``, with the earlier axes fixed. The paper's algorithm word for word has
+    ``objective="variance"`` and ``descent="projection"``.
 
     Parameters
     ----------
-    space : geomstats space of constant curvature, or its name
-        The names are those of ``PGA``.
-    n_components : int, float, "mle" or None
+    space : str or geomstats space
+        A space of constant curvature, or one of the names ``"sphere"``, ``"simplex"``,
+        ``"hyperboloid"``, ``"poincare_ball"``, ``"rotations"``, ``"kendall"`` or ``"correlation"``.
+    n_components : int, float, "mle" or None, default=None
         The number of axes; or the fraction of the variance to explain; or Minka's choice on the
         logs; or None for every direction that the data span.
-    objective : {"error", "variance"}
+    objective : {"error", "variance"}, default="error"
         Minimise the squared distance to the subspace, or maximise the squared distance from the
         base point to the projections.
-    descent : {"transport", "projection"}
+    descent : {"transport", "projection"}, default="transport"
         How points descend after each axis: keeping their distance to the subspace, or by the
         paper's further projection.
-    search : {"auto", "local", "thorough"}
+    search : {"auto", "local", "thorough"}, default="auto"
         How hard to look for a better axis than the local optimum below the linearized one: where
         that can gain and within a budget, not at all, or on every axis from far more starts.
-    center : {"mean", "free"}
+    center : {"mean", "free"}, default="mean"
         The subspaces pass through the Fréchet mean. Or the first geodesic is the best of all, and
         the base point is the mean of the projections on it; this needs dense data in memory.
-    whiten : bool
-        Give the training scores mean 0 and the identity as covariance.
-    tol : float
-        The step, in radians, at which a well separated axis has converged. On large data, a nearly
-        tied axis stops sooner: once the error cannot fall by a relative 1e-7.
-    max_iter : int
-        The most iterations of each local solve, for the mean and for an axis.
-    point_tol : float
+    whiten : bool, default=False
+        Whether to give the training scores mean 0 and the identity as covariance.
+        ``inverse_transform`` undoes it.
+    tol : float, default=1e-9
+        The step, in radians, at which a well separated exact axis has converged. On large data, a
+        nearly tied axis stops sooner: once the error cannot fall by a relative 1e-7.
+    max_iter : int, default=200
+        The most iterations of each local solve. Running out gives a ``ConvergenceWarning``.
+    point_tol : float, default=5e-4
         How far, relatively, a point may be off the manifold.
-    random_state : int, RandomState, Generator or None
-        Selects the search's sample and starts. None makes one fixed choice.
-    verbose : bool
-        Show a progress bar.
-    copy, iterated_power
-        Accepted as in ``TangentPCA``, and as there without effect.
+    random_state : int, RandomState, Generator or None, default=None
+        Selects the samples and starts of the searches. None makes one fixed choice.
+    verbose : bool, default=False
+        Whether to show a progress bar.
+    copy : bool, default=True
+        Accepted for the sake of geomstats' ``TangentPCA``, without effect: input is never written
+        to.
+    iterated_power : int or "auto", default="auto"
+        Accepted for the sake of geomstats' ``TangentPCA``, without effect.
 
     Attributes
     ----------
-    base_point_, mean_ : array of shape space.shape
+    base_point_ : array of shape space.shape
         The point that the subspaces pass through.
+    mean_ : array of shape space.shape
+        The same point.
     components_ : array of shape (n_components_, *space.shape)
-        Tangent vectors there, orthonormal for the metric. The largest entry of each is positive.
-    projection_errors_ : array of shape (n_components_,)
-        The training error after 1, 2, ... axes.
+        Tangent vectors there, orthonormal for the metric. The largest entry of each is positive, or
+        the first of several that tie.
     explained_variance_ : array of shape (n_components_,)
         The mean squared score, before any whitening.
     explained_variance_ratio_ : array of shape (n_components_,)
         The share of the variance about the base point that each axis takes off the error.
+    projection_errors_ : array of shape (n_components_,)
+        The training error after 1, 2, ... axes.
     singular_values_ : array of shape (n_components_,)
         The root of the weighted sum of squared scores.
     noise_variance_ : float
-        The final error, per remaining dimension.
-    n_components_, n_samples_, n_features_, n_features_in_ : int
+        The last training error, per remaining dimension.
+    n_features_ : int
+        The number of entries of a point.
+    n_components_ : int
+        The number of axes.
+    n_samples_ : int
+        The number of training rows.
+    n_features_in_ : int
+        The length of a point's first axis.
     n_iter_ : int
-        The most iterations that the mean or an axis took.
-    feature_names_in_ : array of str
-        Only if ``X`` had named columns.
+        The most iterations that a local solve took.
+    feature_names_in_ : array of shape (n_features_in_,)
+        The names of the columns, if ``X`` had any that are all strings.
 
     References
     ----------
@@ -314,13 +389,69 @@ class ConstantCurvaturePGA(BasePGA):
 class LinearizedPGA(BasePGA):
     """Fletcher's PGA: a PCA of the logs, in a frame that is orthonormal for the metric.
 
-    It takes any space whose metric has ``log``, ``exp`` and ``inner_product``. Scores and their
-    inverse go through log and exp. At constant curvature, ``project`` and the errors use the true
-    closest point, so they compare with the exact methods'. Elsewhere ``project`` is the exp of the
-    scores, and the errors are true squared distances to that point.
+    Scores and their inverse go through log and exp. At constant curvature, ``project`` and the
+    errors use the true closest point, so they compare with the exact methods'. Elsewhere
+    ``project`` is the exp of the scores, and the errors are true squared distances to that point.
 
-    Parameters and attributes are those of ``ConstantCurvaturePGA``, without ``objective``,
-    ``descent``, ``search`` and ``center``; ``tol`` has no effect.
+    Parameters
+    ----------
+    space : str or geomstats space
+        Any space whose metric has ``log``, ``exp`` and ``inner_product``, or one of the names that
+        `PGA` lists.
+    n_components : int, float, "mle" or None, default=None
+        The number of axes; or the fraction of the variance to explain; or Minka's choice on the
+        logs; or None for every direction that the data span.
+    whiten : bool, default=False
+        Whether to give the training scores mean 0 and the identity as covariance.
+        ``inverse_transform`` undoes it.
+    tol : float, default=1e-9
+        Without effect, since the axes are eigenvectors.
+    max_iter : int, default=200
+        The most iterations of each local solve. Running out gives a ``ConvergenceWarning``.
+    point_tol : float, default=5e-4
+        How far, relatively, a point may be off the manifold.
+    random_state : int, RandomState, Generator or None, default=None
+        Selects the samples and starts of the searches. None makes one fixed choice.
+    verbose : bool, default=False
+        Whether to show a progress bar.
+    copy : bool, default=True
+        Accepted for the sake of geomstats' ``TangentPCA``, without effect: input is never written
+        to.
+    iterated_power : int or "auto", default="auto"
+        Accepted for the sake of geomstats' ``TangentPCA``, without effect.
+
+    Attributes
+    ----------
+    base_point_ : array of shape space.shape
+        The point that the subspaces pass through.
+    mean_ : array of shape space.shape
+        The same point.
+    components_ : array of shape (n_components_, *space.shape)
+        Tangent vectors there, orthonormal for the metric. The largest entry of each is positive, or
+        the first of several that tie.
+    explained_variance_ : array of shape (n_components_,)
+        The mean squared score, before any whitening.
+    explained_variance_ratio_ : array of shape (n_components_,)
+        The share of the variance about the base point that each axis takes off the error. If an
+        axis raises the error, there is a warning, and these are shares of the logs' variance.
+    projection_errors_ : array of shape (n_components_,)
+        The training error after 1, 2, ... axes.
+    singular_values_ : array of shape (n_components_,)
+        The root of the weighted sum of squared scores.
+    noise_variance_ : float
+        The last training error, per remaining dimension.
+    n_features_ : int
+        The number of entries of a point.
+    n_components_ : int
+        The number of axes.
+    n_samples_ : int
+        The number of training rows.
+    n_features_in_ : int
+        The length of a point's first axis.
+    n_iter_ : int
+        The most iterations that a local solve took.
+    feature_names_in_ : array of shape (n_features_in_,)
+        The names of the columns, if ``X`` had any that are all strings.
 
     Examples
     --------
@@ -346,14 +477,74 @@ class OptimizedPGA(BasePGA):
     It is the exact method for products of constant-curvature spaces and for SPD matrices under the
     affine-invariant metric. There a projection descends from the log's coordinates and an axis from
     the linearized one, so both are local optima. Scores are the projection's coordinates in the
-    tangent space, ``inverse_transform`` is exp, and ``objective`` must be "error". The axes leave
-    the span of the logs, so with fewer rows than dimensions even all of them leave an error.
+    tangent space, and ``inverse_transform`` is exp. The axes leave the span of the logs, so with
+    fewer rows than dimensions even all of them leave an error.
 
-    At constant curvature it solves the problem of ``ConstantCurvaturePGA`` by autograd, far more
-    slowly and from fewer starts, and serves as a check.
+    At constant curvature it solves the problem of `ConstantCurvaturePGA` by autograd, far more
+    slowly and from fewer starts, and serves as a check. It holds all rows in memory.
 
-    Parameters and attributes are that class's, without ``descent``, ``search`` and ``center``.
-    ``tol`` bounds the gradient of the relative cost, or without closed forms an iteration's gain.
+    Parameters
+    ----------
+    space : str or geomstats space
+        A space of constant curvature, SPD matrices or a product of those, or one of the names that
+        `PGA` lists.
+    n_components : int, float, "mle" or None, default=None
+        The number of axes; or the fraction of the variance to explain; or Minka's choice on the
+        logs; or None for every direction that the data span.
+    objective : {"error", "variance"}, default="error"
+        Minimise the squared distance to the subspace, or maximise the squared distance from the
+        base point to the projections. The latter needs constant curvature.
+    whiten : bool, default=False
+        Whether to give the training scores mean 0 and the identity as covariance.
+        ``inverse_transform`` undoes it.
+    tol : float, default=1e-9
+        The gradient of the relative cost at which an axis has converged; on products and SPD
+        matrices, the relative gain of an iteration.
+    max_iter : int, default=200
+        The most iterations of each local solve. Running out gives a ``ConvergenceWarning``.
+    point_tol : float, default=5e-4
+        How far, relatively, a point may be off the manifold.
+    random_state : int, RandomState, Generator or None, default=None
+        Selects the samples and starts of the searches. None makes one fixed choice.
+    verbose : bool, default=False
+        Whether to show a progress bar.
+    copy : bool, default=True
+        Accepted for the sake of geomstats' ``TangentPCA``, without effect: input is never written
+        to.
+    iterated_power : int or "auto", default="auto"
+        Accepted for the sake of geomstats' ``TangentPCA``, without effect.
+
+    Attributes
+    ----------
+    base_point_ : array of shape space.shape
+        The point that the subspaces pass through.
+    mean_ : array of shape space.shape
+        The same point.
+    components_ : array of shape (n_components_, *space.shape)
+        Tangent vectors there, orthonormal for the metric. The largest entry of each is positive, or
+        the first of several that tie.
+    explained_variance_ : array of shape (n_components_,)
+        The mean squared score, before any whitening.
+    explained_variance_ratio_ : array of shape (n_components_,)
+        The share of the variance about the base point that each axis takes off the error.
+    projection_errors_ : array of shape (n_components_,)
+        The training error after 1, 2, ... axes.
+    singular_values_ : array of shape (n_components_,)
+        The root of the weighted sum of squared scores.
+    noise_variance_ : float
+        The last training error, per remaining dimension.
+    n_features_ : int
+        The number of entries of a point.
+    n_components_ : int
+        The number of axes.
+    n_samples_ : int
+        The number of training rows.
+    n_features_in_ : int
+        The length of a point's first axis.
+    n_iter_ : int
+        The most iterations that a local solve took.
+    feature_names_in_ : array of shape (n_features_in_,)
+        The names of the columns, if ``X`` had any that are all strings.
 
     Examples
     --------

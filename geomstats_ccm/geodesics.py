@@ -25,12 +25,14 @@ __all__ = ["descend", "project_on_geodesic"]
 
 
 def project_on_geodesic(space: Any, point: Any, base_point: Any, tangent_vec: Any) -> Any:
-    """The closest point of a geodesic (Theorems 1 and 2).
+    """Give the closest point of a geodesic (the paper's Theorems 1 and 2).
 
     Parameters
     ----------
-    space : geomstats space of constant curvature
+    space : str or geomstats space
+        A space of constant curvature, or its name.
     point : array-like of shape space.shape or (n, *space.shape)
+        One point or several.
     base_point : array-like of shape space.shape
         A point of the geodesic.
     tangent_vec : array-like of shape space.shape
@@ -38,7 +40,8 @@ def project_on_geodesic(space: Any, point: Any, base_point: Any, tangent_vec: An
 
     Returns
     -------
-    array with the shape of ``point``
+    array with the shape of point
+        The closest point to each.
 
     Examples
     --------
@@ -57,12 +60,28 @@ def project_on_geodesic(space: Any, point: Any, base_point: Any, tangent_vec: An
 def descend(
     space: Any, point: Any, base_point: Any, tangent_vec: Any, *, descent: str = "transport"
 ) -> Any:
-    """One descent step (Algorithm 2), to the submanifold through the base point normal to an axis.
+    """Take one descent step, to the submanifold normal to a geodesic (the paper's Algorithm 2).
 
     The log of the point at its projection on the geodesic is transported to the base point.
-    ``descent="transport"`` returns its exp. ``"projection"`` returns the projection of the point on
-    the geodesic along it, as the paper does. The other parameters and the result are as in
-    ``project_on_geodesic``.
+
+    Parameters
+    ----------
+    space : str or geomstats space
+        A space of constant curvature, or its name.
+    point : array-like of shape space.shape or (n, *space.shape)
+        One point or several.
+    base_point : array-like of shape space.shape
+        A point of the geodesic.
+    tangent_vec : array-like of shape space.shape
+        Its direction there, of any length but 0.
+    descent : {"transport", "projection"}, default="transport"
+        "transport" gives the exp of that vector. "projection" gives the projection of the point on
+        the geodesic along it, as the paper does.
+
+    Returns
+    -------
+    array with the shape of point
+        The descended points, on the submanifold through the base point.
 
     Examples
     --------

@@ -31,16 +31,27 @@ def distortion(
     kind: str | None = None,
     random_state: Any = 0,
 ) -> float:
-    """The mean of ``|d' - d| / d`` over pairs of distinct points, with ``d'`` measured on the map.
+    """Measure how far a map changes the distances between points.
 
     Parameters
     ----------
     estimator : fitted estimator
+        It may be a ``GeodesicEmbedding``, or a ``Pipeline`` that ends in either.
     X : array-like of shape (n_samples, *space.shape)
-    n_components, kind
-        The map, as in ``embed``. By default it is ``embed(X)``, or a ``GeodesicEmbedding``'s own.
-    random_state : int, RandomState or Generator
+        The points, or the pipeline's input.
+    n_components : int, optional
+        How many of the first axes span the subspace. By default, all that were fitted.
+    kind : {"closest", "radial", "tangent"}, optional
+        The map, of those that ``embed`` gives. By default it is "closest", or a
+        ``GeodesicEmbedding``'s own.
+    random_state : int, RandomState or Generator, default=0
         Selects the 4,000 rows that stand for a larger ``X``.
+
+    Returns
+    -------
+    float
+        The mean of ``abs(e - d) / d`` over pairs of distinct points, where ``d`` is their distance
+        in the space and ``e`` that on the map.
 
     Examples
     --------
@@ -71,11 +82,40 @@ def neighbor_recall(
     kind: str | None = None,
     random_state: Any = 0,
 ) -> float:
-    """The share of each point's nearest neighbours on the map that are so in the space.
+    """Measure how many of each point's nearest neighbours a map keeps.
 
     A point that ties with the farthest true neighbour counts as one. Beyond 4,000 rows a sample of
     them is asked, but their neighbours are sought among all rows, or among 100,000 if there are
-    more. The other parameters are those of ``distortion``.
+    more.
+
+    Parameters
+    ----------
+    estimator : fitted estimator
+        It may be a ``GeodesicEmbedding``, or a ``Pipeline`` that ends in either.
+    X : array-like of shape (n_samples, *space.shape)
+        The points, or the pipeline's input.
+    n_components : int, optional
+        How many of the first axes span the subspace. By default, all that were fitted.
+    n_neighbors : int, default=10
+        The number of neighbours of each point.
+    kind : {"closest", "radial", "tangent"}, optional
+        The map, of those that ``embed`` gives. By default it is "closest", or a
+        ``GeodesicEmbedding``'s own.
+    random_state : int, RandomState or Generator, default=0
+        Selects the samples.
+
+    Returns
+    -------
+    float
+        The share of the nearest neighbours on the map that are so in the space.
+
+    Examples
+    --------
+    >>> from geomstats.datasets.utils import load_cities
+    >>> from geomstats_ccm import PGA
+    >>> X = load_cities()[0]
+    >>> neighbor_recall(PGA("sphere", 2).fit(X), X)
+    1.0
     """
     check_count("n_neighbors", n_neighbors, 1)
     kept = []

@@ -26,33 +26,53 @@ class HorosphericalPCA(Reducer):
     """HoroPCA: a projection along horospheres, which keeps hyperbolic distances well.
 
     The components are ideal points, in orthonormal directions from the base point. They jointly
-    maximise the mean squared distance between the projections of pairs of rows. ``transform``
-    gives Busemann coordinates, which are 0 at the base point and fall towards their ideal point.
+    maximise the mean squared distance between the projections of pairs of rows. ``transform`` gives
+    Busemann coordinates, which are 0 at the base point and fall towards their ideal point.
     ``project`` and ``embed`` give the point of the ideal points' span that has the same ones; no
     distance grows under that map. ``projection_error`` is the mean squared distance to it.
 
     Parameters
     ----------
-    space : geomstats hyperbolic space, "hyperboloid" or "poincare_ball"
-    n_components : int
-        The number of ideal points. Fewer, in ``project`` or ``embed``, are not a best set.
-        As many as the data have dimensions fold the space, with a warning.
-    whiten : bool
-        Give the training coordinates mean 0 and the identity as covariance.
-    max_iter, point_tol, random_state
-        As in ``ConstantCurvaturePGA``.
+    space : str or geomstats space
+        A hyperbolic space, ``"hyperboloid"`` or ``"poincare_ball"``.
+    n_components : int, default=2
+        The number of ideal points. Fewer, in ``project`` or ``embed``, are not a best set. As many
+        as the data have dimensions fold the space, with a warning.
+    whiten : bool, default=False
+        Whether to give the training scores mean 0 and the identity as covariance.
+        ``inverse_transform`` undoes it.
+    max_iter : int, default=1000
+        The most iterations of each local solve. Running out gives a ``ConvergenceWarning``.
+    point_tol : float, default=5e-4
+        How far, relatively, a point may be off the manifold.
+    random_state : int, RandomState, Generator or None, default=None
+        Selects the samples and starts of the searches. None makes one fixed choice.
 
     Attributes
     ----------
     ideal_points_ : array of shape (n_components_, *space.shape)
         Unit vectors for the ball, null vectors of time 1 for the hyperboloid, and points of height
         0 or infinity for the half-space. The variance of their coordinates falls in this order.
-    base_point_, mean_ : array of shape space.shape
+    base_point_ : array of shape space.shape
+        The point whose coordinates are 0.
+    mean_ : array of shape space.shape
+        The same point.
     components_ : array of shape (n_components_, *space.shape)
         The unit tangent vectors there that lead to the ideal points.
-    projection_errors_, explained_variance_ : array of shape (n_components_,)
-        The training error with 1, 2, ... ideal points, and the mean squared coordinate.
-    n_components_, n_samples_, n_features_in_, n_iter_ : int
+    projection_errors_ : array of shape (n_components_,)
+        The training error with 1, 2, ... ideal points.
+    explained_variance_ : array of shape (n_components_,)
+        The mean squared coordinate.
+    n_components_ : int
+        The number of axes.
+    n_samples_ : int
+        The number of training rows.
+    n_features_in_ : int
+        The length of a point's first axis.
+    n_iter_ : int
+        The most iterations that a local solve took.
+    feature_names_in_ : array of shape (n_features_in_,)
+        The names of the columns, if ``X`` had any that are all strings.
 
     References
     ----------
@@ -114,32 +134,50 @@ class PrincipalNestedSpheres(Reducer):
     """Nested subspheres, which need not be great ones, down to a circle and a mean on it.
 
     The sphere of dimension ``n_components`` minimises the mean squared distance to the data. Each
-    smaller one does so for the projections on the one before. The first score is the arc length
-    on the circle, and score j the signed distance from sphere j - 1 within sphere j. ``embed``
-    gives a sphere enlarged to unit radius.
+    smaller one does so for the projections on the one before. The first score is the arc length on
+    the circle, and score j the signed distance from sphere j - 1 within sphere j. ``embed`` gives a
+    sphere enlarged to unit radius.
 
     Parameters
     ----------
-    space : geomstats space of positive curvature without a sign symmetry, "sphere" or "simplex"
-    n_components : int or None
+    space : str or geomstats space
+        A space of positive curvature without a symmetry, ``"sphere"`` or ``"simplex"``.
+    n_components : int or None, default=None
         The dimension of the largest sphere; None for every direction that the data span.
-    spheres : {"auto", "small", "great"}
+    spheres : {"auto", "small", "great"}, default="auto"
         For each sphere, "auto" takes the great one unless the rows leave the small one's middle
         empty, and it is better by Schwarz's criterion (BIC) and on rows that it was not fitted to.
-    max_iter, point_tol, random_state
-        As in ``ConstantCurvaturePGA``.
+    max_iter : int, default=1000
+        The most iterations of each local solve. Running out gives a ``ConvergenceWarning``.
+    point_tol : float, default=5e-4
+        How far, relatively, a point may be off the manifold.
+    random_state : int, RandomState, Generator or None, default=None
+        Selects the samples and starts of the searches. None makes one fixed choice.
 
     Attributes
     ----------
-    base_point_, mean_ : array of shape space.shape
+    base_point_ : array of shape space.shape
         The mean on the circle: the point whose scores are 0.
+    mean_ : array of shape space.shape
+        The same point.
     radii_ : array of shape (n_components_,)
         Of the circle, the 2-sphere and so on, relative to that of the space.
-    projection_errors_, explained_variance_ : array of shape (n_components_,)
-        The training error of each sphere, and the mean squared score.
+    projection_errors_ : array of shape (n_components_,)
+        The training error of each sphere.
+    explained_variance_ : array of shape (n_components_,)
+        The mean squared score.
     explained_variance_ratio_ : array of shape (n_components_,)
         The share of the variance about the base point that each sphere takes off the error.
-    n_components_, n_samples_, n_features_in_, n_iter_ : int
+    n_components_ : int
+        The number of axes.
+    n_samples_ : int
+        The number of training rows.
+    n_features_in_ : int
+        The length of a point's first axis.
+    n_iter_ : int
+        The most iterations that a local solve took.
+    feature_names_in_ : array of shape (n_features_in_,)
+        The names of the columns, if ``X`` had any that are all strings.
 
     References
     ----------
@@ -174,11 +212,43 @@ class PrincipalNestedSpheres(Reducer):
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:  # type: ignore[override]
-        """Find the spheres. If this fails or is interrupted, an earlier fit stays."""
+        """Find the spheres.
+
+        If this fails or is interrupted, an earlier fit stays.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, *space.shape)
+            Points of the space.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), optional
+            The rows' weights, by position. Whole numbers act as repeated rows.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         return super().fit(X, sample_weight=sample_weight)
 
     def fit_transform(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:  # type: ignore[override]
-        """``fit``, then ``transform`` of the same points."""
+        """Fit the spheres, and give the scores of the same points.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, *space.shape)
+            Points of the space.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), optional
+            The rows' weights, by position. Whole numbers act as repeated rows.
+
+        Returns
+        -------
+        array of shape (n_samples, n_components_)
+            The scores of the training points.
+        """
         return self.fit(X, y, sample_weight).transform(X)
 
     def _options(self, space: Space) -> dict[str, Any]:

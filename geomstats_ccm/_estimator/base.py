@@ -135,17 +135,25 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         return tags
 
     def fit(self, X: Any, y: Any = None, base_point: Any = None, sample_weight: Any = None) -> Self:
-        """Find the principal axes. If this fails or is interrupted, an earlier fit stays.
+        """Find the principal axes.
+
+        If this fails or is interrupted, an earlier fit stays.
 
         Parameters
         ----------
         X : array-like of shape (n_samples, *space.shape)
             Points of the space.
-        y : ignored
+        y : None
+            Ignored.
         base_point : array-like of shape space.shape, optional
             The point that the subspaces pass through; by default the Fréchet mean.
         sample_weight : array-like of shape (n_samples,), optional
-            Integer weights act as repeated rows.
+            The rows' weights, by position. Whole numbers act as repeated rows.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
         """
         self._run_fit(X, base_point, sample_weight)
         return self
@@ -242,15 +250,43 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     def fit_transform(
         self, X: Any, y: Any = None, base_point: Any = None, sample_weight: Any = None
     ) -> Any:
-        """``fit``, then ``transform`` of the same points."""
+        """Fit the axes, and give the scores of the same points.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, *space.shape)
+            Points of the space.
+        y : None
+            Ignored.
+        base_point : array-like of shape space.shape, optional
+            The point that the subspaces pass through; by default the Fréchet mean.
+        sample_weight : array-like of shape (n_samples,), optional
+            The rows' weights, by position. Whole numbers act as repeated rows.
+
+        Returns
+        -------
+        array of shape (n_samples, n_components_)
+            The scores of the training points.
+        """
         return self.fit(X, y, base_point, sample_weight).transform(X)
 
     def transform(self, X: Any, y: Any = None) -> Any:
-        """The scores of points: signed distances along the axes, in the metric's units.
+        """Give the scores of points, in the metric's units.
 
-        Returns an array of shape ``(n_samples, n_components_)``, or ``(n_components_,)`` for one
-        point. Like the other methods that return rows, it is lazy for a Dask array, unless
-        ``set_output`` asks for a table.
+        Scores of PGA are signed distances along the axes.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, *space.shape)
+            Points of the fitted space, or one such point.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        array of shape (n_samples, n_components_)
+            The scores; for one point, of shape (n_components_,). For a Dask array they are lazy,
+            unless ``set_output`` asks for a table.
         """
         model = self._fitted()
         return as_output(
@@ -258,10 +294,19 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         )
 
     def inverse_transform(self, X: Any) -> Any:
-        """The points with these scores.
+        """Give the points that have these scores.
 
-        Columns with the names that ``transform`` gives belong to those axes, and the other scores
-        are 0. Without such names, fewer columns belong to the leading axes.
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, k)
+            Scores, or one row of them. Columns with the names that ``transform`` gives belong to
+            those axes, and the other scores are 0. Without such names, fewer columns belong to the
+            leading axes.
+
+        Returns
+        -------
+        array of shape (n_samples, *space.shape)
+            The points. For a Dask array they are lazy.
         """
         model, width = self._fitted(), self.n_components_
         columns, scores = output_columns(self, X), numeric(X, "X")
@@ -279,7 +324,23 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         return to_backend(points[0] if scores.ndim == 1 else points)
 
     def project(self, X: Any, n_components: int | None = None) -> Any:
-        """The closest points of the subspace of the first axes, in the space's coordinates."""
+        """Project points onto the subspace of the first axes.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, *space.shape)
+            Points of the fitted space, or one such point.
+        n_components : int, optional
+            How many of the first axes span the subspace. By default, all that were fitted.
+
+        Returns
+        -------
+        array of shape (n_samples, *space.shape)
+            At constant curvature, PGA gives the closest points of the subspace. On any other space
+            an exact fit gives locally closest ones, and a linearized fit ``exp`` of the scores,
+            which can lie farther away. Horospheres give the points with the same Busemann
+            coordinates.
+        """
         model = self._fitted()
         k = model.n_axes(n_components, least=0)
         return map_points(
@@ -290,21 +351,29 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         )
 
     def embed(self, X: Any, n_components: int | None = None, *, kind: str = "closest") -> Any:
-        """A map of the points on k axes, in a k-dimensional space of unit curvature.
+        """Give a map of the points on k axes, in a k-dimensional space of unit curvature.
 
-        That is the unit sphere, in k + 1 columns with the base point at ``(1, 0, ...)``, or the
-        Poincaré ball or Euclidean space, in k columns with the base point at 0. Its distances times
-        the space's constant scale are in the metric's units. Where the curvature is not constant,
-        the map is flat and in those units: the projection's coordinates, or the log's
-        for "tangent".
+        That is the unit sphere, with the base point at ``(1, 0, ...)``, or the Poincaré ball or
+        Euclidean space, with the base point at 0. Its distances times the space's constant scale
+        are in the metric's units. Where the curvature is not constant, the map is flat and in those
+        units.
 
         Parameters
         ----------
-        kind : {"closest", "radial", "tangent"}
+        X : array-like of shape (n_samples, *space.shape)
+            Points of the fitted space, or one such point.
+        n_components : int, optional
+            How many of the first axes span the subspace. By default, all that were fitted.
+        kind : {"closest", "radial", "tangent"}, default="closest"
             "closest" is the point that ``project`` gives. "radial" lies in that point's direction,
             but keeps the distance from the base point; a point with no direction in the subspace
-            goes on the first axis, with a warning. "tangent" is the coordinates of the log, in k
-            columns of flat space.
+            goes on the first axis, with a warning. It needs constant curvature. "tangent" is the
+            coordinates of the log, in flat space. Nested spheres have only the first kind.
+
+        Returns
+        -------
+        array of shape (n_samples, k) or (n_samples, k + 1)
+            The points of the map. Those of a sphere have the further column.
         """
         model = self._fitted()
         k = model.n_axes(n_components, least=1)
@@ -312,17 +381,54 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         return map_points(self._points(model, X), mapping, (model.embed_width(k, kind),))
 
     def projection_error(self, X: Any, n_components: int | None = None) -> float:
-        """The mean squared distance from the points to the subspace of the first axes."""
+        """Give the mean squared distance from points to their projections.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, *space.shape)
+            Points of the fitted space, or one such point.
+        n_components : int, optional
+            How many of the first axes span the subspace. By default, all that were fitted. With 0,
+            the result is the variance about the base point.
+
+        Returns
+        -------
+        float
+            The error, in the metric's squared units.
+        """
         return self._error(X, n_components, None)
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """The negative of the projection error, so that higher is better."""
+        """Give the negative of the projection error, so that higher is better.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, *space.shape)
+            Points of the fitted space, or one such point.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), optional
+            The rows' weights, by position. Whole numbers act as repeated rows.
+
+        Returns
+        -------
+        float
+            Minus the weighted mean squared distance from the points to their projections.
+        """
         return -self._error(X, None, sample_weight)
 
     def score_samples(self, X: Any) -> Any:
-        """Minus each point's squared distance to its projection, with shape ``(n_samples,)``.
+        """Give minus each point's squared distance to its projection.
 
-        For one point it is a number, and for a Dask array it is lazy.
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, *space.shape)
+            Points of the fitted space, or one such point.
+
+        Returns
+        -------
+        array of shape (n_samples,)
+            For one point it is a number, and for a Dask array it is lazy.
         """
         model, k = self._fitted(), self.n_components_
         return map_points(

@@ -132,19 +132,30 @@ class BasePGA(Reducer, TangentPCA):
         raise NotImplementedError("This is scikit-learn's Euclidean projection: use transform.")
 
     def get_loadings(self) -> pandas.DataFrame:
-        """The rate at which each column of the data changes along each axis, as a table.
+        """Give the rate at which each entry of a point changes along each axis.
 
-        Each axis's rates are scaled to a unit vector. For compositions they are those of the square
-        roots. The hyperboloid's time has no row.
+        For compositions the rates are those of the square roots. For Hermitian matrices they are
+        real parts on and above the diagonal, and imaginary parts below it.
+
+        Returns
+        -------
+        DataFrame of shape (n_features_, n_components_)
+            A column for each axis, scaled to a unit vector. The hyperboloid's time has no row.
         """
         return self._fitted().loadings().set_axis(self.get_feature_names_out(), axis=1)
 
     def get_contributions(self) -> pandas.DataFrame:
-        """The share of each axis's squared length that lies in each part of a point, as a table.
+        """Give the share of each axis's squared length that lies in each part of a point.
 
-        The parts are the factors of a product, the landmarks of a shape, the variables (rows) of a
-        matrix, or else the columns of the data. Each axis is a column that sums to 1. Unlike
-        loadings, these are measured in the metric.
+        The parts are the factors of a product, the landmarks of a shape or the variables of a
+        matrix. For one rotation they are the turns about the x, y and z axes of the fixed frame.
+        Else they are the columns of the data. Unlike loadings, the shares are measured in the
+        metric.
+
+        Returns
+        -------
+        DataFrame of shape (n_parts, n_components_)
+            A column for each axis, which sums to 1.
         """
         return self._fitted().contributions().set_axis(self.get_feature_names_out(), axis=1)
 
@@ -166,16 +177,27 @@ class BasePGA(Reducer, TangentPCA):
         return frame[real] / space.scale, variances[real]
 
     def get_covariance(self) -> Any:
-        """The covariance of a tangent vector at the base point, in flattened coordinates.
+        """Give the covariance of a tangent vector at the base point.
 
         As in probabilistic PCA, the model has ``explained_variance_`` along ``components_`` and
         ``noise_variance_`` along every other unit direction.
+
+        Returns
+        -------
+        array of shape (n_features_, n_features_)
+            The covariance of the flattened entries.
         """
         frame, variances = self._tangent_model()
         return to_backend((frame.T * variances) @ frame.conj())
 
     def get_precision(self) -> Any:
-        """The pseudo-inverse of ``get_covariance``, which is singular off the tangent space."""
+        """Give the pseudo-inverse of ``get_covariance``.
+
+        Returns
+        -------
+        array of shape (n_features_, n_features_)
+            The precision of the flattened entries, which is singular off the tangent space.
+        """
         frame, variances = self._tangent_model()
         duals = np.linalg.pinv(frame, rcond=0)
         return to_backend((duals.conj() / variances) @ duals.T)

@@ -26,8 +26,10 @@ def recenter(space: Any, X: Any, groups: Any, *, base_point: Any = None) -> Any:
 
     Parameters
     ----------
-    space : geomstats space, or its name
+    space : str or geomstats space
+        The space of the points, or one of the names that `~geomstats_ccm.PGA` lists.
     X : array-like of shape (n_samples, *space.shape)
+        The points, which are loaded into memory. Sparse rows are not taken.
     groups : array-like of shape (n_samples,), or None
         The label of each row's recording, day or subject. With None, all rows are one group.
     base_point : array-like of shape space.shape, optional
@@ -36,7 +38,8 @@ def recenter(space: Any, X: Any, groups: Any, *, base_point: Any = None) -> Any:
 
     Returns
     -------
-    array of shape (n_samples, *space.shape), in memory
+    array of shape (n_samples, *space.shape)
+        The moved points; a DataFrame with the same labels, if ``X`` is one.
 
     Examples
     --------

@@ -10,10 +10,17 @@ from .._reporting import refuse_rows
 
 
 def centroid_size(X: Any) -> Any:
-    """The root of the sum of the landmarks' squared distances to their centroid.
+    """Give the root of the sum of the landmarks' squared distances to their centroid.
 
-    ``X`` has shape ``(n_samples, k_landmarks, 2 or 3)``, or that of one configuration. The result
-    has shape ``(n_samples,)``, or is one number.
+    Parameters
+    ----------
+    X : array-like of shape (n_samples, k_landmarks, 2 or 3)
+        Configurations of landmarks, or one.
+
+    Returns
+    -------
+    array of shape (n_samples,)
+        The sizes; for one configuration, a number.
 
     Examples
     --------

@@ -14,11 +14,21 @@ from ._base import Transformer, finite_table, refuse
 
 
 class NormalEmbedding(Transformer):
-    """Rows of N means, then N standard deviations, as points of ``Hyperboloid(2 * N)``.
+    """Normal distributions of N independent variables, as points of ``Hyperboloid(2 * N)``.
 
-    The paper's map takes a row to ``(m1 / √2, s1, ..., mN / √2, sN)`` in the half-space. **It keeps
-    Fisher-Rao distances, divided by √2, only for N = 1.** For more variables it is a smooth
-    embedding in which the last deviation plays a special part.
+    The paper's map takes N means and N deviations to ``(m1 / √2, s1, ..., mN / √2, sN)`` in the
+    half-space. **It keeps Fisher-Rao distances, divided by √2, only for N = 1.** For more variables
+    it is a smooth embedding in which the last deviation plays a special part.
+
+    For true distances, fit geomstats' ``UnivariateNormalDistributions`` or
+    ``DiagonalNormalDistributions``, which need no embedding.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        The number of columns, 2N.
+    feature_names_in_ : array of shape (n_features_in_,)
+        The names of the columns, if ``X`` had any that are all strings.
 
     Examples
     --------
@@ -27,21 +37,59 @@ class NormalEmbedding(Transformer):
     """
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Check the rows and record their width."""
+        """Check the rows, and record their width.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, 2 * N)
+            Rows of N means, then N positive standard deviations.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         self._n_features_out = _embedded(X, None).shape[1]
         self.n_features_in_ = self._n_features_out - 1
         record_names(self, column_names(X))
         return self
 
     def transform(self, X: Any) -> Any:
-        """Hyperboloid points, with shape ``(n_samples, 2 * N + 1)``."""
+        """Give the distributions' points of the hyperboloid.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, 2 * N)
+            Rows of N means, then N positive standard deviations.
+
+        Returns
+        -------
+        array of shape (n_samples, 2 * N + 1)
+            The points, with the time first.
+        """
         check_is_fitted(self)
         points = _embedded(X, self.n_features_in_)
         check_names(self, column_names(X))
         return to_backend(points)
 
     def inverse_transform(self, X: Any) -> Any:
-        """Means and deviations. For N > 1 a deviation can come out negative: see the warning."""
+        """Give the distributions that points of the hyperboloid stand for.
+
+        For N > 1 a deviation can come out negative. Its absolute value is then used, with a
+        warning.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, 2 * N + 1)
+            Points of the hyperboloid.
+
+        Returns
+        -------
+        array of shape (n_samples, 2 * N)
+            Rows of N means, then N standard deviations.
+        """
         check_is_fitted(self)
         points = self._outputs(X, "rows of hyperboloid points")
         space = HalfSpaceModel(self.n_features_in_)

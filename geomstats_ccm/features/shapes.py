@@ -21,30 +21,31 @@ _FILL = 0.8  # the share of the grid's side that a shape's longer side takes
 
 
 class SchrodingerDistanceTransform(Transformer):
-    """``exp(-S / tau)`` on a grid, scaled to unit norm, with ``S`` the distance to a shape.
+    """Point sets and silhouettes as fields on a grid, which are points of a sphere.
 
-    A sample is an ``(m, 2)`` array of x and y, or an image with two main colours, whose boundary
-    is taken. Rows of the result lie on ``Hypersphere(rows * columns - 1)``; reshaped to
+    A field is ``exp(-S / tau)``, scaled to unit norm, where ``S`` is the distance to the shape's
+    points or boundary. Fields are points of ``Hypersphere(rows * columns - 1)``; reshaped to
     ``grid_shape``, they are upright images.
 
     Parameters
     ----------
-    grid_shape : (rows, columns)
+    grid_shape : tuple of (rows, columns), default=(48, 48)
         The grid always covers the square [-1, 1]², so its cells need not be square.
-    tau : float
+    tau : float, default=0.1
         The distance, in that square, over which the field falls by a factor of e.
-    normalize : bool
-        Centre each shape's bounding box and scale its longer side to 1.6. If False, one shift and
-        scale, which do that to all training shapes together, serve for every shape.
-    connect : {None, "closed", "open"}
+    normalize : bool, default=True
+        Whether to centre each shape's bounding box and scale its longer side to 1.6. If not, one
+        shift and scale, which do that to all training shapes together, serve for every shape.
+    connect : {None, "closed", "open"}, default=None
         A point set is bare points, or the vertices of a polygon or of a path, in order. The
         distance is then to the segments, however few the vertices are. Images are not affected.
 
     Attributes
     ----------
     center_ : array of shape (2,)
+        The middle of the bounding box of all training shapes.
     scale_ : float
-        That common shift and scale.
+        The factor that brings its longer side to 1.6.
 
     Examples
     --------
@@ -68,7 +69,21 @@ class SchrodingerDistanceTransform(Transformer):
         self.connect = connect
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Check the shapes and record their common frame."""
+        """Check the shapes, and record their common frame.
+
+        Parameters
+        ----------
+        X : list of array-like or PIL images
+            The shapes. Each is an ``(m, 2)`` array of x and y, or a silhouette: a grey, RGB, RGBA
+            or palette image with two main colours, and other shades only along their boundary.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         shapes = _point_sets(X)
         size = self._n_cells(len(shapes))
         center, self.scale_ = _frame(np.vstack([points for points, _ in shapes]))
@@ -76,7 +91,19 @@ class SchrodingerDistanceTransform(Transformer):
         return self
 
     def transform(self, X: Any) -> Any:
-        """Unit vectors, with shape ``(n_samples, rows * columns)``."""
+        """Give the shapes' fields.
+
+        Parameters
+        ----------
+        X : list of array-like or PIL images
+            The shapes. Each is an ``(m, 2)`` array of x and y, or a silhouette: a grey, RGB, RGBA
+            or palette image with two main colours, and other shades only along their boundary.
+
+        Returns
+        -------
+        array of shape (n_samples, rows * columns)
+            Unit vectors.
+        """
         check_is_fitted(self)
         shapes, fields = _point_sets(X), []
         self._n_cells(len(shapes))
@@ -95,10 +122,18 @@ class SchrodingerDistanceTransform(Transformer):
         return to_backend(normalized(np.array(fields)))
 
     def inverse_transform(self, X: Any) -> list[Any]:
-        """The outline along the ridge of each field, which may be a blurred reconstruction.
+        """Give the outline along the ridge of each field.
 
-        Each is a polygon of shape ``(m, 2)``: the outer boundary of the shape's largest piece. It
-        lies in the grid's square, or with ``normalize=False`` in the training shapes' coordinates.
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, rows * columns)
+            Fields, which may be blurred reconstructions.
+
+        Returns
+        -------
+        list of arrays of shape (m, 2)
+            The outer boundary of each shape's largest piece. It lies in the grid's square, or with
+            ``normalize=False`` in the training shapes' coordinates.
         """
         check_is_fitted(self)
         fields = self._outputs(X, "rows of fields")

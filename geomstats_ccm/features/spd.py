@@ -15,10 +15,15 @@ from .normals import _from_half_space, _to_half_space
 
 
 class IwasawaCoordinates(Transformer):
-    """SPD matrices ``(n, N, N)`` as rows of the N positive ``w``, then N(N-1)/2 free entries.
+    """SPD matrices of side N, as rows of N positive ``w`` and then N(N-1)/2 free entries.
 
     Each leading block is ``V_k = A.T @ diag(V_(k-1), w_k) @ A`` with ``A = [[I, x], [0, 1]]``. The
     free entries are these ``x``, for k = 2 to N.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        The matrices' side, N.
 
     Examples
     --------
@@ -27,18 +32,53 @@ class IwasawaCoordinates(Transformer):
     """
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Check the matrices and record their size."""
+        """Check the matrices, and record their size.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, N, N)
+            Symmetric positive definite matrices.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         w, free = _coordinates(X, None)
         self.n_features_in_, self._n_features_out = w.shape[1], w.shape[1] + free.shape[1]
         return self
 
     def transform(self, X: Any) -> Any:
-        """Coordinates, with shape ``(n_samples, N * (N + 1) / 2)``."""
+        """Give the matrices' coordinates.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, N, N)
+            Symmetric positive definite matrices.
+
+        Returns
+        -------
+        array of shape (n_samples, N * (N + 1) / 2)
+            The ``w``, then the free entries.
+        """
         check_is_fitted(self)
         return to_backend(np.hstack(_coordinates(X, self.n_features_in_)))
 
     def inverse_transform(self, X: Any) -> Any:
-        """The SPD matrices with these coordinates."""
+        """Give the matrices that have these coordinates.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, N * (N + 1) / 2)
+            The positive ``w``, then the free entries.
+
+        Returns
+        -------
+        array of shape (n_samples, N, N)
+            The matrices, which are positive definite.
+        """
         check_is_fitted(self)
         rows = self._outputs(X, "rows of Iwasawa coordinates")
         w, free = np.hsplit(rows, [self.n_features_in_])
@@ -47,28 +87,40 @@ class IwasawaCoordinates(Transformer):
 
 
 class IwasawaPGA(Transformer):
-    """The paper's scheme for SPD matrices: exact PGA of the ``w``, ordinary PCA of the rest.
+    """The paper's scheme for SPD matrices: exact PGA of their ``w``, ordinary PCA of the rest.
 
-    The ``w`` of a matrix are the variances of a centred normal distribution, which the map of
-    ``NormalEmbedding`` carries to hyperbolic space of dimension 2N. The means are 0, so these
-    points span at most N directions. Reconstructions are SPD.
+    The ``w`` of `IwasawaCoordinates` are the variances of a centred normal distribution, which the
+    map of `NormalEmbedding` carries to hyperbolic space of dimension 2N. The means are 0, so these
+    points span at most N directions. In the matrices' own metric, `~geomstats_ccm.PGA` loses far
+    less.
 
     Parameters
     ----------
-    n_components, n_free_components : int, float or None
-        The axes of the diagonal part and of the free part, each as ``n_components`` in
-        ``ConstantCurvaturePGA``.
-    objective, descent : str
-        As there.
+    n_components : int, float or None, default=None
+        The number of axes of the ``w``; or the fraction of their variance to explain; or None for
+        every direction that they span.
+    n_free_components : int, float or None, default=None
+        The number of axes of the free entries; or the fraction of their variance; or None for every
+        direction.
+    objective : {"error", "variance"}, default="error"
+        Minimise the squared distance to the subspace, or maximise the squared distance from the
+        base point to the projections.
+    descent : {"transport", "projection"}, default="transport"
+        How points descend after each axis: keeping their distance to the subspace, or by the
+        paper's further projection.
 
     Attributes
     ----------
     pga_ : ConstantCurvaturePGA
-        Fitted to the diagonal part, on ``PoincareHalfSpace(2 * N)``.
-    pca_ : LinearizedPGA
-        Fitted to the free part, on ``Euclidean``; None if N = 1.
-    n_components_, n_free_components_ : int
-        The scores' columns for each part, in this order.
+        Fitted to the ``w``, on ``PoincareHalfSpace(2 * N)``.
+    pca_ : LinearizedPGA or None
+        Fitted to the free entries, on ``Euclidean``; None if N = 1.
+    n_components_ : int
+        The number of scores of the ``w``, which come first.
+    n_free_components_ : int
+        The number of scores of the free entries.
+    n_features_in_ : int
+        The matrices' side, N.
 
     Examples
     --------
@@ -93,7 +145,22 @@ class IwasawaPGA(Transformer):
         self.descent = descent
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Fit both parts to matrices of shape ``(n_samples, N, N)``."""
+        """Fit both parts.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, N, N)
+            Symmetric positive definite matrices.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_samples,), optional
+            The rows' weights, by position. Whole numbers act as repeated rows.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         diagonal, free = _parts(X, None)
         space, pca = PoincareHalfSpace(diagonal.shape[1]), None
         pga = ConstantCurvaturePGA(
@@ -113,14 +180,39 @@ class IwasawaPGA(Transformer):
         return self
 
     def transform(self, X: Any) -> Any:
-        """The scores of the diagonal part, then those of the free part."""
+        """Give the matrices' scores.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, N, N)
+            Symmetric positive definite matrices.
+
+        Returns
+        -------
+        array of shape (n_samples, n_components_ + n_free_components_)
+            The scores of the ``w``, then those of the free entries.
+        """
         check_is_fitted(self)
         diagonal, free = _parts(X, self.n_features_in_)
         free = self.pca_.transform(free) if self.pca_ else free
         return to_backend(np.hstack([self.pga_.transform(diagonal), free]))
 
     def inverse_transform(self, X: Any) -> Any:
-        """The SPD matrices with these scores."""
+        """Give the matrices that have these scores.
+
+        The root of a ``w`` can come out negative. Its absolute value is then used, with a warning.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_components_ + n_free_components_)
+            Scores. Columns with the names that ``transform`` gives may be fewer, and the other
+            scores are then 0.
+
+        Returns
+        -------
+        array of shape (n_samples, N, N)
+            The matrices, which are positive definite.
+        """
         check_is_fitted(self)
         scores = self._outputs(X, "rows of scores", partial=True)
         diagonal, free = np.hsplit(scores, [self.n_components_])

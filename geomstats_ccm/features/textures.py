@@ -14,7 +14,7 @@ from ._base import finite_samples
 
 
 class CovarianceDescriptor(PlainPickle, TransformerMixin, BaseEstimator):
-    """The paper's 5 × 5 texture descriptor of each grey image, of any size.
+    """The paper's 5 × 5 texture descriptor of each grey image.
 
     It is the mean of ``F @ F.T`` over the interior pixels, for ``F = (I, |Ix|, |Iy|, |Ixx|,
     |Iyy|)`` by central differences. The paper sums this over blocks, which differs by a constant
@@ -22,8 +22,13 @@ class CovarianceDescriptor(PlainPickle, TransformerMixin, BaseEstimator):
 
     Parameters
     ----------
-    ridge : float
+    ridge : float, default=1e-6
         This share of the mean diagonal entry is added to the diagonal, so that the result is SPD.
+
+    Attributes
+    ----------
+    n_samples_ : int
+        The number of training images.
 
     Examples
     --------
@@ -36,13 +41,37 @@ class CovarianceDescriptor(PlainPickle, TransformerMixin, BaseEstimator):
         self.ridge = ridge
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Check the images; nothing is learnt from them."""
+        """Check the images, from which nothing is learnt.
+
+        Parameters
+        ----------
+        X : list of array-like of shape (height, width)
+            Grey images, of any sizes from 3 × 3.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         check_number("ridge", self.ridge, positive=True)
         self.n_samples_ = len(_images(X))
         return self
 
     def transform(self, X: Any) -> Any:
-        """Descriptors, with shape ``(n_samples, 5, 5)``."""
+        """Give the images' descriptors.
+
+        Parameters
+        ----------
+        X : list of array-like of shape (height, width)
+            Grey images, of any sizes from 3 × 3.
+
+        Returns
+        -------
+        array of shape (n_samples, 5, 5)
+            Positive definite matrices.
+        """
         check_is_fitted(self)
         return to_backend(np.array([_descriptor(image, self.ridge) for image in _images(X)]))
 
