@@ -32,7 +32,7 @@ _ANYWHERE = np.stack(np.meshgrid(_STEPS, _STEPS), axis=2).reshape(-1, 2)[1:]
 @cache
 def _letter_width(letter: str, family: tuple[str, ...]) -> float:
     """How far a letter moves the pen, in font sizes. Measuring whole names would be far slower."""
-    font = FontProperties(list(family), size=100)
+    font = FontProperties(family=list(family), size=100)
     wide, narrow = (
         text_to_path.get_text_width_height_descent(f"|{each}|", font, False)[0]
         for each in (letter, "")

@@ -209,11 +209,18 @@ def _draw_rings(ax: Any, view: Map, scale: float, radius: str) -> bool:
             reach, places = 1.0, np.tanh(rings / scale / 2)
     draw_disk(ax, reach)
     ax.plot([-reach, reach, np.nan, 0, 0], [0, 0, np.nan, -reach, reach], c=GREY, lw=0.6, zorder=0)
+    toward = _emptiest_direction(shown)
     last, centred = -np.inf, {"ha": "center", "va": "center", "path_effects": HALO}
     for distance, place in zip(rings, places, strict=True):
         if place - last > 0.07 * reach:
             ax.add_patch(Circle((0, 0), place, fill=False, color=GREY, linewidth=0.6, zorder=0))
-            at = -place / 2**0.5
-            ax.text(at, at, f"{distance:g}", color="0.3", fontsize=SMALL - 1, **centred)
+            ax.text(*place * toward, f"{distance:g}", color="0.3", fontsize=SMALL - 1, **centred)
             last = place
     return in_disk
+
+
+def _emptiest_direction(points: Array) -> Array:
+    """The unit vector through the middle of the twelfth of the plane with the fewest points."""
+    counts, edges = np.histogram(np.arctan2(points[:, 1], points[:, 0]), 12, (-np.pi, np.pi))
+    angle = edges[counts.argmin()] + np.pi / 12
+    return np.array([np.cos(angle), np.sin(angle)])

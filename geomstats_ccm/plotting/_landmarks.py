@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from geomstats.geometry.discrete_curves import DiscreteCurvesStartingAtOrigin
 from matplotlib.collections import LineCollection
+from matplotlib.patches import Rectangle
 from scipy.interpolate import RBFInterpolator
 from scipy.spatial import KDTree
 
@@ -59,8 +60,11 @@ def draw_landmarks(ax: Any, scene: Scene) -> Any:
     for place, lines in enumerate(grids):
         path = broken_path(scale * lines + [place, levels[0]])
         ax.plot(*path.T, color="0.7", linewidth=0.5, zorder=1)
-    for level, view in zip(levels, views.values(), strict=True):
+    for level, height, view in zip(levels, heights, views.values(), strict=True):
         for place, (shape, style) in enumerate(zip(shapes, scene.styles, strict=True)):
+            if not len(grids):  # else nothing would tell where one shape's points end
+                corner = place - 0.49, level - height / 2 + 0.01
+                ax.add_patch(Rectangle(corner, 0.98, height - 0.02, fc="0.96", ec="none", zorder=0))
             start, end = (scale * each[:, view] + [place, level] for each in (mean, shape))
             _draw_shape(ax, start, end, edges, marked, style, room_of(ax)[0] / len(shapes))
     side_by_side(ax, scene.titles, -heights.sum() - 0.16, 0)
