@@ -100,7 +100,7 @@ def _cases(folder: Path | None) -> Iterator[tuple[str, Any, Any, str, list[Job]]
     """The name, the data, the axes, the rival's name, and our job and the rival's."""
     connectomes = load_connectomes()[0]
     sets = _optional(folder, "motor_imagery")
-    sets |= {"connectomes": connectomes, "EMG": data.emg_covariances(500)[0]}
+    sets |= {"connectomes": connectomes, "EMG 500": data.emg_covariances(500)[0]}
     for name, X in sets.items():
         for k in (5, 0.95, None):
             yield name, X, k, "pyRiemann", [partial(ours, "spd", k), partial(by_pyriemann, k)]
@@ -133,7 +133,7 @@ def growth() -> Iterator[list[Any]]:
     """The time and the peak allocation for five axes, at two numbers of rows."""
     emg = data.emg_covariances(500)[0]
     makers: list[tuple[str, int, Callable[[int], Any]]] = [
-        ("EMG, repeated", 40_000, lambda n: np.resize(emg, (n, 8, 8))),
+        ("EMG 500, repeated", 40_000, lambda n: np.resize(emg, (n, 8, 8))),
         ("64 × 64 covariances", 620, lambda n: _covariances(n, 64)),
         ("fields of 1,000 tensors", 280, tensor_fields),
     ]

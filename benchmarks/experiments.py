@@ -88,11 +88,12 @@ def image_sets(silhouettes: Path | None, textures: Path | None) -> Sets:
 
 
 def nested_errors(sets: Sets) -> Iterator[list[Any]]:
+    """The errors after 0, 1, 3 and 5 axes. ``benchmarks.maps`` has those of two."""
     for name, (space, X) in sets.items():
         for label, method in (("linearized", LinearizedPGA), ("exact", ConstantCurvaturePGA)):
             pga = method(space, min(5, space.dim)).fit(X)
-            errors = [pga.projection_error(X, 0), *pga.projection_errors_]
-            yield [name, label, *(f"{error:.5f}" for error in errors)]
+            errors = [pga.projection_error(X, 0), *pga.projection_errors_[::2]]
+            yield [f"`{name}`", label, *(f"{error:.5f}" for error in errors)]
 
 
 def reconstruction_figure(sets: Sets) -> Figure:
@@ -181,16 +182,16 @@ def main() -> None:
     images, real = image_sets(arguments.silhouettes, arguments.textures), {}
     for path in arguments.embeddings:
         X = data.embedding(path)
-        real[path.stem.split("_10")[0]] = PoincareBall(X.shape[1]), X
+        real[path.stem.removesuffix("_poincare")] = PoincareBall(X.shape[1]), X
     if arguments.counts:
         X = data.compositions(arguments.counts)
-        real[arguments.counts.stem] = Hypersphere(X.shape[1] - 1), X
+        real[arguments.counts.stem.removesuffix("_taxatable")] = Hypersphere(X.shape[1] - 1), X
 
     header = ["data", "variance", *METHODS]
     table("Table 1", header, compare(synthetic_sets(), arguments.time_limit))
     table("Tables 2 and 3", header, compare(images, arguments.time_limit))
     if real:
-        table("Errors by axes", ["data", "method", *map(str, range(6))], nested_errors(real))
+        table("Errors by axes", ["data", "method", "0", "1", "3", "5"], nested_errors(real))
     table("Gain against spread", ["space", "radius", "normal cloud", "five clusters"], gains())
     reconstruction_figure(images | real).savefig(arguments.figure, dpi=100)
     print(f"\nWrote {arguments.figure}")

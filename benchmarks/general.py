@@ -52,7 +52,7 @@ def sets_at_hand(folder: Path | None) -> Sets:
         "weather": lambda: copies(UnivariateNormalDistributions(), "weather_normals"),
         "textures": lambda: (SPDMatrices(5), textures()),
         "connectomes": lambda: (SPDMatrices(28), load_connectomes()[0]),
-        "EMG": lambda: (SPDMatrices(8), data.emg_covariances()[0]),
+        "EMG 100": lambda: (SPDMatrices(8), data.emg_covariances()[0]),
     }
     sets = {}
     for name, make in makers.items():
@@ -80,7 +80,7 @@ def times(sets: Sets, rounds: int) -> Iterator[list[Any]]:
 
 
 def growth(sets: Sets) -> Iterator[list[Any]]:
-    for name in sorted(sets.keys() & {"hippocampi", "EMG"}):
+    for name in sorted(sets.keys() & {"hippocampi", "EMG 100"}):
         space, X = sets[name]
         row: list[Any] = [name]
         for n_entries in (3e6, 3e7):

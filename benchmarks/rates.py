@@ -1,6 +1,6 @@
 """How often the tests, intervals and flags of ``inference`` are wrong, by simulation.
 
-All data are Euclidean, since every space is treated through its logs.
+Every space is treated through its logs, so all data but those of one table are Euclidean.
 """
 
 import argparse
@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from geomstats.geometry.euclidean import Euclidean
 from joblib import Parallel, delayed
+from scipy.linalg import expm
+from sklearn.preprocessing import normalize
 
 from geomstats_ccm import PGA
 from geomstats_ccm.inference import bootstrap_axes, find_outliers, linear_model, permutation_anova
@@ -147,6 +149,23 @@ def by_pairs(dim: int, seed: int) -> bool:
     return model.pairwise("C(group)")["p_value"].min() <= LEVEL
 
 
+_SHAPE = np.random.default_rng(0).normal(size=(12, 2))
+# For each space, points from 25 columns of noise. By symmetry their mean is the same at any spread.
+CURVED: dict[str, Callable[[Any], Any]] = {
+    "sphere": lambda noise: normalize(np.eye(1, 6) + 0.25 * noise[:, :6]),
+    "spd": lambda noise: expm(0.15 * (noise.reshape(-1, 5, 5) + noise.reshape(-1, 5, 5).mT)),
+    "kendall": lambda noise: _SHAPE + 0.08 * noise[:, :24].reshape(-1, 12, 2),
+}
+
+
+def when_curved(space: str, seed: int) -> bool:
+    """Whether 8 rows are found to differ from 32 that spread half as far."""
+    study = draw(partial(two_groups, 8, 32, 2), 25, "normal", seed)
+    X = CURVED[space](study.Y)
+    model = linear_model(space, X, "group", study.data, n_resamples=N_RESAMPLES, random_state=seed)
+    return model.anova()["p_value"]["group"] <= LEVEL
+
+
 def per_cent(job: Callable[[int], Any], n_runs: int) -> Any:
     return 100 * np.mean(Parallel(-1)(delayed(job)(seed) for seed in range(n_runs)), axis=0)
 
@@ -210,7 +229,7 @@ def flags(n_runs: int) -> Iterator[list[str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000, help="a fifth of it for the last two")
-    parser.add_argument("--only", choices=["tests", "parts", "intervals", "flags"])
+    parser.add_argument("--only", choices=["tests", "curved", "parts", "intervals", "flags"])
     arguments = parser.parse_args()
     announce()
     n_runs, n_fewer = arguments.runs, max(arguments.runs // 5, 1)
@@ -219,6 +238,11 @@ def main() -> None:
             "per cent of runs with p <= 0.05, in 3; 300 dimensions",
             ["design", *NOISES, "power", "`permutation_anova`", "which warns"],
             test_rates(n_runs),
+        ),
+        "curved": (
+            "the same for 8 against 32, on curved spaces",
+            ["space", "normal"],
+            ([each, f"{per_cent(partial(when_curved, each), n_runs):.0f}"] for each in CURVED),
         ),
         "parts": ("the same for any part of `locate`", ["design", *NOISES], part_rates(n_runs)),
         "intervals": (
