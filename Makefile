@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-torch test-oldest lint
+.PHONY: demo test test-torch test-oldest lint docs
 
 demo: .venv/.base
 	$(BIN)/python -m geomstats_ccm
@@ -22,6 +22,12 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python .ci/docstrings.py
+
+# The site, in build/html. Any warning or broken link fails it.
+docs: .venv/.dev
+	rm -rf build/html docs/reference
+	$(BIN)/sphinx-build --quiet --fail-on-warning --nitpicky --conf-dir docs . build/html
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -36,11 +42,11 @@ $(BIN)/python:
 
 .venv-torch/.done: pyproject.toml
 	$(PYTHON) -m venv .venv-torch
-	.venv-torch/bin/python -m pip install --quiet --editable '.[dev]' 'torch==2.13.0'
+	.venv-torch/bin/python -m pip install --quiet --editable '.[test]' 'torch==2.13.0'
 	touch $@
 
 .venv-oldest/.done: pyproject.toml .ci/oldest.py
 	$(PYTHON) -m venv .venv-oldest
 	$(PYTHON) .ci/oldest.py > .venv-oldest/constraints.txt
-	.venv-oldest/bin/python -m pip install --quiet --editable '.[dev]' -c .venv-oldest/constraints.txt
+	.venv-oldest/bin/python -m pip install --quiet --editable '.[test]' -c .venv-oldest/constraints.txt
 	touch $@

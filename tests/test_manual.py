@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -26,6 +27,8 @@ def test_code_blocks_run_and_print_what_their_comments_say(page, tmp_path, monke
     monkeypatch.chdir(tmp_path)
     names = {}
     for block in code_of(page):
+        if "from ktch" in block and not find_spec("ktch"):
+            continue  # it needs pandas 3, so the oldest versions go without it
         exec(block, names)
         said = re.findall(r"^print\(.*\)  # (.*)$", block, re.MULTILINE)
         assert capsys.readouterr().out.splitlines() == said
@@ -41,7 +44,7 @@ def test_links_lead_to_files(page):
 def test_the_reference_covers_every_public_name():
     text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
     modules = geomstats_ccm, datasets, features, inference, metrics, plotting
-    assert not [name for module in modules for name in module.__all__ if f"`{name}" not in text]
+    assert not [name for module in modules for name in module.__all__ if f"`{name}`" not in text]
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.name)
