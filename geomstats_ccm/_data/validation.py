@@ -126,6 +126,10 @@ class Input(NamedTuple):
     names: Array | None
     checker: Checker
 
+    def checked_points(self) -> Array:
+        """All rows, loaded and checked."""
+        return self.checker.checked(source_of(self.rows).load()[0])
+
 
 def description_for(space: Any, X: Any) -> Description:
     """The description of a user's space; if that is a name, with the size of these points."""
@@ -158,10 +162,8 @@ def points_of(
     """
     space_name = space_name if isinstance(space_name, str) else None
     data = space.check.unwrapped(entries_listed(data))
-    names, checker = (
-        column_names(data),
-        Checker(space, tolerance_for(data, tol), name, data, space_name),
-    )
+    names = column_names(data)
+    checker = Checker(space, tolerance_for(data, tol), name, data, space_name)
     rows = numeric(data, name, sparse_allowed and space.takes_sparse, space.dtype is complex)
     if rows.ndim and rows.shape[0] == 0:
         raise ValueError(f"{name} has no rows (0 samples). Pass at least one point.")
@@ -198,10 +200,8 @@ def checked_base(space: Space, data: Any, tol: float, name: str = "base_point") 
         raise ValueError(
             f"{name} has shape {point.shape}, but a point of {space.name} has shape {space.shape}."
         )
-    point = Checker(space, tolerance_for(data, tol), name).checked(point.reshape(1, *space.shape))[
-        0
-    ]
-    return space.to_base(point)
+    checker = Checker(space, tolerance_for(data, tol), name)
+    return space.to_base(checker.checked(point.reshape(1, *space.shape))[0])
 
 
 class Weights(NamedTuple):

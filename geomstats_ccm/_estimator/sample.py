@@ -13,7 +13,7 @@ from .._data.containers import column_labels, looks_sparse, to_backend
 from .._data.rows import Block
 from .._data.sources import check_memory, source_of
 from .._data.validation import POINT_TOL, Weights, description_for, points_of
-from .._geometry.matrices import Array, Matrix, is_sparse, squared_norms, stacked
+from .._geometry.matrices import Array, Matrix, dense, is_sparse, squared_norms, stacked
 from .._geometry.minimize import Settings
 from .._mean.frechet import checked_mean
 from .._pga.fitting import Base, coordinates_at, noise_floor, with_basis
@@ -44,7 +44,7 @@ class Logs(NamedTuple):
         check_memory(_N_COPIES * n_rows * side, f"The logs of {n_rows:,} rows", "Pass fewer rows.")
         if n_rows < dim:
             return span_of(self.vectors)[0]
-        return self.vectors.dense() if is_sparse(self.vectors) else self.vectors
+        return dense(self.vectors)
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def read_sample(
         n_entries = math.prod(data.rows.shape) * (2 if own.dtype is complex else 1)
         what = f"Holding {name}, of shape {data.rows.shape}, and what is computed from it"
         check_memory(_N_COPIES * n_entries, what, "Pass fewer rows or columns.")
-    points = data.checker.checked(source_of(data.rows).load()[0])
+    points = data.checked_points()
     if not with_strays:
         data.checker.warn_of_strays(points, source_of(points))
     return Sample(description, own, points, column_labels(X))

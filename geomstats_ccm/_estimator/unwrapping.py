@@ -27,7 +27,7 @@ class Unwrapped(NamedTuple):
         data = self.estimator._points(self.model, self.X)
         checker, n_rows = data.checker, len(data.rows)
         if n_rows <= most:
-            return checker.checked(source_of(data.rows).load()[0])
+            return data.checked_points()
         chosen = np.sort(random.choice(n_rows, int(most), replace=False))
 
         def kernel(block: Array, _: Any, start: int) -> tuple[list[Any]]:

@@ -112,9 +112,8 @@ class Search:
             axes = np.vstack([axes, _cluster_centres(few, leaders), near])
         axes = axes if basis is None else axes[:, :-1] @ basis
         axes, costs, *_ = self._round(_LAST, whole, axes)
-        if costs.min() >= costs[0] - _NEGLIGIBLE * abs(
-            costs[0]
-        ):  # no candidate beats the linearized start
+        # If no candidate beats the linearized start, the search was in vain.
+        if costs.min() >= costs[0] - _NEGLIGIBLE * abs(costs[0]):
             self.patience -= 1
         return axes[[costs.argmin()]]
 

@@ -68,10 +68,8 @@ class Design:
 
         It is centred only if that changes no span: if each term that has it is there without it.
         """
-        values, known = (
-            self.factors[name].values,
-            {frozenset(), *map(frozenset, self.terms.values())},
-        )
+        values = self.factors[name].values
+        known = {frozenset(), *map(frozenset, self.terms.values())}
         is_free = all(frozenset(each) - {name} in known for each in self.terms.values())
         origin = values.mean(axis=0) if is_free else 0.0
         unit = np.abs(values - origin).max(axis=0)
@@ -217,7 +215,7 @@ def _check_grouping(design: Design, term: str, subjects: Array | None) -> None:
                     f"its levels are no independent evidence about that term. Leave it out of the "
                     f"formula, and pass subjects={design.expressions[name].variables()[0]!r}."
                 )
-    alone = {design.terms[other] for other in design.terms}
+    alone = set(design.terms.values())
     for outer, inner in (names, names[::-1]) if len(names) == 2 else ():
         is_within = (outer,) in alone and (inner,) not in alone
         if (

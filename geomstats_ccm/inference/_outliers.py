@@ -14,7 +14,6 @@ import pandas
 from scipy import stats
 
 from .._data.rows import Block, SmallRows
-from .._data.sources import source_of
 from .._data.validation import POINT_TOL, check_same_names, points_of
 from .._estimator.options import check_count, check_number
 from .._estimator.sample import Logs, Sample, read_sample
@@ -128,11 +127,12 @@ def outliers_of(
         logs = sample.logs(mean_of=np.flatnonzero(kept))
     n_axes = max(min(n_components, known.space.rank - 1, n_known // 2 - 1), 1)
     vectors, folds = _narrowed(logs, n_axes), np.argsort(order) % _N_FOLDS
+    floor = logs.floor()
     for _ in range(_N_ROUNDS):
-        found = _cross_validated(vectors[:n_known], kept, folds, n_axes, level, logs.floor())
+        found = _cross_validated(vectors[:n_known], kept, folds, n_axes, level, floor)
         kept = found.excess() <= max(1.0, float(np.median(found.excess())))  # at least half
     if reference is not None:
-        fit = _Fit.of(vectors[np.flatnonzero(kept)], n_axes, logs.floor())
+        fit = _Fit.of(vectors[np.flatnonzero(kept)], n_axes, floor)
         distances, scores = fit.measure(vectors[n_known:])
         found = found._replace(distances=distances, scores=scores)
     scale = known.space.scale
@@ -144,8 +144,7 @@ def outliers_of(
 def _with_new_rows(known: Sample, X: Any, reference: Any, tol: float) -> Sample:
     """The sample of the reference rows, and then those of ``X``."""
     check_same_names(reference=reference, X=X)
-    data = points_of(X, known.space, tol, sparse_allowed=True)
-    parts = [known.points, data.checker.checked(source_of(data.rows).load()[0])]
+    parts = [known.points, points_of(X, known.space, tol, sparse_allowed=True).checked_points()]
     return replace(
         known, points=stacked(parts if all(map(is_sparse, parts)) else list(map(dense, parts)))
     )

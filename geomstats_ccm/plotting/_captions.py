@@ -141,8 +141,8 @@ def write_all_names(ax: Any, points: Array, names: list[str], outwards: bool = F
     places, origin = page.places(points), page.places(np.zeros((1, 2)))[0]
     marks = np.stack([places - _GAP / 2, places + _GAP / 2], axis=1)
     page.taken = np.concatenate([page.taken, marks])
+    lengths = np.linalg.norm(_ANYWHERE, axis=1)
     for point, place, name in zip(points, places, names, strict=True):
-        lengths = np.linalg.norm(_ANYWHERE, axis=1)
         away = (place - origin) / (np.linalg.norm(place - origin) + TINY) * outwards
         costs = lengths - 2 * SMALL * (_ANYWHERE @ away) / lengths
         offset = page.take(place, name, _ANYWHERE[np.argsort(costs, kind="stable")])

@@ -72,9 +72,8 @@ def settle(ax: Any) -> None:
 
 def equal_scales(ax: Any) -> None:
     """Make plain axes of equal scales: by the limits, or by the box if others share the limits."""
-    is_bound = ax.get_shared_x_axes().get_siblings(ax) != [
-        ax
-    ] or ax.get_shared_y_axes().get_siblings(ax) != [ax]
+    shared = ax.get_shared_x_axes(), ax.get_shared_y_axes()
+    is_bound = any(each.get_siblings(ax) != [ax] for each in shared)
     ax.set_aspect(1, adjustable="box" if is_bound else "datalim")
     ax.spines[["top", "right"]].set_visible(False)
     ax.locator_params(nbins=5)

@@ -91,7 +91,7 @@ def _label(name: str, factor: _Factor) -> str:
 
 def draw_factors(ax: Any, scene: Scene) -> Any:
     (factors, labels), styles = _leading_factors(scene), scene.styles
-    is_mean = [np.array_equal(each, scene.centre) for each in scene.vectors]
+    is_mean = scene.is_mean
     ax = new_axes(ax, size=(0.62 * len(styles) + 2, 0.62 * len(factors) + 1.2))
     means: Cells = {}
     differences: Cells = {}

@@ -147,8 +147,8 @@ def row_in_space(ax: Any, titles: list[str]) -> None:
     """Make three-dimensional axes a row of cubes of side 1, with a title under each."""
     ax.set(xlim=(-0.5, len(titles) - 0.5), ylim=(-0.5, 0.5), zlim=(-0.5, 0.5), proj_type="ortho")
     # The box of three-dimensional axes is always square; the row may fill their whole room.
-    room = ax.get_position(original=True).transformed(ax.figure.transSubfigure)
-    zoom = min(1.2 * room.width / min(room.size), 1.2 * len(titles))
+    width, height = room_of(ax)
+    zoom = min(1.2 * width / min(width, height), 1.2 * len(titles))
     ax.set_box_aspect((len(titles), 1, 1), zoom=zoom)
     ax.view_init(15, -90)
     ax.set_axis_off()

@@ -81,7 +81,7 @@ def draw_matrices(ax: Any, scene: Scene) -> Any:
     )
     if is_ellipse(mean):
         return _draw_ellipses(ax, scene, names)
-    is_mean = [np.array_equal(each, scene.centre) for each in scene.vectors]
+    is_mean = scene.is_mean
     titles, first = (scene.titles, 0) if any(is_mean) else (["mean", *scene.titles], 1)
     cell = min((WIDTH - 0.8) / len(titles), 2.2)
     ax = new_axes(ax, size=(cell * len(titles) + 0.8, cell + 1.2))

@@ -52,6 +52,11 @@ class Scene:
     def mean(self) -> Array:
         return self.space.exp(self.centre[None], self.base)[0]
 
+    @cached_property
+    def is_mean(self) -> list[bool]:
+        """For each point, whether it is the mean itself."""
+        return [np.array_equal(each, self.centre) for each in self.vectors]
+
 
 def side_by_side(ax: Any, titles: list[str], bottom: float, top: float) -> None:
     """Make the axes a row of cells of width 1, with a title over each."""
