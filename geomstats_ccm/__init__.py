@@ -6,7 +6,7 @@ from .geodesics import descend, project_on_geodesic
 from .projective import ProjectiveSpace
 from .subspaces import HorosphericalPCA, PrincipalNestedSpheres
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 __all__ = [
     "ConstantCurvaturePGA",
     "GeodesicEmbedding",

@@ -1,14 +1,13 @@
 """What a fit tells its user: warnings, errors that name rows, and the progress bar."""
 
 import os
-import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -61,33 +60,39 @@ def listed(indices: Any, total: int, noun: str = "row", most: int = N_SHOWN) -> 
     return f"{noun}{'s' if total > 1 else ''} {', '.join(map(str, shown))}{more}"
 
 
-def sentences_of(text: str) -> list[str]:
-    return re.split(r"(?<=\.) (?=[A-Z])", text) if text else []
+class Cure(NamedTuple):
+    """Advice. If it has a function, it is shown only where that makes the rows valid.
+
+    The function does what the code in the text does. The text itself is for people alone.
+    """
+
+    text: str
+    apply: Callable[[Any], Any] | None = None
 
 
-def without_dropping(advice: str) -> str:
-    """Advice without its sentences about dropping rows, which is no cure when most rows fail."""
-    first, *others = sentences_of(advice)
-    return " ".join([first, *(each for each in others if not re.search(r"\b[Dd]rop\b", each))])
-
-
-class UntestedAdvice(ValueError):
-    """An error whose message has code in backticks, which its catcher must try on the data."""
+class LayoutError(ValueError):
+    """Data whose shape fits no space of a name. Its arguments are a message and a list of cures."""
 
 
 class RowError(ValueError):
-    """An error in some rows. Its arguments are a message with a ``{}``, and their indices."""
+    """An error in some rows. Its arguments are the words before them, their indices, the rest."""
 
     def __str__(self) -> str:
-        template, indices = self.args
-        return template.replace("{}", listed(indices, len(indices)))
+        before, indices, after = self.args
+        return before + listed(indices, len(indices)) + after
 
 
-def refuse_rows(bad: Any, template: str) -> None:
-    """Raise a ``RowError`` for the rows where ``bad`` is true, if there are any."""
+def refuse_rows(bad: Any, template: str, if_few: str = "") -> None:
+    """Raise a ``RowError`` for the rows where ``bad`` is true, if there are any.
+
+    ``template`` has a ``{}`` for the rows, and must hold no text of the user's. ``if_few`` is the
+    advice to drop them, which is no cure when most rows fail.
+    """
     if bad.any():
-        are_most = len(bad) > 1 and bad.mean() > 0.5
-        raise RowError(without_dropping(template) if are_most else template, np.flatnonzero(bad))
+        before, _, after = template.partition("{}")
+        if if_few and (len(bad) == 1 or bad.mean() <= 0.5):
+            after += f" {if_few}"
+        raise RowError(before, np.flatnonzero(bad), after)
 
 
 @contextmanager
@@ -96,8 +101,8 @@ def rows_numbered_from(start: int) -> Iterator[None]:
     try:
         yield
     except RowError as error:
-        template, indices = error.args
-        raise RowError(template, start + indices) from None
+        before, indices, after = error.args
+        raise RowError(before, start + indices, after) from None
 
 
 class Progress:

@@ -1,20 +1,21 @@
 """What to tell a user whose data are no points of the space.
 
 When most rows fail, the fault lies in the layout, the convention or a variable, so no message then
-advises dropping rows. All code is tried first, by a ``Trial``.
+advises dropping rows. Other layouts and readings are tried first, by a ``Trial``.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import permutations
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._geometry.matrices import Array, dense, not_finite
-from .._reporting import listed, without_dropping
-from .._spaces.contract import ROUGHLY, Space
+from .._reporting import Cure, listed
+from .._spaces.contract import ROUGHLY, Fault, Space
 from .._spaces.flat import is_square
 from .containers import column_labels, looks_sparse
 from .sources import as_float, source_of
@@ -30,60 +31,68 @@ class Faults(NamedTuple):
     """Rows that are off the manifold."""
 
     n_rows: int
+    n_empty: int  # of these, the rows of zeros
     indices: Array  # the first few
     points: Array
     sound: Array  # a row that is not, if there is one
 
     @classmethod
     def joined(cls, blocks: list["Faults"]) -> "Faults":
-        n_rows, *arrays = zip(*blocks, strict=True)
+        n_rows, n_empty, *arrays = zip(*blocks, strict=True)
         indices, points, sound = map(np.concatenate, arrays)
-        return cls(sum(n_rows), indices[:N_EXAMINED], points[:N_EXAMINED], sound[:1])
+        return cls(sum(n_rows), sum(n_empty), indices[:N_EXAMINED], points[:N_EXAMINED], sound[:1])
 
 
-def fault_message(trial: Trial, space: Space, name: str, faults: Faults, n_rows: int) -> str:
-    """Which rows are faulty, the cause and the cure."""
+def fault_message(
+    trial: Trial, space: Space, name: str, faults: Faults, n_rows: int, code_note: str
+) -> str:
+    """Which rows are faulty, the cause and the cure. ``code_note`` is as in ``Fault``."""
     are_most, broken = 2 * faults.n_rows > n_rows, not_finite(faults.points)
+    columns = column_labels(trial.data)
     if broken.any() and are_most and n_rows > 1 and 2 * broken.sum() > len(broken):
-        cause = _gaps_advice(~np.isfinite(faults.points[broken]), space, column_labels(trial.data))
-        return f"{name} contains NaN or infinity in most rows. {trial.tested(cause, True)}"
+        cause, cures = _gaps_advice(~np.isfinite(faults.points[broken]), space, columns)
+        cure = trial.working(cures, only_first=True)
+        return f"{name} contains NaN or infinity in most rows. {cause} {cure}".rstrip()
     if broken.any():
         rows = listed(faults.indices[broken], broken.sum())
         return f"{name} contains NaN or infinity, first in {rows}. Drop or fill such rows."
     advice = ""
     if are_most and n_rows > 1:
         # These move or rescale numbers, and so change less than the cures of the explanation.
-        readings = space.check.readings(faults.points, column_labels(trial.data))
-        readings += _reorderings(faults.points.ndim)
-        advice = trial.tested(" ".join(readings), only_first=True)
+        readings = [
+            *space.check.readings(faults.points, columns),
+            *_reorderings(faults.points.ndim),
+        ]
+        advice = trial.working(readings, only_first=True)
     if not advice:
-        explanation = _explanation(space, faults, trial.tol, looks_sparse(trial.data))
-        advice = trial.tested(without_dropping(explanation) if are_most else explanation)
+        fault = Fault(faults.points, trial.tol, not are_most, looks_sparse(trial.data), code_note)
+        advice = _explanation(space, faults, fault)
     rows = listed(faults.indices, faults.n_rows)
     return f"{name} is off the manifold {space.name} in {rows}. {advice}"
 
 
-def _explanation(space: Space, faults: Faults, tol: float, sparse: bool) -> str:
+def _explanation(space: Space, faults: Faults, fault: Fault) -> str:
     """The cause and the cure for finite, invalid points."""
     points = faults.points
     if np.abs(points).max() > _OVERFLOWING:
         return "Coordinates this large overflow float64 when squared."
     sentences, empty = [], ~points.reshape(len(points), -1).any(axis=1)
-    if empty.any():
+    if faults.n_empty:
+        sentences.append("A row of zeros is no point, but a missing value or an empty document.")
+    # No cure for the other faulty rows serves rows of zeros, so those must go first.
+    if faults.n_empty and (fault.is_rare or faults.n_empty < faults.n_rows):
         axes = 1 if points.ndim == 2 else tuple(range(1, points.ndim))
-        kept = "np.ravel(abs(X).sum(axis=1)) > 0" if sparse else f"np.any(X, axis={axes})"
-        sentences.append(
-            "A row of zeros is no point, but a missing value or an empty document. Drop such "
-            f"rows, with any texts and labels that go with them: `X[{kept}]`."
-        )
+        kept = "np.ravel(abs(X).sum(axis=1)) > 0" if fault.is_sparse else f"np.any(X, axis={axes})"
+        dropping = f"Drop such rows, with any texts and labels that go with them: X[{kept}]."
+        sentences.append(fault.with_code(dropping))
     if not empty.all():
-        cause = space.check.explain(np.concatenate([points[~empty], faults.sound]), tol, sparse)
-        sentences.append(f"For row {faults.indices[~empty][0]}, {cause}")
+        others = fault._replace(points=np.concatenate([points[~empty], faults.sound]))
+        sentences.append(f"For row {faults.indices[~empty][0]}, {space.check.explain(others)}")
     return " ".join(sentences)
 
 
-def _gaps_advice(gaps: Array, space: Space, columns: list[str] | None) -> str:
-    """Where the values are missing, given which entries of some rows are."""
+def _gaps_advice(gaps: Array, space: Space, columns: list[str] | None) -> tuple[str, list[Cure]]:
+    """Where the values are missing, given which entries of some rows are, and the cures to try."""
     usual = gaps.mean(axis=0) > 0.5
     where: Any = usual if usual.any() else gaps.any(axis=0)
     if is_square(where.shape[-2:]):
@@ -92,86 +101,95 @@ def _gaps_advice(gaps: Array, space: Space, columns: list[str] | None) -> str:
             return advice
     parts = np.flatnonzero(where.reshape(len(where), -1).any(axis=1))
     if len(parts) > max(_MOST_NAMED * len(where), 1) or len(where) == 1:
-        return "The gaps lie in many places, so fill them in, or mend the step that made them."
+        return "The gaps lie in many places, so fill them in, or mend the step that made them.", []
     noun = "column" if where.ndim == 1 else space.check.part
     names = [repr(columns[each]) for each in parts] if columns and where.ndim == 1 else parts
-    return (
-        f"They lie in {listed(names, len(parts), noun)}. Fill them in, or leave that out. For the "
-        f"latter, pass `np.delete(np.asarray(X), {_places(parts)}, axis=1)`."
-    )
+    cause = f"They lie in {listed(names, len(parts), noun)}. Fill them in, or leave that out."
+    text = f"For the latter, pass np.delete(np.asarray(X), {_places(parts)}, axis=1)."
+    return cause, [Cure(text, lambda X: np.delete(np.asarray(X), parts, axis=1))]
 
 
-def _matrix_gaps_advice(where: Array) -> str:
-    """The advice for gaps that make up variables, a triangle or the diagonal; else nothing."""
+def _matrix_gaps_advice(where: Array) -> tuple[str, list[Cure]] | None:
+    """``_gaps_advice`` for gaps that make up variables, a triangle or the diagonal."""
     n, diagonal = len(where), np.eye(len(where), dtype=bool)
     unit = f"np.eye({n}, dtype=bool)"
     if np.array_equal(where, diagonal):
-        return (
-            "They lie on the diagonal. If that is the infinite Fisher's z of 1, pass `np.tanh(X)`. "
-            f"For correlations, pass `np.where({unit}, 1, X)`. For their Fisher's z, pass "
-            f"`np.where({unit}, 1, np.tanh(X))`."
-        )
-    for kept, offset, lost in (
-        ("tril", -1, ~np.tri(n, dtype=bool)),
-        ("triu", 1, np.tri(n, k=-1) > 0),
-    ):
+        return "They lie on the diagonal.", [
+            Cure("If that is the infinite Fisher's z of 1, pass np.tanh(X).", np.tanh),
+            Cure(f"For correlations, pass np.where({unit}, 1, X).", partial(np.where, diagonal, 1)),
+            Cure(
+                f"For their Fisher's z, pass np.where({unit}, 1, np.tanh(X)).",
+                lambda X: np.where(diagonal, 1, np.tanh(X)),
+            ),
+        ]
+    lower = np.tri(n, k=-1, dtype=bool)
+    for half, lost in (("np.tril(X, -1)", lower.T), ("np.triu(X, 1)", lower)):
         if np.array_equal(where & ~diagonal, lost):
-            half = f"np.{kept}(X, {offset})"
             middle = f"np.eye({n})" if where[0, 0] else f"np.where({unit}, X, 0)"
-            return (
-                f"They fill one triangle. Pass `{half} + np.swapaxes({half}, -1, -2) + {middle}`."
-            )
+            text = f"Pass {half} + np.swapaxes({half}, -1, -2) + {middle}."
+            return "They fill one triangle.", [Cure(text)]
     is_lost = (where | diagonal).all(axis=1)
     if not is_lost.any() or is_lost.all() or where[np.ix_(~is_lost, ~is_lost)].any():
-        return ""
+        return None
     variables = np.flatnonzero(is_lost)
-    return (
+    cause = (
         f"They lie in {listed(variables, len(variables), 'variable')}, as for a parcel or a "
-        "channel without a signal. To leave that out of all matrices, pass "
-        f"`np.delete(np.delete(X, {_places(variables)}, -1), {_places(variables)}, -2)`."
+        "channel without a signal."
     )
+    code = f"np.delete(np.delete(X, {_places(variables)}, -1), {_places(variables)}, -2)"
+    text = f"To leave that out of all matrices, pass {code}."
+    return cause, [Cure(text, lambda X: np.delete(np.delete(X, variables, -1), variables, -2))]
 
 
 def _places(numbers: Array) -> str:
     return str(numbers[0] if len(numbers) == 1 else numbers.tolist())
 
 
-def _reorderings(ndim: int) -> Iterator[str]:
-    """Advice for each other order of the axes, with those first that change least."""
+def _reorderings(ndim: int) -> Iterator[Cure]:
+    """A cure for each other order of the axes, with those first that change least."""
     if ndim == 2:
-        yield "If the points are the columns, pass `X.T`."
+        yield Cure("If the points are the columns, pass X.T.", lambda X: X.T)
     if not 2 < ndim <= _MOST_AXES:
         return
     for axis in range(ndim - 1, 1, -1) if ndim > 3 else ():
-        yield (
+        yield Cure(
             f"If axis {axis} runs over the factors of a product, such as frequencies or joints, "
-            f"pass `np.moveaxis(X, {axis}, 1)`."
+            f"pass np.moveaxis(X, {axis}, 1).",
+            partial(np.moveaxis, source=axis, destination=1),
         )
     for axis in range(ndim - 1, 0, -1):
-        yield f"If the points are along axis {axis}, pass `np.moveaxis(X, {axis}, 0)`."
+        yield Cure(
+            f"If the points are along axis {axis}, pass np.moveaxis(X, {axis}, 0).",
+            partial(np.moveaxis, source=axis, destination=0),
+        )
     for order in permutations(range(ndim)):
         if list(order[1:]) != sorted(order[1:]) and ndim < _MOST_AXES:
-            yield (
+            yield Cure(
                 f"If the points are along axis {order[0]}, with their own axes in another order, "
-                f"pass `np.transpose(X, {order})`."
+                f"pass np.transpose(X, {order}).",
+                partial(np.transpose, axes=order),
             )
 
 
-def _reshapings(shape: tuple[int, ...], point: tuple[int, ...]) -> Iterator[str]:
-    """Advice for rows that are flattened, stacked, or spread over several rows each."""
-    size, inner = math.prod(point), shape[1:]
+def _reshapings(shape: tuple[int, ...], point: tuple[int, ...]) -> Iterator[Cure]:
+    """A cure for rows that are flattened, stacked, or spread over several rows each."""
+    size, inner, new_shape = math.prod(point), shape[1:], (-1, *point)
     flattened = math.prod(inner) == size and (len(inner) == 1 or len(point) == 1)
     stacked = len(inner) > len(point) and inner[-len(point) :] == point
     long = len(inner) < len(point) and inner == point[len(point) - len(inner) :]
-    code = ""
+    words = "If its numbers run point after point, pass"
     if (len(shape), point) == (1, (1,)):
-        code = "np.asarray(X)[:, None]"
+        yield Cure(f"{words} np.asarray(X)[:, None].", lambda X: np.asarray(X)[:, None])
     elif flattened or stacked or (long and math.prod(shape) % size == 0):
-        code = f"np.reshape(np.asarray(X), {(-1, *point)})"
+        yield Cure(
+            f"{words} np.reshape(np.asarray(X), {new_shape}).",
+            lambda X: np.reshape(np.asarray(X), new_shape),
+        )
     elif inner and len(point) > 1 and inner[-1] % size == 0:  # each row holds several points
-        code = f"np.reshape(np.asarray(X), (len(X), {', '.join(map(str, (-1, *point)))}))"
-    if code:
-        yield f"If its numbers run point after point, pass `{code}`."
+        yield Cure(
+            f"{words} np.reshape(np.asarray(X), (len(X), {', '.join(map(str, new_shape))})).",
+            lambda X: np.reshape(np.asarray(X), (len(X), *new_shape)),
+        )
 
 
 def shape_advice(trial: Trial, space: Space, rows: Any) -> str:
@@ -182,8 +200,8 @@ def shape_advice(trial: Trial, space: Space, rows: Any) -> str:
         return "Reshape your data to one point per row."
     if rows.size == 0:
         return f"It has 0 feature(s) (shape={rows.shape}) while a minimum of 1 is required."
-    layouts = " ".join([*_reorderings(rows.ndim), *_reshapings(rows.shape, space.shape)])
-    readings = [replace(trial, may_resize=False).tested(layouts, only_first=True)]
+    layouts = [*_reorderings(rows.ndim), *_reshapings(rows.shape, space.shape)]
+    readings = [replace(trial, may_resize=False).working(layouts, only_first=True)]
     some = as_float(dense(source_of(rows[:N_EXAMINED]).load()[0]))
     other = space.check.resized(rows.shape[1:])
     other = other if other is not None and other.rank > 0 else None
@@ -191,7 +209,7 @@ def shape_advice(trial: Trial, space: Space, rows: Any) -> str:
         if other is not None and not other.check.invalid_rows(some, ROUGHLY)[0].any():
             readings.append(f"These rows are points of {other.name}.")
         if not (readings[0] and trial.space_name):
-            readings.append(trial.tested(" ".join(space.check.conversions(some))))
+            readings.append(trial.working(space.check.conversions(some)))
     if not any(readings):
         readings = ["Pass one point per row."]
         if len(rows.shape) > len(space.shape) and space.shape in permutations(

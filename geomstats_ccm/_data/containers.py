@@ -152,9 +152,11 @@ def conversion_of(data: Any) -> str:
         return "np.column_stack(X.columns).astype(float)"
     if getattr(getattr(data, "dtype", None), "names", None):
         return "np.array(X.tolist())"
-    if isinstance(data, np.ndarray) or is_dask(data) or hasattr(type(data), "iloc"):
+    if isinstance(data, np.ndarray):  # in half precision, a cure's small margins round away
+        return "np.asarray(X, dtype=float)" if data.dtype == np.float16 else ""
+    if is_dask(data) or hasattr(type(data), "iloc"):
         return ""
-    return "np.asarray(X, dtype=float)"
+    return "np.asarray(X)" if isinstance(data, _NESTING) else "np.asarray(X, dtype=float)"
 
 
 class OnDisk:

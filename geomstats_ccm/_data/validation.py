@@ -1,6 +1,5 @@
 """Checks of points, weights and column names, with messages that give the cause and the cure."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,8 +9,8 @@ import numpy as np
 import pandas
 from sklearn.utils.validation import validate_data
 
-from .._geometry.matrices import Array, dense
-from .._reporting import UntestedAdvice, listed, warn
+from .._geometry.matrices import Array, dense, is_sparse, squared_norms
+from .._reporting import LayoutError, listed, warn
 from .._spaces.contract import Space
 from .._spaces.descriptions import Description, describe, describe_named
 from .._spaces.registry import NAMES
@@ -19,6 +18,7 @@ from .._spaces.rotations import from_scipy
 from .advice import N_EXAMINED, Faults, fault_message, shape_advice
 from .containers import (
     column_names,
+    conversion_of,
     entries_listed,
     is_dask,
     loaded,
@@ -29,7 +29,7 @@ from .containers import (
 )
 from .labels import column_of
 from .sources import Source, as_float, source_of
-from .trial import Trial
+from .trial import Trial, code_note
 
 POINT_TOL = 5e-4
 _N_STRAYS = 12  # rows and causes that a warning lists
@@ -57,25 +57,26 @@ class Checker:
             return []
         shown = np.flatnonzero(bad)[:N_EXAMINED]
         some = dense(points[shown]), dense(points[np.flatnonzero(~bad)[:1]])
-        return [Faults(int(bad.sum()), start + shown, *some)]
+        flat = points if is_sparse(points) else np.abs(points.reshape(len(points), -1))
+        with np.errstate(all="ignore"):
+            n_empty = np.count_nonzero(bad & (squared_norms(flat) == 0))
+        return [Faults(int(bad.sum()), int(n_empty), start + shown, *some)]
 
     def report(self, blocks: list[Faults], n_rows: int) -> None:
         """Raise the error that describes the faults among so many rows, if there are any."""
         if not blocks:
             return
         faults = Faults.joined(blocks)
-        trial = Trial(
-            self.data, self.space, self.space_name, self.tol, faults.indices, self.is_single
-        )
-        if self.data is None:  # the faulty rows stand in for it
-            trial = replace(
-                trial, data=faults.points, rows=np.arange(len(faults.points)), is_single=False
-            )
+        is_whole = self.data is not None and not self.is_single
+        data = self.data if is_whole else faults.points  # which then stand in for it
+        trial = Trial(data, self.space, self.space_name, self.tol)
+        note = code_note(conversion_of(data))
+        if self.is_single:
+            note = code_note("np.asarray(X)[None]")
+        if self.name not in ("X", "point", "reference"):
+            note = f"Here X is {self.name} as one row: np.asarray({self.name})[None]."
         with np.errstate(all="ignore"):
-            message = fault_message(trial, self.space, self.name, faults, n_rows)
-        if self.name not in ("X", "point", "reference") and re.search(r"\bX\b", message):
-            message += f" Here X is {self.name} as one row: np.asarray({self.name})[None]."
-        raise ValueError(message)
+            raise ValueError(fault_message(trial, self.space, self.name, faults, n_rows, note))
 
     def checked(self, block: Array, start: int = 0) -> Array:
         """The block in float64, if all its rows are points."""
@@ -139,8 +140,10 @@ def description_for(space: Any, X: Any) -> Description:
     description = describe_named(space, *shape_and_complexity(data))
     try:
         NAMES[space](description["shape"], description["complex"])
-    except UntestedAdvice as error:
-        raise ValueError(Trial(data, None, space, POINT_TOL).tested(str(error))) from None
+    except LayoutError as error:
+        message, cures = error.args
+        advice = Trial(data, None, space, POINT_TOL).working(cures)
+        raise ValueError(f"{message} {advice}".rstrip()) from None
     return description
 
 

@@ -29,22 +29,22 @@ def check_number(name: str, value: Any, below: float = np.inf, positive: bool = 
         raise ValueError(f"{name} must be a number in {interval}, not {value!r}.")
 
 
-def check_n_components(value: Any, dim: int, n_rows: int) -> None:
+def check_n_components(value: Any, dim: int, n_rows: int, name: str = "n_components") -> None:
     if isinstance(value, str) and value == "mle":
         if n_rows < dim:
             raise ValueError(
-                f"n_components='mle' needs at least as many rows as dimensions ({dim}), but X has "
+                f"{name}='mle' needs at least as many rows as dimensions ({dim}), but X has "
                 f"{n_rows}. Give a number or a fraction."
             )
     elif is_integer(value):
         if not 1 <= value <= min(dim, n_rows):
             raise ValueError(
-                f"n_components={value} must be between 1 and {min(dim, n_rows)}: the space has "
+                f"{name}={value} must be between 1 and {min(dim, n_rows)}: the space has "
                 f"dimension {dim}, and X has n_samples={n_rows}."
             )
     elif value is not None and not (isinstance(value, Real) and 0 < float(value) < 1):
         raise ValueError(
-            "n_components must be an integer, a fraction of the variance strictly between 0 and "
+            f"{name} must be an integer, a fraction of the variance strictly between 0 and "
             f"1, 'mle' or None, not {value!r}."
         )
 

@@ -17,7 +17,7 @@ from .._data.sources import add
 from .._data.threads import for_each, thread_count
 from .._geometry.matrices import Array, not_finite, squared_norms
 from .._geometry.minimize import Settings
-from .._reporting import refuse_rows, rows_numbered_from
+from .._reporting import rows_numbered_from
 from .._spaces.contract import DistanceHessian
 from .local_mean import LEAST_NOISE, Mean
 
@@ -100,7 +100,7 @@ def _expansion(
 
     def expand(rows: slice) -> tuple[int, Hessian]:
         logs[rows], hessian = factor.log_with_hessian(points[rows], weights[rows], bases)
-        refuse_rows(not_finite(logs[rows]), factor.check.no_log)
+        factor.check.refuse_logs(not_finite(logs[rows]))
         return rows.start, hessian
 
     hessians = dict(_on_pieces(expand, points))

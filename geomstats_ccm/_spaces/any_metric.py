@@ -27,7 +27,7 @@ from geomstats.geometry.special_orthogonal import (
 from .._geometry.curvature import EPS
 from .._geometry.matrices import Array, not_finite
 from .._reporting import refuse_rows, warn
-from .contract import ROUGHLY, FittedBasis, ParallelTransport, PointCheck
+from .contract import ROUGHLY, Fault, FittedBasis, ParallelTransport, PointCheck
 from .correlations import CorrelationCheck
 from .parts import Parts
 from .poses import PoseCheck
@@ -41,6 +41,8 @@ _ONE_AT_A_TIME = threading.RLock()  # a metric need not be safe for threads
 _N_TRIED = 6  # rows on which the space's functions are checked against each other
 MOST_NOISE = 0.01  # functions that differ by a larger share disagree, and are not just imprecise
 _SAME = 1e-6  # two ways to one result agree if they differ by a smaller share
+# The Bures log squares this ratio, and from about here float64 loses the smaller variance.
+_FAR_APART_VARIANCES = 1e6
 
 
 def to_numpy(array: Any) -> Array:
@@ -146,13 +148,15 @@ class _BelongsCheck(PointCheck):
         bad[doubtful] = True
         return bad, np.zeros(len(points))
 
-    def explain(self, points: Array, tol: float, sparse: bool) -> str:
-        cause = "the space's own belongs refuses it."
+    def explain(self, fault: Fault) -> str:
+        cause, first = "the space's own belongs refuses it.", fault.points[:1]
         with suppress(AttributeError, MissingFunction, np.linalg.LinAlgError):
-            nearest = RowFunction(self.manifold, "projection", points.shape[1:])(points[:1])
-            if np.abs(nearest - points[0]).max() < ROUGHLY * np.abs(points[0]).max():
-                return f"{cause} It is close to the space: pass `space.projection(X)`."
-        return f"{cause} Check the coordinates. Or drop such rows."
+            nearest = RowFunction(self.manifold, "projection", first.shape[1:])(first)
+            if np.abs(nearest - first).max() < ROUGHLY * np.abs(first).max():
+                return fault.with_code(
+                    f"{cause} It is close to the space: pass space.projection(X)."
+                )
+        return fault.or_drop(f"{cause} Check the coordinates.", "Or drop such rows.")
 
     def input_warning(self, points: Array) -> str:
         if not isinstance(self.manifold, _SpecialEuclideanVectors):
@@ -209,10 +213,6 @@ class AnyMetric(FittedBasis, ParallelTransport):
         shape, metric = tuple(manifold.shape), manifold.metric
         dim = int(min(manifold.dim, math.prod(shape)))
         super().__init__(name_of(manifold), dim, shape, check_of(manifold))
-        self.check.no_log = (
-            "The space's own log gives NaN or infinity for {}, which may be degenerate or too far "
-            "from the base point. Drop such rows."
-        )
         self.check.no_exp = (
             "The space's own exp gives NaN or infinity for {}. Use smaller scores, or more axes."
         )
@@ -229,8 +229,26 @@ class AnyMetric(FittedBasis, ParallelTransport):
         last: Any = self._last_logs
         if not (last and np.array_equal(last[0], points) and np.array_equal(last[1], point)):
             last = self._last_logs = points, point, self._log(points, point)
-        refuse_rows(not_finite(last[2]), self.check.no_log)
+        self._refuse_logs(not_finite(last[2]), point)
         return last[2]
+
+    def _refuse_logs(self, bad: Array, point: Array) -> None:
+        """Raise the error for the rows that have no log at the point, if there are any."""
+        variances = point.diagonal() if isinstance(self.manifold, SPDMatrices) else np.ones(1)
+        if variances.max() > _FAR_APART_VARIANCES * variances.min():
+            refuse_rows(
+                bad,
+                "The space's own log gives NaN or infinity for {}. The variances range from "
+                f"{variances.min():.0e} to {variances.max():.0e}, so the likely cause is variables "
+                "in very different units. Bring them to like units, or use the space 'spd', whose "
+                "metric does not depend on units.",
+            )
+        refuse_rows(
+            bad,
+            "The space's own log gives NaN or infinity for {}, which may be degenerate or too far "
+            "from the base point.",
+            "Drop such rows.",
+        )
 
     def raw_exp(self, tangent_vecs: Array, point: Array) -> Array:
         return self._exp(tangent_vecs, point)

@@ -42,8 +42,8 @@ class _MetricDiffeo(Diffeomorphism):
 
     def forward(self, points: Array) -> Array:
         images = self._forward(points)
-        message = "The metric's own diffeo gives NaN or infinity for {}. Drop such rows."
-        refuse_rows(not_finite(images), message)
+        message = "The metric's own diffeo gives NaN or infinity for {}."
+        refuse_rows(not_finite(images), message, "Drop such rows.")
         return images
 
     def inverse(self, images: Array) -> Array:

@@ -16,71 +16,86 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._geometry.closed_forms import Points, pairwise_distances, translate_to_pole
 from .._geometry.curvature import EPS, FLAT, Curvature, count_opposite
 from .._geometry.matrices import Array, is_sparse, normalized, not_finite, scaled, squared_norms
-from .._reporting import refuse_rows, warn
+from .._reporting import Cure, refuse_rows, warn
 from .parts import Parts, parts_of_entries
 
 ROUGHLY = 0.02  # points that are off by less may be rounded ones, and no other kind of data
+
+
+class Fault(NamedTuple):
+    """Finite points that a check has refused, and what the advice about them must allow for.
+
+    All points are invalid but perhaps the last, which rules out a cause that all rows would share.
+    """
+
+    points: Array
+    tol: float
+    is_rare: bool  # whether few rows fail, so that dropping them is a cure
+    is_sparse: bool  # whether the user's data are a sparse matrix
+    code_note: str  # what the user must know before running code on X, or nothing
+    axis: int = 1  # the axis of X along which a vector's entries lie
+
+    def with_code(self, advice: str) -> str:
+        """Advice that has code in it, followed by the note on running that."""
+        return f"{advice} {self.code_note}".rstrip()
+
+    def or_drop(self, advice: str, dropping: str = "Drop such rows.") -> str:
+        """Advice, followed by a sentence on dropping the rows if they are few."""
+        return f"{advice} {dropping}".strip() if self.is_rare else advice
 
 
 class PointCheck:
     """Which rows are off a manifold, the likely cause, and the cure.
 
     This base class takes every finite row. ``points`` has shape ``(n, *space.shape)``.
-
-    Advice is sentences. Code in them goes in backticks, and is shown only if it has worked on the
-    user's object. A sentence about dropping rows is shown only if few rows fail. So the cause
-    needs a sentence of its own.
     """
 
     part = "row"  # the word for what lies along the first axis of a point that has several
     violation_label = "it is off by"  # the words before an amount from ``invalid_rows``
-    no_log = (
-        "The points are too far apart for float64, which would overflow: see {}. Rescale the data. "
-        "Or drop the outliers."
-    )
     no_exp = ""  # the message for ``overflowed_rows``, if their cause is not the scores' size
 
     def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
         """Which points are off the manifold or not finite, and by how much; both ``(n,)``."""
         return not_finite(points), np.zeros(len(points))
 
-    def explain(self, points: Array, tol: float, sparse: bool) -> str:
-        """The fault of the first point and its cure, to follow the words "For row 3,".
-
-        The points are finite. All are invalid but perhaps the last, which then rules out a cause
-        that all rows would share. ``sparse`` tells whether the cure must suit a sparse matrix.
-        """
-        invalid, amounts = self.invalid_rows(points, tol)
-        advice = self.sparse_advice(points) if sparse else self.advice(points)
+    def explain(self, fault: Fault) -> str:
+        """The fault of the first point and its cure, to follow the words "For row 3,"."""
+        invalid, amounts = self.invalid_rows(fault.points, fault.tol)
+        advice = self.advice(fault)
         if all(0 < amount < ROUGHLY for amount in amounts[invalid]):
             advice += " If this is only rounding, raise point_tol."
         return f"{self.violation_label} {amounts[0]:.6g}. {advice}"
 
-    def advice(self, points: Array) -> str:
-        """The likely cause and its cure, for the points that ``explain`` gets."""
-        return "Drop such rows."
+    def advice(self, fault: Fault) -> str:
+        """The likely cause and its cure, after ``explain`` has said how far off the point is."""
+        return fault.or_drop("")
 
-    def sparse_advice(self, points: Array) -> str:
-        """``advice``, with a cure that works on a sparse matrix."""
-        return self.advice(points)
-
-    def readings(self, points: Array, columns: list[str] | None) -> list[str]:
-        """For when most rows fail, a sentence with code for each other way to read the data.
+    def readings(self, points: Array, columns: list[str] | None) -> list[Cure]:
+        """For when most rows fail, each other way to read the data.
 
         The first that works takes the place of ``explain``. ``columns`` names a table's columns.
         """
         return []
 
-    def conversions(self, rows: Array) -> list[str]:
+    def conversions(self, rows: Array) -> list[Cure]:
         """Advice for each other kind of coordinates that rows of the wrong shape may be."""
         return []
+
+    def refuse_logs(self, bad: Array) -> None:
+        """Raise the error for the rows whose logs float64 cannot hold, if there are any."""
+        refuse_rows(
+            bad,
+            "The points are too far apart for float64, which would overflow: see {}. Rescale the "
+            "data.",
+            "Or drop the outliers.",
+        )
 
     def resized(self, shape: tuple[int, ...]) -> Any:
         """The ``Space`` of the same kind whose points have this shape, or None."""
@@ -408,7 +423,7 @@ def centred(space: Space, points: Array, base: Array) -> Points:
             c, u = np.ones(len(points)), space.log(points, base)
         squares = squared_norms(u)
     if sign <= 0:
-        refuse_rows(~(squares < _LARGEST_SQUARE), space.check.no_log)
+        space.check.refuse_logs(~(squares < _LARGEST_SQUARE))
     if sign < 0:
         # Far from the origin c and u round separately, and the solvers need them to agree.
         c = np.sqrt(1 + squares)

@@ -17,8 +17,8 @@ from scipy.linalg import lu_factor, lu_solve
 from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, in_pieces, not_finite
 from .._geometry.matrix_functions import composed, exp_differences, symmetrized, unit_diagonal
-from .._reporting import RowError
-from .contract import PointCheck, Space
+from .._reporting import Cure, RowError
+from .contract import Fault, PointCheck, Space
 from .flat import Flat, is_square
 from .pullback import pullback_of
 from .registry import register, register_name
@@ -38,21 +38,20 @@ class CorrelationCheck(LogSPDCheck):
         bad, amounts = super().invalid_rows(points, tol)
         return bad | (np.abs(points.diagonal(axis1=1, axis2=2) - 1).max(axis=1) > tol), amounts
 
-    def explain(self, points: Array, tol: float, sparse: bool) -> str:
-        if super().invalid_rows(points[:1], tol)[0][0]:
-            return super().explain(points, tol, sparse)
-        return (
+    def explain(self, fault: Fault) -> str:
+        if super().invalid_rows(fault.points[:1], fault.tol)[0][0]:
+            return super().explain(fault)
+        return fault.with_code(
             "its diagonal is not 1. For covariances use the space 'spd'. For their correlations, "
-            "with `s = np.sqrt(np.diagonal(X, axis1=-2, axis2=-1))`, pass "
-            "`X / s[..., None] / s[..., None, :]`."
+            "with s = np.sqrt(np.diagonal(X, axis1=-2, axis2=-1)), pass "
+            "X / s[..., None] / s[..., None, :]."
         )
 
-    def readings(self, points: Array, columns: list[str] | None) -> list[str]:
+    def readings(self, points: Array, columns: list[str] | None) -> list[Cure]:
         diagonals = points.diagonal(axis1=1, axis2=2)
         if diagonals.min() > _LARGE_Z and np.ptp(diagonals) < 0.2 * diagonals.min():
-            return [
-                "If these are Fisher's z, with a large number on the diagonal, pass `np.tanh(X)`."
-            ]
+            text = "If these are Fisher's z, with a large number on the diagonal, pass np.tanh(X)."
+            return [Cure(text, np.tanh)]
         return []
 
     def resized(self, shape: tuple[int, ...]) -> Space | None:
@@ -89,7 +88,7 @@ class OffLog(MatrixLog):
             rows = rows[np.abs(excess).max(axis=1) > _PRECISION * (10 + np.ptp(values, axis=1))]
             if not len(rows):
                 return logs
-        raise RowError("No correlation matrix was found for {}: it is too nearly singular.", rows)
+        raise RowError("No correlation matrix was found for ", rows, ": it is too nearly singular.")
 
     def inverse(self, images: Array) -> Array:
         matrices = symmetrized(unit_diagonal(super().inverse(self._with_diagonal(images)))[0])

@@ -13,7 +13,8 @@ from scipy.linalg import solve_triangular
 
 from .._geometry.curvature import EPS, FLAT
 from .._geometry.matrices import Array, is_sparse, minus_outer, squared_norms
-from .contract import ConstantCurvature, PointCheck, Space, beyond
+from .._reporting import Cure
+from .contract import ConstantCurvature, Fault, PointCheck, Space, beyond
 from .registry import from_backend, register
 
 
@@ -109,11 +110,13 @@ class _TriangularCheck(PointCheck):
         off, size = (squared_norms(each.reshape(len(points), -1)) for each in (offsets, points))
         return beyond(np.sqrt(off / np.where(size == 0, 1, size)), tol)
 
-    def advice(self, points: Array) -> str:
-        return f"The nearest matrices of this kind are `{_TRIANGULAR_KINDS[self.space.kind][1]}`."
+    def advice(self, fault: Fault) -> str:
+        nearest = _TRIANGULAR_KINDS[self.space.kind][1]
+        return fault.with_code(f"The nearest matrices of this kind are {nearest}.")
 
-    def readings(self, points: Array, columns: list[str] | None) -> list[str]:
-        return ["These are upper triangular: pass `np.swapaxes(X, 1, 2)`."]
+    def readings(self, points: Array, columns: list[str] | None) -> list[Cure]:
+        text = "These are upper triangular: pass np.swapaxes(X, 1, 2)."
+        return [Cure(text, lambda X: np.swapaxes(X, 1, 2))]
 
     def resized(self, shape: tuple[int, ...]) -> Space | None:
         return Triangular(self.space.kind, shape[0]) if is_square(shape) else None

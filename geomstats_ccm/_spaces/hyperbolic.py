@@ -25,7 +25,8 @@ from .._geometry.matrices import (
     squared_norms,
     with_first_column,
 )
-from .contract import ConstantCurvature, PointCheck, Space, beyond, centred
+from .._reporting import Cure
+from .contract import ConstantCurvature, Fault, PointCheck, Space, beyond, centred
 from .parts import Parts
 from .registry import n_columns, register, register_name
 
@@ -54,11 +55,15 @@ def _use_ball(rows: Array) -> str:
 
 
 def _without_time(rows: Array, with_code: bool = True) -> str:
-    code = ": `np.column_stack([np.hypot(1, np.linalg.norm(X, axis=1)), X])`" if with_code else ""
+    code = ": np.column_stack([np.hypot(1, np.linalg.norm(X, axis=1)), X])" if with_code else ""
     return (
         f"If they are the space columns of Hyperboloid(dim={rows.shape[1]}), prepend the time "
         f"sqrt(1 + ‖x‖²){code}."
     )
+
+
+def _with_time(X: Array) -> Array:
+    return np.column_stack([np.hypot(1, np.linalg.norm(X, axis=1)), X])
 
 
 def _common_radius(points: Array, rtol: float) -> float | None:
@@ -105,8 +110,8 @@ def _translated(
 class _HyperbolicCheck(PointCheck):
     """What the checks of all hyperbolic models share."""
 
-    def conversions(self, rows: Array) -> list[str]:
-        return [_use_hyperboloid(rows)] if _on_hyperboloid(rows) else []
+    def conversions(self, rows: Array) -> list[Cure]:
+        return [Cure(_use_hyperboloid(rows))] if _on_hyperboloid(rows) else []
 
     def overflowed_rows(self, points: Array) -> Array:
         return self.invalid_rows(points, 1e-6)[0]
@@ -148,37 +153,48 @@ class _HyperboloidCheck(_HyperbolicCheck):
                 bad[:] = True
         return bad, deviation
 
-    def advice(self, points: Array) -> str:
-        if _on_hyperboloid(points * np.r_[-1, np.ones(self.dim)]):
-            return "These lie on the lower sheet: pass `-X`, so that the first column is positive."
-        if points[:, 0].min() < 0 and _on_hyperboloid(points * np.sign(points[:, :1])):
-            return "Some lie on the lower sheet: pass `X * np.sign(np.asarray(X)[:, :1])`."
-        if _on_hyperboloid(np.roll(points, 1, axis=1)):
-            return "The time coordinate is last, and must be first: pass `np.roll(X, 1, axis=1)`."
-        radius = _common_radius(points, 2e-2) if len(points) > 1 else None
-        if radius is not None:
-            return (
-                f"These lie on a hyperboloid of radius {radius:.6g}. Pass `X / {radius:.6g}`, and "
-                f"keep their distances with ScalarProductMetric(space, {radius**2:.6g})."
-            )
+    def advice(self, fault: Fault) -> str:
+        points = fault.points
+        if moved := self._moved_sheet(points, fault.axis):
+            return fault.with_code(moved)
+        without_time = _without_time(points, with_code=fault.axis == 1)
         if _in_ball(points):
-            return f"{_use_ball(points)} {_without_time(points)}"
-        other = "" if (points[:, 0] >= 1).all() else f" {_without_time(points)}"
-        return (
+            return fault.with_code(f"{_use_ball(points)} {without_time}")
+        advice = (
             "The first column must be sqrt(1 + the squared norm of the others). Divide points of "
-            f"another radius by that radius, or recompute the first column.{other}"
+            "another radius by that radius, or recompute the first column."
+        )
+        return advice if (points[:, 0] >= 1).all() else fault.with_code(f"{advice} {without_time}")
+
+    def _moved_sheet(self, points: Array, axis: int) -> str:
+        """The advice for points of a hyperboloid that is mirrored, turned or scaled; or nothing."""
+        if _on_hyperboloid(points * np.r_[-1, np.ones(self.dim)]):
+            return "These lie on the lower sheet: pass -X, so that the first column is positive."
+        if points[:, 0].min() < 0 and _on_hyperboloid(points * np.sign(points[:, :1])):
+            times = "np.asarray(X)[:, :1]" if axis == 1 else "np.asarray(X)[..., :1]"
+            return f"Some lie on the lower sheet: pass X * np.sign({times})."
+        if _on_hyperboloid(np.roll(points, 1, axis=1)):
+            return (
+                f"The time coordinate is last, and must be first: pass np.roll(X, 1, axis={axis})."
+            )
+        radius = _common_radius(points, 2e-2) if len(points) > 1 else None
+        if radius is None:
+            return ""
+        return (
+            f"These lie on a hyperboloid of radius {radius:.6g}. Pass X / {radius:.6g}, and keep "
+            f"their distances with ScalarProductMetric(space, {radius**2:.6g})."
         )
 
     def resized(self, shape: tuple[int, ...]) -> Space | None:
         return HyperboloidModel(shape[0] - 1) if len(shape) == 1 else None
 
-    def conversions(self, rows: Array) -> list[str]:
+    def conversions(self, rows: Array) -> list[Cure]:
         if rows.ndim != 2:
             return []
-        advice = [_use_ball(rows)] if _in_ball(rows) else []
+        cures = [Cure(_use_ball(rows))] if _in_ball(rows) else []
         if rows.shape[1] == self.dim:
-            advice.append(_without_time(rows))
-        return advice
+            cures.append(Cure(_without_time(rows), _with_time))
+        return cures
 
 
 class HyperboloidModel(Hyperbolic):
@@ -234,15 +250,16 @@ class _BallCheck(_HyperbolicCheck):
         squares = squared_norms(points)
         return ~(squares < 1), np.sqrt(squares)
 
-    def advice(self, points: Array) -> str:
+    def advice(self, fault: Fault) -> str:
+        points = fault.points
         if _on_hyperboloid(points) and points[:, 0].max() > 1.01:
             return _use_hyperboloid(points)
         if squared_norms(points).max() > 1.05:
             cure = f"Divide a ball of another radius by that radius. {_without_time(points, False)}"
         else:
-            cure = (
+            cure = fault.with_code(
                 "Divide a ball of another radius by that radius. Or pull rounded rows back inside: "
-                "`X / np.maximum(1, 1.0001 * np.linalg.norm(X, axis=1, keepdims=True))`."
+                f"X / np.maximum(1, 1.0001 * np.linalg.norm(X, axis={fault.axis}, keepdims=True))."
             )
         return f"Points on or beyond the rim are infinitely far away: norms must be below 1. {cure}"
 
@@ -302,7 +319,8 @@ class _HalfSpaceCheck(_HyperbolicCheck):
     def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
         return not_finite(points) | ~(points[:, -1] > 0), points[:, -1]
 
-    def advice(self, points: Array) -> str:
+    def advice(self, fault: Fault) -> str:
+        points = fault.points
         other = _use_hyperboloid(points) if _on_hyperboloid(points) else ""
         other = other or (_use_ball(points) if _in_ball(points) else "")
         return f"The last coordinate is the height, and must be positive. {other}".strip()
@@ -362,16 +380,16 @@ class _NormalsCheck(_HalfSpaceCheck):
 
     violation_label = "its standard deviation is"
 
-    def advice(self, points: Array) -> str:
+    def advice(self, fault: Fault) -> str:
         return "Rows are (mean, standard deviation), and the deviation must be positive."
 
     def resized(self, shape: tuple[int, ...]) -> Space | None:
         return None
 
-    def conversions(self, rows: Array) -> list[str]:
+    def conversions(self, rows: Array) -> list[Cure]:
         several = rows.ndim > 1 and rows[0].size > 2 and rows[0].size % 2 == 0
         advice = "For several variables, use a product, or DiagonalNormalDistributions."
-        return [advice] if several else []
+        return [Cure(advice)] if several else []
 
 
 class Normals(HalfSpaceModel):
@@ -392,7 +410,7 @@ class _VariancesCheck(_NormalsCheck):
 
     violation_label = "its variance is"
 
-    def advice(self, points: Array) -> str:
+    def advice(self, fault: Fault) -> str:
         return "Rows hold the means, then the variances, which must be positive."
 
 

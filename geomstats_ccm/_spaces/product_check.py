@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._geometry.matrices import Array, in_pieces
-from .contract import PointCheck
+from .._reporting import Cure
+from .contract import Fault, PointCheck
 from .copies import factor_entries
 
 
@@ -30,8 +31,6 @@ class ProductCheck(PointCheck):
 
     def __init__(self, factors: list[CheckedFactor]) -> None:
         self.factors = factors
-        if len(factors) == 1:
-            self.no_log = factors[0].check.no_log
 
     def _invalid_copies(self, factor: CheckedFactor, points: Array, tol: float) -> Array:
         return factor.check.invalid_rows(factor.rows_of(points), tol)[0].reshape(len(points), -1)
@@ -42,26 +41,31 @@ class ProductCheck(PointCheck):
 
         return in_pieces(invalid, points), np.zeros(len(points))
 
-    def explain(self, points: Array, tol: float, sparse: bool) -> str:
+    def explain(self, fault: Fault) -> str:
         number, index, copy = min(
             (factor.numbers[copy], index, copy)
             for index, factor in enumerate(self.factors)
-            for copy in np.flatnonzero(self._invalid_copies(factor, points, tol)[0])
+            for copy in np.flatnonzero(self._invalid_copies(factor, fault.points, fault.tol)[0])
         )
         factor = self.factors[index]
-        own = factor_entries(points, factor.columns, factor.shape)[:, copy]
+        own = factor_entries(fault.points, factor.columns, factor.shape)[:, copy]
         culprit = f"factor {number}, of {factor.name},"
         if not own[0].any():
-            return f"{culprit} is all zeros, which is a missing value. Drop such rows."
-        cause = factor.check.explain(own, tol, sparse)
-        # The factor's code is for rows of vectors, which in a product lie along the last axis.
-        return f"{culprit} is at fault: {cause.replace('axis=1', 'axis=-1')}"
+            return fault.or_drop(f"{culprit} is all zeros, which is a missing value.")
+        if len(self.factors) > 1 or fault.points.ndim <= own.ndim:  # X is no stack of its copies
+            fault = fault._replace(code_note="Here X is that factor alone.")
+        return f"{culprit} is at fault: {factor.check.explain(fault._replace(points=own, axis=-1))}"
 
-    def readings(self, points: Array, columns: list[str] | None) -> list[str]:
+    def readings(self, points: Array, columns: list[str] | None) -> list[Cure]:
         first = self.factors[0]
         if len(first.shape) > 1:
             return first.check.readings(first.rows_of(points), None)
-        return ["It seems that the factors lie along the last axis: pass `np.swapaxes(X, 1, 2)`."]
+        text = "It seems that the factors lie along the last axis: pass np.swapaxes(X, 1, 2)."
+        return [Cure(text, lambda X: np.swapaxes(X, 1, 2))]
+
+    def refuse_logs(self, bad: Array) -> None:
+        check = self.factors[0].check if len(self.factors) == 1 else PointCheck()
+        check.refuse_logs(bad)
 
     def unwrapped(self, data: Any) -> Any:
         return self.factors[0].check.unwrapped(data) if len(self.factors) == 1 else data

@@ -14,7 +14,8 @@ from scipy.spatial.transform import Rotation
 
 from .._geometry.curvature import PROJECTIVE
 from .._geometry.matrices import Array, in_pieces, normalized, squared_norms
-from .contract import ROUGHLY, ConstantCurvature, PointCheck, Space, beyond
+from .._reporting import Cure
+from .contract import ROUGHLY, ConstantCurvature, Fault, PointCheck, Space, beyond
 from .parts import Parts, parts_by_row
 from .registry import register, register_name
 from .spheres import Sphere, SphereByAngles, degrees_warning
@@ -35,7 +36,7 @@ _CONVERSIONS: dict[int, dict[tuple[int, ...], str]] = {
     },
 }
 _AS_ROWS = ".as_matrix().reshape(len(X), -1, 3, 3)"
-_FROM_VECTORS = f"pass `Rotation.from_rotvec(np.reshape(X, (-1, 3))){_AS_ROWS}`."
+_FROM_VECTORS = f"pass Rotation.from_rotvec(np.reshape(X, (-1, 3))){_AS_ROWS}."
 _FAR_FROM_ORTHOGONAL = 0.5  # in a singular value, which no rounding or drift of a rotation reaches
 
 
@@ -79,9 +80,9 @@ class RotationVectorCheck(PointCheck):
     def unwrapped(self, data: Any) -> Any:
         return from_scipy(data, as_vectors=True) if self.n == 3 else data
 
-    def conversions(self, rows: Array) -> list[str]:
+    def conversions(self, rows: Array) -> list[Cure]:
         advice = _CONVERSIONS[self.n].get(rows.shape[1:])
-        return [advice] if advice and rows.ndim > 1 else []
+        return [Cure(advice)] if advice and rows.ndim > 1 else []
 
     def input_warning(self, points: Array) -> str:
         return degrees_warning(np.sqrt(squared_norms(points)))
@@ -103,53 +104,75 @@ class RotationCheck(PointCheck):
             volumes = np.linalg.det(points)
         return beyond(skewed + 2 * (volumes < 0), tol)
 
-    def advice(self, points: Array) -> str:
-        values = np.linalg.svdvals(points)
+    def advice(self, fault: Fault) -> str:
+        values = np.linalg.svdvals(fault.points)
         if self.n == 3 and np.abs(values - 1).max(axis=1).min() > _FAR_FROM_ORTHOGONAL:
-            return f"It is far from orthogonal. If its rows are rotation vectors, {_FROM_VECTORS}"
+            return fault.with_code(
+                f"It is far from orthogonal. If its rows are rotation vectors, {_FROM_VECTORS}"
+            )
         if (values[:, -1] <= 1e-8 * values[:, 0]).any():
-            return "A singular matrix has no nearest rotation. Drop such rows."
-        if (np.linalg.det(points) < 0).any():
+            return fault.or_drop("A singular matrix has no nearest rotation.")
+        if (np.linalg.det(fault.points) < 0).any():
             return "Its determinant is negative, so it holds a reflection: negate one column."
-        return (
-            "Rows must be orthogonal. With `U, _, V = np.linalg.svd(X)`, the nearest are `U @ V`."
+        return fault.with_code(
+            "Rows must be orthogonal. With U, _, V = np.linalg.svd(X), the nearest are U @ V."
         )
 
     def unwrapped(self, data: Any) -> Any:
         return from_scipy(data) if self.n == 3 else data
 
-    def conversions(self, rows: Array) -> list[str]:
-        advice = [_CONVERSIONS.get(self.n, {}).get(rows.shape[1:], "")]
+    def conversions(self, rows: Array) -> list[Cure]:
+        advice = _CONVERSIONS.get(self.n, {}).get(rows.shape[1:])
+        cures = [Cure(advice)] if advice else []
         if self.n == 3 and rows.ndim > 1 and rows.shape[-2:] not in ((4, 4), (3, 4), (3, 3)):
-            advice.append(_other_rotations(rows))
-        return list(filter(None, advice))
+            cures += _other_rotations(rows)
+        return cures
 
 
-def _other_rotations(rows: Array) -> str:
+def _are_unit(vectors: Array) -> bool:
+    return bool(np.abs(np.linalg.norm(vectors, axis=-1) - 1).max() < ROUGHLY)
+
+
+def _matrices_by_row(rotations: Rotation, n_rows: int) -> Array:
+    return rotations.as_matrix().reshape(n_rows, -1, 3, 3)
+
+
+def _other_rotations(rows: Array) -> list[Cure]:
     """Advice for the other ways to write rotations that the rows may be."""
-
-    def are_unit(width: int) -> bool:
-        if rows.shape[-1] % width:
-            return False
-        return bool(np.abs(squared_norms(rows.reshape(-1, width)) - 1).max() < ROUGHLY)
-
-    if are_unit(4):
-        return (
+    if rows.shape[-1] % 4 == 0 and _are_unit(rows.reshape(-1, 4)):
+        text = (
             "If these are quaternions with the scalar last, pass "
-            f"`Rotation.from_quat(np.reshape(X, (-1, 4))){_AS_ROWS}`. For the scalar first, roll "
+            f"Rotation.from_quat(np.reshape(X, (-1, 4))){_AS_ROWS}. For the scalar first, roll "
             "each by -1 before."
         )
-    if rows.shape[-1] == 6 or rows.shape[-2:] in ((3, 2), (2, 3)) and are_unit(3):
-        return (
+        return [
+            Cure(
+                text, lambda X: _matrices_by_row(Rotation.from_quat(np.reshape(X, (-1, 4))), len(X))
+            )
+        ]
+    if rows.ndim > 2 and rows.shape[-2:] == (3, 2) and _are_unit(rows.mT):
+        text = (
+            "These seem to be the first two columns of rotation matrices. To add the third, pass "
+            "np.concatenate([X, np.cross(X[..., :1], X[..., 1:], axis=-2)], axis=-1)."
+        )
+        return [
+            Cure(text, lambda X: np.concatenate([X, np.cross(X[..., :1], X[..., 1:], axis=-2)], -1))
+        ]
+    if rows.shape[-1] == 6 or (rows.shape[-2:] == (2, 3) and _are_unit(rows)):
+        text = (
             "If these are the first two columns of rotation matrices, add their cross product as "
             "the third. They may also be two rotation vectors."
         )
-    if rows.shape[-1] % 3 == 0:
-        return (
-            f"If these are rotation vectors, {_FROM_VECTORS} For Euler's angles, use "
-            "Rotation.from_euler."
-        )
-    return ""
+        return [Cure(text)]
+    if rows.shape[-1] % 3:
+        return []
+    text = (
+        f"If these are rotation vectors, {_FROM_VECTORS} For Euler's angles, use "
+        "Rotation.from_euler."
+    )
+    return [
+        Cure(text, lambda X: _matrices_by_row(Rotation.from_rotvec(np.reshape(X, (-1, 3))), len(X)))
+    ]
 
 
 class Rotations(ConstantCurvature):

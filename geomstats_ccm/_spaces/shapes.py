@@ -12,8 +12,8 @@ from .._geometry.closed_forms import Points
 from .._geometry.curvature import EPS, TINY
 from .._geometry.matrices import Array, normalized, not_finite, squared_norms
 from .._geometry.procrustes import aligned, pre_shapes
-from .._reporting import UntestedAdvice
-from .contract import ConstantCurvature, PointCheck, Space, beyond
+from .._reporting import Cure, LayoutError
+from .contract import ConstantCurvature, Fault, PointCheck, Space, beyond
 from .parts import Parts, parts_by_row
 from .registry import register, register_name
 from .specimens import SpecimenJudge
@@ -35,15 +35,15 @@ class _PreShapeCheck(PointCheck):
         norms = np.sqrt(squared_norms(points.reshape(len(points), -1)))
         return beyond(np.maximum(np.abs(norms - 1), np.abs(points.mean(axis=1)).max(axis=1)), tol)
 
-    def advice(self, points: Array) -> str:
-        advice = (
+    def advice(self, fault: Fault) -> str:
+        advice = fault.with_code(
             "Centre each configuration and scale it to unit norm, as space.projection does under "
-            f"the plain metric. With `space = PreShapeSpace{points.shape[1:]}`, pass "
-            "`space.projection(X)`."
+            f"the plain metric. With space = PreShapeSpace{fault.points.shape[1:]}, pass "
+            "space.projection(X)."
         )
-        if np.ptp(points, axis=1).any(axis=1).all():
+        if np.ptp(fault.points, axis=1).any(axis=1).all():
             return advice
-        return f"Landmarks that all coincide have no shape. Drop such rows. {advice}"
+        return f"{fault.or_drop('Landmarks that all coincide have no shape.')} {advice}"
 
     def resized(self, shape: tuple[int, ...]) -> Space | None:
         return self.kind(*shape) if len(shape) == 2 else None
@@ -183,8 +183,8 @@ class _LandmarksCheck(PointCheck):
         extents = np.ptp(points, axis=1).max(axis=1)
         return not_finite(points) | ~(extents > 8 * EPS * np.abs(points).max(axis=(1, 2))), extents
 
-    def explain(self, points: Array, tol: float, sparse: bool) -> str:
-        return "its landmarks all coincide, so it has no shape. Drop such rows."
+    def explain(self, fault: Fault) -> str:
+        return fault.or_drop("its landmarks all coincide, so it has no shape.")
 
 
 class RawShapes(KendallShapes):
@@ -205,28 +205,52 @@ class RawShapes(KendallShapes):
 def _by_name(shape: tuple[int, ...], is_complex: bool) -> Space:
     if len(shape) > 2 and shape[-1] in (2, 3) and shape[-2] > 2:
         return RawShapes(*shape[-2:])
-    if len(shape) > 2:
-        cure = (
-            "If the specimens are along the last axis, as in R's geomorph, pass "
-            "`np.moveaxis(X, 2, 0)`. If the landmarks are, pass `np.swapaxes(X, 1, 2)`."
-        )
-    elif shape[1] in (2, 3):
-        cure = (
-            "It may be a long table, with a row for each landmark of each specimen: then stack the "
-            "specimens. If the first level of its index names them, pass "
-            "`np.stack([rows for _, rows in X.groupby(level=0, sort=False)])`."
-        )
-    else:
-        cure = (
-            "If it is a long table, with a row for each landmark of each specimen, stack the "
-            "specimens' coordinates. If a row is x1, y1, z1, x2 and so on, pass "
-            "`np.reshape(X, (len(X), -1, 3))`. If a row is x1, y1, x2, y2 and so on, pass "
-            "`np.reshape(X, (len(X), -1, 2))`."
-        )
-    raise UntestedAdvice(
+    raise LayoutError(
         f"X has shape {shape}, but 'kendall' needs (n_samples, k, 2) or (n_samples, k, 3), for at "
-        f"least 3 landmarks. {cure}"
+        "least 3 landmarks.",
+        _other_layouts(shape),
     )
+
+
+def _other_layouts(shape: tuple[int, ...]) -> list[Cure]:
+    """The ways in which other tools store landmarks in data of this shape."""
+    if len(shape) > 2:
+        return [
+            Cure(
+                "If the specimens are along the last axis, as in R's geomorph, pass "
+                "np.moveaxis(X, 2, 0).",
+                lambda X: np.moveaxis(X, 2, 0),
+            ),
+            Cure(
+                "If the landmarks are, pass np.swapaxes(X, 1, 2).", lambda X: np.swapaxes(X, 1, 2)
+            ),
+        ]
+    if shape[1] in (2, 3):
+        return [
+            Cure(
+                "It may be a long table, with a row for each landmark of each specimen: then stack "
+                "the specimens."
+            ),
+            Cure(
+                "If the first level of its index names them, pass "
+                "np.stack([rows for _, rows in X.groupby(level=0, sort=False)]).",
+                lambda X: np.stack([rows for _, rows in X.groupby(level=0, sort=False)]),
+            ),
+        ]
+    return [
+        Cure(
+            "If it is a long table, with a row for each landmark of each specimen, stack the "
+            "specimens' coordinates."
+        ),
+        Cure(
+            "If a row is x1, y1, z1, x2 and so on, pass np.reshape(X, (len(X), -1, 3)).",
+            lambda X: np.reshape(X, (len(X), -1, 3)),
+        ),
+        Cure(
+            "If a row is x1, y1, x2, y2 and so on, pass np.reshape(X, (len(X), -1, 2)).",
+            lambda X: np.reshape(X, (len(X), -1, 2)),
+        ),
+    ]
 
 
 def _is_standard(manifold: Any, metric: Any) -> bool:

@@ -35,7 +35,8 @@ from .._geometry.matrix_functions import (
     symmetrized,
     unit_diagonal,
 )
-from .contract import ROUGHLY, DistanceHessian, ParallelTransport, PointCheck, Space
+from .._reporting import Cure, refuse_rows
+from .contract import ROUGHLY, DistanceHessian, Fault, ParallelTransport, PointCheck, Space
 from .flat import Flat, Hermitian, Triangular, is_square
 from .parts import Parts, parts_of_symmetric
 from .pullback import Diffeomorphism, pullback_of
@@ -77,12 +78,6 @@ def _unpacks(rows: Array, n: int, i: Array, j: Array) -> bool:
 class SPDCheck(PointCheck):
     """Positive definite matrices, in whatever units their variables are."""
 
-    no_log = (
-        "The matrices in {} are too ill-conditioned beside the base point for float64, as happens "
-        "when a channel is dead or the signals are filtered. Leave out a dead channel, or shrink "
-        "all matrices towards their diagonals."
-    )
-
     def __init__(self, n: int) -> None:
         self.n = n
 
@@ -99,42 +94,46 @@ class SPDCheck(PointCheck):
 
         return not_finite(points) | in_pieces(invalid, points), np.zeros(len(points))
 
-    def explain(self, points: Array, tol: float, sparse: bool) -> str:
-        matrix, identity = points[0], f"np.eye({self.n})"
-        (asymmetry,), (least,) = _defects(points[:1])
+    def explain(self, fault: Fault) -> str:
+        matrix = fault.points[0]
+        (asymmetry,), (least,) = _defects(fault.points[:1])
         variances = matrix.diagonal().real
-        if asymmetry > tol and not (np.triu(matrix, 1).any() and np.tril(matrix, -1).any()):
-            triangle = "np.tril(X, -1)" if np.tril(matrix, -1).any() else "np.triu(X, 1)"
-            mirrored = f"np.swapaxes({triangle}, -1, -2)"
-            mirrored += ".conj()" if np.iscomplexobj(matrix) else ""
-            if not variances.any():
-                return (
-                    "one triangle and the diagonal are missing. For correlations or coherences, "
-                    f"pass `X + {mirrored} + {identity}`."
-                )
-            return f"one triangle is missing. Pass `X + {mirrored}`."
-        if asymmetry > tol:
-            other = "np.swapaxes(X, -1, -2)" + (".conj()" if np.iscomplexobj(matrix) else "")
-            return (
-                f"it is asymmetric. If its triangles estimate the same, pass `(X + {other}) / 2`."
-            )
+        if asymmetry > fault.tol:
+            return fault.with_code(self._asymmetry_advice(matrix))
         if not variances.any():
-            return self._zero_diagonal_advice(points)
-        if variances.min() < 0:
-            return self._indefinite_advice(points)
-        if not variances.all():
+            return fault.with_code(self._zero_diagonal_advice(fault.points))
+        if variances.min() == 0:
             dead = int(np.argmin(variances != 0))
-            return (
-                f"variable {dead} has no variance, as when a channel is dead. Drop such rows, if "
-                "they are few. To leave out that variable, pass "
-                f"`np.delete(np.delete(X, {dead}, -1), {dead}, -2)`."
+            cause = fault.or_drop(
+                f"variable {dead} has no variance, as when a channel is dead.",
+                "Drop such rows, if they are few.",
             )
-        if least < _ROUNDED_ZERO:
-            return self._indefinite_advice(points)
-        return (
+            return fault.with_code(
+                f"{cause} To leave out that variable, pass "
+                f"np.delete(np.delete(X, {dead}, -1), {dead}, -2)."
+            )
+        if variances.min() < 0 or least < _ROUNDED_ZERO:
+            return self._indefinite_advice(fault)
+        return fault.with_code(
             "it is singular, as a covariance of too few observations, or of filtered or dependent "
             f"signals, is. Shrink all matrices alike. {_LEDOIT_WOLF} Or, with each variable on "
-            f"its own scale, pass `0.99 * X + 0.01 * X * {identity}`."
+            f"its own scale, pass 0.99 * X + 0.01 * X * np.eye({self.n})."
+        )
+
+    def _asymmetry_advice(self, matrix: Array) -> str:
+        conjugate = ".conj()" if np.iscomplexobj(matrix) else ""
+        if np.triu(matrix, 1).any() and np.tril(matrix, -1).any():
+            return (
+                "it is asymmetric. If its triangles estimate the same, pass "
+                f"(X + np.swapaxes(X, -1, -2){conjugate}) / 2."
+            )
+        triangle = "np.tril(X, -1)" if np.tril(matrix, -1).any() else "np.triu(X, 1)"
+        filled = f"X + np.swapaxes({triangle}, -1, -2){conjugate}"
+        if matrix.diagonal().any():
+            return f"one triangle is missing. Pass {filled}."
+        return (
+            "one triangle and the diagonal are missing. For correlations or coherences, "
+            f"pass {filled} + np.eye({self.n})."
         )
 
     def _zero_diagonal_advice(self, points: Array) -> str:
@@ -142,24 +141,27 @@ class SPDCheck(PointCheck):
         from_z, code = f"np.tanh(X) + np.eye({self.n})", f"np.eye({self.n})"
         if _are_positive(faulty + identity):
             return (
-                f"its diagonal is 0. For correlations or coherences, pass `X + {code}`. If they "
-                f"are Fisher's z, take `{from_z}` instead."
+                f"its diagonal is 0. For correlations or coherences, pass X + {code}. If they "
+                f"are Fisher's z, take {from_z} instead."
             )
         if not _are_positive(np.tanh(faulty) + identity) and _are_positive(identity - faulty):
-            return f"its diagonal is 0. If these are partial correlations, pass `{code} - X`."
+            return f"its diagonal is 0. If these are partial correlations, pass {code} - X."
         return (
             "its diagonal is 0, and with a unit diagonal it is not positive definite. It may hold "
             "Fisher's z, or correlations that are thresholded or need shrinkage. For Fisher's z, "
-            f"pass `{from_z}`. If that is singular, shrink it too: `0.99 * np.tanh(X) + {code}`."
+            f"pass {from_z}. If that is singular, shrink it too: 0.99 * np.tanh(X) + {code}."
         )
 
-    def _indefinite_advice(self, points: Array) -> str:
+    def _indefinite_advice(self, fault: Fault) -> str:
+        points = fault.points
         logs = (
             "Logarithms of matrices, such as nilearn's tangent kind, are flat already: for those, "
             f"use the space SymmetricMatrices({self.n})."
         )
-        has_sound_row = _are_positive(points[-1:])
-        logs += " Drop such rows." if has_sound_row else " Or pass `scipy.linalg.expm(X)`."
+        if _are_positive(points[-1:]):  # some rows are sound, so these are hardly logarithms
+            logs = fault.or_drop(logs)
+        else:
+            logs = fault.with_code(f"{logs} Or pass scipy.linalg.expm(X).")
         if points[0].diagonal().real.min() < 0:
             return f"it is indefinite, with negative entries on its diagonal. {logs}"
         if not np.allclose(points[0].diagonal(), 1, atol=ROUGHLY):
@@ -168,18 +170,26 @@ class SPDCheck(PointCheck):
                 f"entries that were changed one by one, and logarithms. {logs}"
             )
         if _are_positive(2 * np.eye(self.n) - points):
-            return (
+            return fault.with_code(
                 "it is indefinite, but fits partial correlations. Those are a scaled precision "
                 "matrix with the signs off its diagonal reversed. For that matrix, pass "
-                f"`2 * np.eye({self.n}) - X`."
+                f"2 * np.eye({self.n}) - X."
             )
-        return (
+        return fault.or_drop(
             "it is indefinite. The likely causes are an estimate from pairwise complete data, and "
-            "entries that were thresholded or transformed. Estimate it from complete observations. "
-            "Or drop such rows."
+            "entries that were thresholded or transformed. Estimate it from complete observations.",
+            "Or drop such rows.",
         )
 
-    def conversions(self, rows: Array) -> list[str]:
+    def refuse_logs(self, bad: Array) -> None:
+        refuse_rows(
+            bad,
+            "The matrices in {} are too ill-conditioned beside the base point for float64, as "
+            "happens when a channel is dead or the signals are filtered. Leave out a dead channel, "
+            "or shrink all matrices towards their diagonals.",
+        )
+
+    def conversions(self, rows: Array) -> list[Cure]:
         """The ways to unpack rows that hold one triangle each, if they give positive matrices."""
         for offset in (0, 1):  # with the diagonal, and without
             n = math.isqrt(2 * rows.shape[-1]) + offset
@@ -189,14 +199,13 @@ class SPDCheck(PointCheck):
             }
             possible = [code for code, order in orders.items() if _unpacks(rows, n, *order)]
             if possible:
-                first, *other = possible
-                return [
+                text = (
                     "Each row seems to be one triangle of a matrix. In the order of its packing, "
-                    f"take `i, j = {first}`{''.join(f' or {each}' for each in other)}; then set "
-                    f"`M = np.tile(np.eye({n}), (len(X), 1, 1))` and "
-                    "`M[:, i, j] = M[:, j, i] = X`, and pass `M`. First undo any factor of √2 that "
-                    "the packing has put on entries."
-                ]
+                    f"take i, j = {' or '.join(possible)}; then set "
+                    f"M = np.tile(np.eye({n}), (len(X), 1, 1)) and M[:, i, j] = M[:, j, i] = X, "
+                    "and pass M. First undo any factor of √2 that the packing has put on entries."
+                )
+                return [Cure(text)]
         return []
 
     def resized(self, shape: tuple[int, ...]) -> Space | None:
@@ -383,7 +392,7 @@ class AffineHPD(AffineSPD):
 class _EuclideanSPDCheck(SPDCheck):
     """Positive definite matrices, of which a straight line can leave the cone."""
 
-    no_log = PointCheck.no_log
+    refuse_logs = PointCheck.refuse_logs
 
     def result_warning(self, points: Array) -> str:
         count = np.count_nonzero(self.invalid_rows(points, 1)[0])

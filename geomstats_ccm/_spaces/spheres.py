@@ -20,16 +20,21 @@ from .._geometry.matrices import (
     with_first_column,
 )
 from .._geometry.sparse_rows import SparseRows
-from .._reporting import listed, warn
+from .._reporting import Cure, listed, warn
 from ..projective import ProjectiveMetric, ProjectiveSpace
-from .contract import ROUGHLY, ConstantCurvature, PointCheck, Space, beyond
+from .contract import ROUGHLY, ConstantCurvature, Fault, PointCheck, Space, beyond
 from .registry import n_columns, register, register_name
 
 _MOST_OTHER_COLUMNS = 8  # at one end of a table, that may hold labels or covariates
 _FROM_DEGREES = (
-    "with `lat, lon = np.radians(np.asarray(X)).T`, the unit vectors of dim=2 are "
-    "`np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])`."
+    "with lat, lon = np.radians(np.asarray(X)).T, the unit vectors of dim=2 are "
+    "np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])."
 )
+
+
+def _from_degrees(X: Array) -> Array:
+    lat, lon = np.radians(np.asarray(X)).T
+    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
 def _looks_like_degrees(rows: Array) -> bool:
@@ -39,12 +44,10 @@ def _looks_like_degrees(rows: Array) -> bool:
     return bool(largest.min() <= 90 and np.pi < largest.max() <= 360)
 
 
-def _other_columns(
-    terms: Array, totals: tuple[float, ...], names: list[str] | None
-) -> tuple[str, str] | None:
+def _other_columns(terms: Array, totals: tuple[float, ...]) -> list[int]:
     """The columns without which the rows' terms add up to one of the totals, if there are such.
 
-    They are one column, or a few at either end. The result is words, and the code for the rest.
+    They are one column, or a few at either end.
     """
     width, sums = terms.shape[1], terms.sum(axis=1)
     ends = range(2, min(width // 2, _MOST_OTHER_COLUMNS) + 1)
@@ -58,13 +61,18 @@ def _other_columns(
 
     best = int(misses(left).argmin())
     if len(terms) < 3 or width < 3 or not misses(left)[best] < min(ROUGHLY, misses(sums) / 10):
-        return None
-    others = [best] if best < width else list(runs[best - width])
-    shown = listed(
-        [repr(names[each]) for each in others] if names else others, len(others), "column"
+        return []
+    return [best] if best < width else list(runs[best - width])
+
+
+def _without_columns(others: list[int], names: list[str] | None) -> tuple[str, str]:
+    """The words that blame some columns, and the code that leaves them out."""
+    shown = [repr(names[each]) for each in others] if names else others
+    return (
+        f"The rows are points but for {listed(shown, len(others), 'column')}, which holds "
+        "something else",
+        f"np.delete(np.asarray(X), {others if len(others) > 1 else others[0]}, axis=1)",
     )
-    code = f"np.delete(np.asarray(X), {others if len(others) > 1 else best}, axis=1)"
-    return f"The rows are points but for {shown}, which holds something else", code
 
 
 class SphereCheck(PointCheck):
@@ -72,42 +80,45 @@ class SphereCheck(PointCheck):
 
     violation_label = "its norm differs from 1 by"
 
-    norm = "l2"
-
     def __init__(self, dim: int) -> None:
         self.dim = dim
 
     def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
         return beyond(np.abs(np.sqrt(squared_norms(points)) - 1), tol)
 
-    def advice(self, points: Array) -> str:
-        cure = "Normalise them. For that, pass `X / np.linalg.norm(X, axis=1, keepdims=True)`."
-        if _looks_like_degrees(points):
-            return f"{cure} If they are latitudes and longitudes, convert them: {_FROM_DEGREES}"
-        return cure
+    def advice(self, fault: Fault) -> str:
+        if fault.is_sparse:
+            return "Normalise the rows: sklearn.preprocessing.normalize(X, 'l2')."
+        norms = f"np.linalg.norm(X, axis={fault.axis}, keepdims=True)"
+        advice = f"Normalise them. For that, pass X / {norms}."
+        if fault.axis == 1 and _looks_like_degrees(fault.points):
+            advice += f" If they are latitudes and longitudes, convert them: {_FROM_DEGREES}"
+        return fault.with_code(advice)
 
-    def sparse_advice(self, points: Array) -> str:
-        return f"Normalise the rows: `sklearn.preprocessing.normalize(X, {self.norm!r})`."
-
-    def readings(self, points: Array, columns: list[str] | None) -> list[str]:
-        other = _other_columns(points**2, (1.0,), columns)
-        return [f"{other[0]}: pass `{other[1]}`."] if other else []
+    def readings(self, points: Array, columns: list[str] | None) -> list[Cure]:
+        others = _other_columns(points**2, (1.0,))
+        if not others:
+            return []
+        words, rest = _without_columns(others, columns)
+        return [Cure(f"{words}: pass {rest}.", lambda X: np.delete(np.asarray(X), others, axis=1))]
 
     def resized(self, shape: tuple[int, ...]) -> Space | None:
         return Sphere(shape[0] - 1) if len(shape) == 1 else None
 
-    def conversions(self, rows: Array) -> list[str]:
-        advice = []
+    def conversions(self, rows: Array) -> list[Cure]:
+        cures = []
         if rows[0].size == 1 == self.dim:
-            advice.append(
+            text = (
                 "If these are angles in radians, pass their cosines and sines: "
-                "`np.column_stack([np.cos(X), np.sin(X)])`."
+                "np.column_stack([np.cos(X), np.sin(X)])."
             )
+            cures.append(Cure(text, lambda X: np.column_stack([np.cos(X), np.sin(X)])))
         if rows.shape[1:] == (2,) and (self.dim == 2 or _looks_like_degrees(rows)):
-            advice.append(f"If these are latitudes and longitudes, convert them: {_FROM_DEGREES}")
+            text = f"If these are latitudes and longitudes, convert them: {_FROM_DEGREES}"
+            cures.append(Cure(text, _from_degrees))
         if type(self) is SphereCheck and rows[0].size == self.dim <= 2:
-            advice.append(f"Hypersphere({self.dim}, intrinsic=True) takes angles in radians.")
-        return advice
+            cures.append(Cure(f"Hypersphere({self.dim}, intrinsic=True) takes angles in radians."))
+        return cures
 
 
 class Sphere(ConstantCurvature):
@@ -229,15 +240,15 @@ class AnglesCheck(PointCheck):
         outside = np.abs(points[:, 0] - np.pi / 2) - np.pi / 2
         return not_finite(points) | ((outside > tol) & (self.dim == 2)), outside
 
-    def advice(self, points: Array) -> str:
+    def advice(self, fault: Fault) -> str:
         return (
             "Rows are (colatitude, longitude) in radians. From latitudes and longitudes in "
             "degrees, use np.radians(np.column_stack([90 - lat, lon]))."
         )
 
-    def conversions(self, rows: Array) -> list[str]:
+    def conversions(self, rows: Array) -> list[Cure]:
         are_vectors = rows.shape[1:] == (self.dim + 1,)
-        return ["For unit vectors, leave out intrinsic=True."] if are_vectors else []
+        return [Cure("For unit vectors, leave out intrinsic=True.")] if are_vectors else []
 
     def input_warning(self, points: Array) -> str:
         return degrees_warning(points)
@@ -288,8 +299,6 @@ class _SimplexCheck(SphereCheck):
 
     violation_label = "its sum or its least entry is off by"
 
-    norm = "l1"
-
     def __init__(self, dim: int, n_draws: int) -> None:
         self.dim, self.n_draws = dim, n_draws
 
@@ -303,32 +312,45 @@ class _SimplexCheck(SphereCheck):
         allowed = tol * max(2.0, self.dim**0.5 / 2)
         return ~((excess <= allowed) & (deficit <= tol)), np.maximum(excess, deficit)
 
-    def advice(self, points: Array) -> str:
-        if (points < 0).any():
+    def advice(self, fault: Fault) -> str:
+        if (fault.points < 0).any():
             return "Probabilities cannot be negative: pass proportions, not their logs or offsets."
-        cure = "X / np.linalg.norm(X, ord=1, axis=1, keepdims=True)"
-        return (
-            f"Rows must sum to 1. For counts with a sample in each row, pass `{cure}`. If the "
-            "samples are the columns, transpose first."
+        if fault.is_sparse:
+            return "Normalise the rows: sklearn.preprocessing.normalize(X, 'l1')."
+        return fault.with_code(
+            "Rows must sum to 1. For counts with a sample in each row, pass "
+            f"X / np.linalg.norm(X, ord=1, axis={fault.axis}, keepdims=True). If the samples are "
+            "the columns, transpose first."
         )
 
-    def readings(self, points: Array, columns: list[str] | None) -> list[str]:
-        readings = ["The columns hold percentages, so they are the samples: pass `X.T / 100`."]
-        if other := _other_columns(points, (1.0, 100.0), columns):
-            words, rest = other
-            codes = rest, f"{rest} / 100", f"{rest} / {rest}.sum(axis=1, keepdims=True)"
-            readings += [f"{words}: pass `{code}`." for code in codes]
-        return readings
+    def readings(self, points: Array, columns: list[str] | None) -> list[Cure]:
+        text = "The columns hold percentages, so they are the samples: pass X.T / 100."
+        transposed = Cure(text, lambda X: X.T / 100)
+        others = _other_columns(points, (1.0, 100.0))
+        if not others:
+            return [transposed]
+        words, code = _without_columns(others, columns)
 
-    def sparse_advice(self, points: Array) -> str:
-        return self.advice(points) if (points < 0).any() else super().sparse_advice(points)
+        def rest(X: Array) -> Array:
+            return np.delete(np.asarray(X), others, axis=1)
+
+        return [
+            transposed,
+            Cure(f"{words}: pass {code}.", rest),
+            Cure(f"{words}: pass {code} / 100.", lambda X: rest(X) / 100),
+            Cure(
+                f"{words}: pass {code} / {code}.sum(axis=1, keepdims=True).",
+                lambda X: rest(X) / rest(X).sum(axis=1, keepdims=True),
+            ),
+        ]
 
     def resized(self, shape: tuple[int, ...]) -> Space | None:
         return Simplex(shape[0] - 1, self.n_draws) if len(shape) == 1 else None
 
-    def conversions(self, rows: Array) -> list[str]:
+    def conversions(self, rows: Array) -> list[Cure]:
         short = rows.shape[1:] == (self.dim,) and rows.min() >= 0 and rows.sum(axis=1).max() <= 1
-        cure = "If the last part is left out, pass `np.column_stack([X, 1 - np.sum(X, axis=1)])`."
+        text = "If the last part is left out, pass np.column_stack([X, 1 - np.sum(X, axis=1)])."
+        cure = Cure(text, lambda X: np.column_stack([X, 1 - np.sum(X, axis=1)]))
         return [cure] if short and rows.sum(axis=1).min() < 0.99 else []
 
 
@@ -407,7 +429,7 @@ class _FunctionCheck(PointCheck):
     def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
         return beyond(np.abs(np.sqrt(squared_norms(points * self.roots)) - 1), tol)
 
-    def advice(self, points: Array) -> str:
+    def advice(self, fault: Fault) -> str:
         return (
             "Normalise the functions, or for densities their square roots: with t the domain "
             "scaled to [0, 1], divide each by the root of its square's integral over t."

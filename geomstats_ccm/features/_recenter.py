@@ -73,8 +73,8 @@ def _told_of_group(label: Any, rows: Array) -> Iterator[None]:
         with collected_warnings() as caught:
             yield
     except RowError as error:
-        template, indices = error.args
-        raise RowError(f"In group {label!r}: {template}", rows[indices]) from None
+        before, indices, after = error.args
+        raise RowError(f"In group {label!r}: {before}", rows[indices], after) from None
     except ValueError as error:
         raise ValueError(f"In group {label!r}: {error}") from error
     for message, category in {str(each): type(each) for each in caught}.items():

@@ -35,7 +35,7 @@ def centroid_size(X: Any) -> Any:
             "np.moveaxis does. If a row is x1, y1, x2, y2 and so on, reshape it to (k, 2)."
         )
     rows = landmarks if landmarks.ndim > 2 else landmarks[None]
-    refuse_rows(not_finite(rows), "X contains NaN or infinity in {}. Drop or fill such rows.")
+    refuse_rows(not_finite(rows), "X contains NaN or infinity in {}.", "Drop or fill such rows.")
     offsets = rows - rows.mean(axis=-2, keepdims=True)
     sizes = to_backend(np.linalg.norm(offsets, axis=(-2, -1)))
     return sizes if landmarks.ndim > 2 else sizes[0]

@@ -8,6 +8,7 @@ from geomstats.geometry.poincare_half_space import PoincareHalfSpace
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.containers import ROUNDINGS, precision_of, to_backend
+from .._estimator.options import check_n_components
 from .._geometry.matrices import Array, not_finite
 from ..estimators import ConstantCurvaturePGA, LinearizedPGA
 from ._base import Transformer, finite_table, refuse
@@ -168,11 +169,11 @@ class IwasawaPGA(Transformer):
         ).set_output(transform="default")
         pga.fit(diagonal, sample_weight=sample_weight)
         if free.shape[1]:
+            check_n_components(
+                self.n_free_components, free.shape[1], len(free), "n_free_components"
+            )
             pca = LinearizedPGA(Euclidean(free.shape[1]), self.n_free_components)
-            try:
-                pca.set_output(transform="default").fit(free, sample_weight=sample_weight)
-            except ValueError as error:
-                raise ValueError(str(error).replace("n_components", "n_free_components")) from None
+            pca.set_output(transform="default").fit(free, sample_weight=sample_weight)
         n_free = pca.n_components_ if pca else 0
         self.pga_, self.pca_, self.n_features_in_ = pga, pca, space.dim // 2
         self.n_components_, self.n_free_components_ = pga.n_components_, n_free
