@@ -13,6 +13,10 @@ import pandas
 
 from .._geometry.matrices import Array
 from .._reporting import listed, warn
+from .sample_names import warn_if_misaligned
+
+_MANY_VALUES = 10  # numbers that are written as text: fewer may well be the names of groups
+_MOST_SINGLE = 0.25  # of the values: if more occur only once, they do not number blocks of rows
 
 
 def column_of(
@@ -27,8 +31,8 @@ def column_of(
     """One value for each row, taken by position: as numbers, or else as a categorical.
 
     Numbers are integers or float64. A categorical has only the levels that occur, sorted unless
-    the user has ordered them. A missing value is NaN. A Series that has the index of ``X`` in
-    another order gives a warning.
+    the user has ordered them. A missing value is NaN. Values that name their samples unlike ``X``
+    give a warning.
     """
     entries, categories, is_ordered = _entries_of(values)
     if entries.shape != (n_rows,):
@@ -37,7 +41,7 @@ def column_of(
             f"{name} has shape {entries.shape}, but needs one {noun} per row of X: "
             f"({n_rows},).{cure if name.isidentifier() else ''}"
         )
-    warn_if_shuffled(values, X, name)
+    warn_if_misaligned(values, X, name)
     missing = _is_missing(entries)
     if missing.any() and not missing_allowed:
         rows = np.flatnonzero(missing)
@@ -86,7 +90,7 @@ def _entries_of(values: Any) -> tuple[Array, list[Any] | None, bool]:
     is_plain = kind is None or isinstance(kind, np.dtype)
     entries = np.asarray(values, None if is_plain else object)
     if entries.dtype.kind in "mM" and entries.ndim == 1:  # as objects, numpy's become integers
-        entries = pandas.Series(entries).to_numpy(object)
+        entries = pandas.Series(entries.astype(entries.dtype.newbyteorder("="))).to_numpy(object)
     return entries, None, False
 
 
@@ -107,7 +111,7 @@ def is_number(value: Any) -> bool:
 def _as_numbers(entries: Array) -> Array | None:
     """The entries as integers or float64, or None unless all are numbers."""
     if entries.dtype.kind in "iu":
-        return entries
+        return entries.astype(entries.dtype.newbyteorder("="), copy=False)  # as pandas needs them
     if entries.dtype.kind == "f" or (entries.dtype == object and all(map(is_number, entries))):
         are_whole = entries.dtype == object and all(isinstance(e, Integral) for e in entries)
         fits = are_whole and all(abs(each) < 2**63 for each in entries)
@@ -143,6 +147,17 @@ def categorical(codes: Array, levels: list[Any], ordered: bool = False) -> panda
     return pandas.Series(pandas.Categorical.from_codes(codes, categories, ordered))
 
 
+def as_written(label: Any) -> Any:
+    """A label as its user wrote it, though a number may have passed through float32 or float64."""
+    label = label.item() if isinstance(label, np.generic) else label
+    if not isinstance(label, float):
+        return label
+    if label.is_integer():
+        return int(label)
+    short = float(f"{label:.6g}")  # float32 keeps six digits of any number
+    return short if float(np.float32(short)) == label else label
+
+
 def is_grouping(column: pandas.Series) -> bool:
     """Whether a result of ``column_of`` holds groups, and not numbers."""
     return isinstance(column.dtype, pandas.CategoricalDtype)
@@ -154,9 +169,9 @@ def groups_of(values: Any, n_rows: int, name: str, X: Any = None) -> tuple[Array
     return numbers, labels.tolist()
 
 
-def variable_of(values: Any, n_rows: int, name: str, X: Any = None) -> pandas.Series:
+def variable_of(values: Any, n_rows: int, name: str) -> pandas.Series:
     """A variable of a linear model: a covariate in float64, or groups."""
-    column = column_of(values, n_rows, name, X)
+    column = column_of(values, n_rows, name)
     if not is_grouping(column):
         return column.astype(float)
     levels = column.cat.categories
@@ -180,6 +195,30 @@ def variable_of(values: Any, n_rows: int, name: str, X: Any = None) -> pandas.Se
     return column
 
 
+def warn_of_numbers_as_text(values: Any, column: pandas.Series, name: str) -> None:
+    """Warn if groups are mostly numbers of many values, as when a file has words among them.
+
+    ``column`` is what ``variable_of`` has made of the values. Declared groups give no warning.
+    """
+    if not is_grouping(column) or _entries_of(values)[1] is not None:
+        return
+    levels, codes = column.cat.categories, column.cat.codes.to_numpy()
+    texts = pandas.Series([str(each).strip().replace(",", ".") for each in levels], dtype=object)
+    numbers, counts = pandas.to_numeric(texts, errors="coerce").to_numpy(float), np.bincount(codes)
+    is_number = np.isfinite(numbers)
+    if is_number.sum() < _MANY_VALUES or is_number[codes].mean() <= 0.5:
+        return
+    if is_number.all() and not (numbers % 1).any() and np.mean(counts == 1) <= _MOST_SINGLE:
+        return  # whole numbers that repeat, as those of subjects or sites do
+    rows, odd = np.flatnonzero(~is_number[codes]), [repr(each) for each in levels[~is_number]]
+    but = f", but for the {listed(odd, len(odd), 'value')} in {listed(rows, len(rows))}"
+    warn(
+        f"{name} holds numbers as text{but if odd else ''}. So it counts as {len(levels)} groups. "
+        "For a covariate, convert it with pandas.to_numeric, and fill in or leave out what is no "
+        "number. If groups are meant, pass it as a categorical, or in a formula as C(x)."
+    )
+
+
 def columns_of(table: Any, name: str) -> dict[Any, Any]:
     """The columns of a dict, or of a table of pandas, polars, Arrow or numpy, by their names."""
     if isinstance(table, Mapping):
@@ -194,22 +233,3 @@ def columns_of(table: Any, name: str) -> dict[Any, Any]:
     if names is None:
         raise ValueError(f"{name} must be a dict or a DataFrame, such as {{'sex': labels}}.")
     return {each: table[each] for each in names}
-
-
-def warn_if_shuffled(values: Any, X: Any, name: str) -> None:
-    if _is_shuffled(values, X):
-        warn(
-            f"{name} has the index of X in another order, and is used by position. To go by the "
-            f"index, pass {name if name.isidentifier() else 'its values'}.loc[X.index]."
-        )
-
-
-def _is_shuffled(values: Any, X: Any) -> bool:
-    """Whether a Series of values has the index of a frame, in another order."""
-    tables = pandas.Series | pandas.DataFrame
-    if not (isinstance(values, tables) and isinstance(X, tables)):
-        return False
-    own, rows = values.index, X.index
-    if len(own) != len(rows) or own.equals(rows) or not rows.is_unique:
-        return False
-    return set(own) == set(rows)

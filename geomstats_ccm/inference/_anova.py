@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas
 
-from .._data.labels import columns_of, groups_of, is_grouping, variable_of
+from .._data.labels import columns_of, groups_of, is_grouping, variable_of, warn_of_numbers_as_text
+from .._data.sample_names import warn_if_table_misaligned
 from .._data.sources import check_memory
 from .._estimator.options import check_count, generator_of
 from .._estimator.sample import read_sample
@@ -109,7 +110,7 @@ def permutation_anova(
             n_reached = np.count_nonzero(ratios >= (1 - TIED) * np.sum(effect**2) / residual)
             p_value = (1 + n_reached) / (1 + n_permutations)
             _warn_of_spread(term, spreads, blocks, ratios)
-            _warn_of_subjects(read, number)
+            _warn_of_subjects(read, number, blocks)
         elif term.groups is None or term.groups.max() < blocks.max():
             # A term with a level for each stratum only names the strata, and needs no warning.
             warn(
@@ -134,9 +135,10 @@ class _Term(NamedTuple):
 
 def _read_terms(terms: Any, n_rows: int, X: Any) -> list[_Term]:
     read, earlier = [], np.full((n_rows, 1), n_rows**-0.5)
-    for name, given in columns_of(terms, "terms").items():
+    given = columns_of(terms, "terms")
+    columns = {name: variable_of(v, n_rows, f"The term {name!r}") for name, v in given.items()}
+    for name, column in columns.items():
         check_name(name)
-        column = variable_of(given, n_rows, f"The term {name!r}", X)
         if is_grouping(column):
             values = groups = pandas.factorize(column)[0]
             if groups.max() == n_rows - 1:
@@ -157,6 +159,9 @@ def _read_terms(terms: Any, n_rows: int, X: Any) -> list[_Term]:
             raise no_residual(name)
     if not read:
         raise ValueError("terms must hold at least one term, such as {'sex': labels}.")
+    for name, column in columns.items():
+        warn_of_numbers_as_text(given[name], column, f"The term {name!r}")
+    warn_if_table_misaligned(terms, given, X, "terms")
     return read
 
 
@@ -216,7 +221,7 @@ def _warn_of_spread(term: _Term, spreads: Array, blocks: Array, ratios: Array) -
         )
 
 
-def _warn_of_subjects(terms: list[_Term], number: int) -> None:
+def _warn_of_subjects(terms: list[_Term], number: int, blocks: Array) -> None:
     """Warn if a later term splits this one's levels, and is no interaction of earlier terms."""
     for place in range(number + 1, len(terms)):
         groups = terms[place].groups
@@ -227,9 +232,11 @@ def _warn_of_subjects(terms: list[_Term], number: int) -> None:
         n_combinations = len(np.unique(np.column_stack(parts), axis=0)) if parts else 1
         if n_combinations <= groups.max():
             inner, outer = terms[place].name, terms[number].name
+            cure = f"Use linear_model, with subjects={inner!r}."
+            if not is_constant_within(blocks[:, None], groups)[0]:  # its levels cross the strata
+                cure = f"Use linear_model without {inner!r}, with the strata as its subjects."
             warn(
                 f"The term {inner!r} looks like subjects within {outer!r}. If so, the p-value of "
-                f"{outer!r} is too small, since it counts each row as independent. Use "
-                f"linear_model, with subjects={inner!r}."
+                f"{outer!r} is too small, since it counts each row as independent. {cure}"
             )
             return

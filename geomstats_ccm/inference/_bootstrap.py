@@ -22,6 +22,7 @@ from .._geometry.matrices import Array, squared_norms
 from .._reporting import collected_warnings, warn
 
 _SAME_RATIO = 1e-4  # two fits to the same rows give ratios that differ by less
+_ENOUGH_UNITS = 10  # groups or rows to draw from, below which the intervals miss far too often
 
 
 def bootstrap_axes(
@@ -78,7 +79,8 @@ def bootstrap_axes(
     Warns
     -----
     UserWarning
-        If the estimator is fitted, and its ratios are not those of a fit to these arguments.
+        If the estimator is fitted, and its ratios are not those of a fit to these arguments. Or if
+        there are fewer than ten groups or rows to draw from, which makes intervals too narrow.
 
     References
     ----------
@@ -96,7 +98,8 @@ def bootstrap_axes(
     check_count("n_resamples", n_resamples, 2)
     check_number("confidence", confidence, below=1, positive=True)
     random = generator_of(random_state)
-    given, X = _last_step(estimator, X)
+    own_X = X  # which has the names of the samples
+    given, X = _last_step(estimator, own_X)
     template = _plain_clone(given)
     arguments = {} if base_point is None else {"base_point": base_point}
     if arguments and not has_fit_parameter(template, "base_point"):
@@ -109,10 +112,17 @@ def bootstrap_axes(
         template.set_params(n_components=original.n_components_)
     weights = checked_weights(sample_weight, None, n_rows).values
     weights = np.ones(n_rows) if weights is None else in_memory(weights, "sample_weight")
-    units = np.arange(n_rows) if groups is None else groups_of(groups, n_rows, "groups", X)[0]
-    if len(np.unique(units[weights > 0])) == 1:
+    units = np.arange(n_rows) if groups is None else groups_of(groups, n_rows, "groups", own_X)[0]
+    n_units = len(np.unique(units[weights > 0]))
+    if n_units == 1:
         raise ValueError(
             "There is only one group or row to draw, so all resamples are the same. Pass more."
+        )
+    if n_units < _ENOUGH_UNITS:
+        warn(
+            f"With only {n_units} {'rows' if groups is None else 'groups'} to draw from, the "
+            f"intervals cover the truth less often than {confidence:.0%}, and stability is too "
+            f"high. Read them as rough. It takes about {_ENOUGH_UNITS} or more."
         )
 
     job = _Resampler(template, X, arguments, weights, units, _unit_scores(original, X, weights))

@@ -7,12 +7,19 @@ from typing import Any
 import numpy as np
 import pandas
 
-from .._data.labels import columns_of, is_grouping, variable_of
+from .._data.labels import (
+    as_written,
+    categorical,
+    columns_of,
+    is_grouping,
+    variable_of,
+    warn_of_numbers_as_text,
+)
 from .._data.sources import check_memory
 from .._geometry.curvature import EPS
 from .._geometry.matrices import Array
 from .._reporting import listed, warn
-from ._formula import Expression, Factor, parse
+from ._formula import Factor, Formula
 from ._spans import check_name, is_constant_within, no_residual
 
 Factors = dict[str, Factor]
@@ -23,39 +30,61 @@ _N_COPIES = 6  # of the design's columns, that a fit holds at once
 
 
 def read_variables(
-    expressions: dict[str, Expression], data: Any, n_rows: int | None, X: Any = None
+    formula: Formula, columns: dict[Any, Any], n_rows: int | None = None
 ) -> pandas.DataFrame:
-    """The columns of a user's table that a formula uses, as categoricals and float64."""
-    columns = columns_of(data, "data")
-    for each in expressions.values():
-        if not set(each.variables()) & set(columns):
-            wanted = [name for name in each.variables() if name != "np"] or [each.name]
+    """The columns of a user's table that a formula uses, as categoricals and float64.
+
+    Without ``n_rows`` these are new rows, for which one value may stand for all.
+    """
+    expressions = formula.expressions.values()
+    used = [name for each in expressions for name in each.variables]
+    for name in used:
+        if name not in columns:
             raise ValueError(
-                f"data has no column {wanted[0]!r}, which the formula uses. It has the "
+                f"data has no column {name!r}, which the formula uses. It has the "
                 f"{listed(list(map(repr, columns)), len(columns), 'column')}."
             )
-    used = {name for each in expressions.values() for name in each.variables()}
     columns = {name: values for name, values in columns.items() if name in used}
-    if n_rows is None:  # new rows, for which one value may stand for all
+    doubtful = {name for each in expressions if not each.declares_groups for name in each.variables}
+    if n_rows is None:
         n_rows = max((len(each) for each in columns.values() if not _is_one(each)), default=1)
         columns = {name: [v] * n_rows if _is_one(v) else v for name, v in columns.items()}
+        doubtful = set()  # the study has settled which columns are groups
     if not n_rows:
         raise ValueError("data has no rows. Pass at least one.")
-    return pandas.DataFrame(
-        {name: variable_of(v, n_rows, f"The column {name!r}", X) for name, v in columns.items()}
-    )
+    variables = {}
+    for name, values in columns.items():
+        variables[name] = variable_of(values, n_rows, f"The column {name!r}")
+        if name in doubtful:
+            warn_of_numbers_as_text(values, variables[name], f"The column {name!r}")
+    return pandas.DataFrame(variables)
 
 
 def _is_one(values: Any) -> bool:
     return isinstance(values, str) or not hasattr(values, "__len__")
 
 
+def _with_levels_of(study: pandas.Series, new: pandas.Series) -> pandas.Series:
+    """A new column as a categorical with the study's levels, and after them any of its own."""
+    levels = list(study.cat.categories)
+    places = {as_written(level): place for place, level in enumerate(levels)}
+    codes, labels = pandas.factorize(new)
+    for label in map(as_written, labels):
+        if label not in places:
+            places[label] = len(levels)
+            levels.append(label)
+    is_ordered = study.cat.ordered and len(levels) == len(study.cat.categories)
+    return categorical(
+        np.array([places[as_written(each)] for each in labels])[codes], levels, is_ordered
+    )
+
+
 class Design:
     """A formula, evaluated on the result of ``read_variables``."""
 
-    def __init__(self, formula: str, variables: pandas.DataFrame) -> None:
+    def __init__(self, formula: Formula, variables: pandas.DataFrame) -> None:
         self.formula, self.variables, self.n_rows = formula, variables, len(variables)
-        self.terms, self.expressions = parse(formula)
+        self.terms, self.expressions = formula.terms, formula.expressions
         self.factors = {name: each.evaluate(variables) for name, each in self.expressions.items()}
         self._units = {
             name: self._origin_and_unit(name)
@@ -66,7 +95,8 @@ class Design:
     def _origin_and_unit(self, name: str) -> tuple[Any, Array]:
         """What to subtract from a covariate and to divide it by, so that ranks can be judged.
 
-        It is centred only if that changes no span: if each term that has it is there without it.
+        Subtracting a constant from ``x`` turns a term ``x:g`` into a mix of ``x:g`` and ``g``. So
+        the mean is subtracted only if the model also has each such ``g``, and thus stays the same.
         """
         values = self.factors[name].values
         known = {frozenset(), *map(frozenset, self.terms.values())}
@@ -96,6 +126,8 @@ class Design:
     def term_named(self, term: Any) -> str:
         """The name of the term that a user means, who may order its factors in another way."""
         if isinstance(term, str):
+            if term in self.terms:
+                return term
             for name, factors in self.terms.items():
                 if sorted(term.replace(" ", "").split(":")) == sorted(
                     ":".join(factors).replace(" ", "").split(":")
@@ -105,16 +137,18 @@ class Design:
 
     def new_factors(self, data: Any) -> Factors:
         """The factors of new rows, with the levels numbered as in the study."""
-        variables = read_variables(self.expressions, data, None)
+        variables = read_variables(self.formula, columns_of(data, "data"))
         for name, column in variables.items():
-            if name in self.variables and is_grouping(column) != is_grouping(self.variables[name]):
-                if is_grouping(column):
-                    raise ValueError(f"The column {name!r} must hold numbers, as in the study.")
-                variables[name] = column.astype("category")  # the study's levels may be numbers
-        return {
-            name: self._known(name, each.evaluate(variables))
-            for name, each in self.expressions.items()
-        }
+            if is_grouping(self.variables[name]):
+                variables[name] = _with_levels_of(self.variables[name], column)
+            elif is_grouping(column):
+                raise ValueError(f"The column {name!r} must hold numbers, as in the study.")
+        factors = {}
+        for name, expression in self.expressions.items():
+            expression.check_row_by_row(self.variables)
+            factors[name] = self._known(name, expression.evaluate(variables))
+            expression.check_row_by_row(variables)
+        return factors
 
     def _known(self, name: str, new: Factor) -> Factor:
         levels = self.factors[name].levels
@@ -163,7 +197,7 @@ class Design:
 
     def _measure(self, name: str) -> tuple[str, Array]:
         """The name and values of what orders a covariate: itself, or a spline's own variable."""
-        used = [each for each in self.expressions[name].variables() if each in self.variables]
+        used = self.expressions[name].variables
         if self.factors[name].values.shape[1] > 1 and not is_grouping(self.variables[used[0]]):
             return used[0], self.variables[used[0]].to_numpy()
         return name, self.factors[name].values[:, 0]
@@ -210,11 +244,7 @@ def _check_grouping(design: Design, term: str, subjects: Array | None) -> None:
     for other in design.terms:
         for name in set(names) - set(design.terms[other]):
             if _holds(design, other, design.factors[name].values):
-                raise ValueError(
-                    f"The grouping {name!r} is nested in the term {other!r}, so the rows of one of "
-                    f"its levels are no independent evidence about that term. Leave it out of the "
-                    f"formula, and pass subjects={design.expressions[name].variables()[0]!r}."
-                )
+                raise _nested_grouping(design, name, other, subjects is not None)
     alone = set(design.terms.values())
     for outer, inner in (names, names[::-1]) if len(names) == 2 else ():
         is_within = (outer,) in alone and (inner,) not in alone
@@ -228,6 +258,21 @@ def _check_grouping(design: Design, term: str, subjects: Array | None) -> None:
                 f"are subjects, the p-value of {outer!r} is too small: leave {term!r} out, give "
                 "each subject a label of its own, and pass that column as subjects."
             )
+
+
+def _nested_grouping(design: Design, name: str, term: str, has_subjects: bool) -> ValueError:
+    """The error for a grouping within whose levels a term is constant."""
+    if has_subjects:
+        return ValueError(
+            f"The grouping {name!r} is nested in the term {term!r}, so the effect of that term "
+            "cannot be told from those of its levels. Leave one of the two out of the formula, and "
+            "keep subjects as it is."
+        )
+    return ValueError(
+        f"The grouping {name!r} is nested in the term {term!r}, so the rows of one of its levels "
+        "are no independent evidence about that term. Leave it out of the formula, and pass "
+        f"subjects={design.expressions[name].variables[0]!r}."
+    )
 
 
 def _is_nested(inner: Array, outer: Array) -> bool:

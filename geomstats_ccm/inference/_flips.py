@@ -6,7 +6,7 @@ compared with those after random changes of the subjects' signs.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from .._geometry.matrices import Array, squared_norms
 from .._spaces.parts import Parts
 from ._spans import BATCH_ENTRIES, NOTHING, TIED, added_span, group_means, group_sums, without
 
+N_RESAMPLES = 999  # by default
+STRONG = 10  # standard deviations: an effect that any sound design should find
 # Of the variance between subjects. If rows repeat within subjects, a smaller variance there would
 # make the whitening take the terms between subjects for rounding.
 _LEAST_WITHIN = 1e-6
@@ -116,9 +118,15 @@ class Flips:
         maxima = np.sort(np.concatenate(largest))
         return 1 - np.searchsorted(maxima, (1 - TIED) * observed) / len(maxima)
 
-    def n_informative(self, tested: Array) -> int:
-        """The number of subjects whose signs change the tested columns."""
-        return int(np.count_nonzero(np.bincount(self.subjects, squared_norms(tested)) > NOTHING**2))
+    def shares_of_subjects(self, tested: Array) -> Array:
+        """Each subject's share of the tested columns' squares: how much its sign changes them."""
+        return np.bincount(self.subjects, squared_norms(tested)) / tested.shape[1]
+
+    def p_value_of_strong_effect(self, tested: Array) -> float:
+        """The p-value that these subjects give to an effect of ``STRONG`` standard deviations."""
+        noise = np.random.default_rng(0).normal(size=tested.shape)
+        responses = STRONG * tested / np.ptp(tested, axis=0) + noise
+        return replace(self, n_resamples=N_RESAMPLES).p_value(tested, responses)
 
 
 def holm(p_values: Array) -> Array:

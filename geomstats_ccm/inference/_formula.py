@@ -1,23 +1,31 @@
 """A formula's terms, and the values of their factors in a table.
 
 A *factor* is a column or an expression of columns, and a *term* is a product of factors. formulaic
-parses the formula and evaluates each factor alone. It is imported late, which saves a tenth of a
-second for those who only plot.
+parses the formula and evaluates each factor alone. It sees none of the user's text: a neutral name
+stands in for each column and each quoted string, and the levels of groups never reach its encoders.
+It is imported late, which saves a tenth of a second for those who only plot.
 """
 
 import ast
 import re
+import unicodedata
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas
 
-from .._geometry.matrices import Array
+from .._data.labels import as_written, is_grouping
+from .._geometry.matrices import Array, not_finite
 from .._reporting import listed
 
 _FORM = "Give a right-hand side, such as 'np.log(size) * sex + place'."
-_QUOTED = r"`[^`]*`|\{[^{}]*\}"  # a column's name in backticks, or code in braces
 _FUNCTIONS = "Write C(x) for groups that are numbered, I(x**2) for a power, and np.sqrt(x)."
+_STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
+_WORD = r"[\w.]+"  # such a name, as R's Sepal.Length, is one token of a formula
+_NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
+_OPERATORS = "+-*/:^~|%&<>=,"
+_N_PROBES = 4  # rows for each column, which show whether a factor takes each row alone
 
 
 class Factor(NamedTuple):
@@ -33,47 +41,152 @@ class Factor(NamedTuple):
         return (self.values[:, None] == np.arange(len(self.levels))).astype(float)
 
 
+class _NeutralFormula:
+    """A formula in whose ``code`` neutral names stand for the columns and the quoted strings."""
+
+    def __init__(self, formula: str, names: Collection[str]) -> None:
+        self.columns: dict[str, str] = {}  # for each neutral name, that of its column
+        self.strings: dict[str, str] = {}  # and the value of its string
+        self.written: dict[str, str] = {}  # and the words that either stands for
+        self._names = names
+        self._prefix = "v_"
+        while self._prefix in unicodedata.normalize("NFKC", formula):
+            self._prefix += "v_"
+        # A name that has a backtick in it can only be told by the table.
+        ticked = sorted((each for each in names if "`" in each), key=len, reverse=True)
+        quoted = "|".join([*map(re.escape, ticked), "[^`]*"])
+        tokens = re.compile(
+            rf"`(?P<column>{quoted})`|\bQ\(\s*(?P<q>{_STRING})\s*\)|(?P<string>{_STRING})"
+            rf"|(?P<word>{_WORD})(?P<use>\s*(?:\(|=(?!=)))?"
+        )
+        quotes = [each.span() for each in tokens.finditer(formula) if not each["word"]]
+        _refuse_bare_names(formula, names, quotes)
+        self.code = tokens.sub(self._neutral_token, formula)
+
+    def _neutral_token(self, token: re.Match[str]) -> str:
+        if token["column"] is not None:
+            return self._named(self.columns, token["column"], token[0])
+        if token["q"]:
+            name = ast.literal_eval(token["q"])
+            return self._named(self.columns, name, f"Q({name!r})")
+        if token["string"]:
+            value = ast.literal_eval(token["string"])
+            return self._named(self.strings, value, repr(value))
+        word, use = token["word"], token["use"] or ""
+        head, dot, rest = word.partition(".")
+        if re.fullmatch(_NUMBER, word):
+            return token[0]
+        if word in self._names and not use:  # it is neither a function nor a keyword argument
+            return self._named(self.columns, word, word)
+        if dot and head in self._names and head not in ("", "np"):  # as in age.mean()
+            return f"{self._named(self.columns, head, head)}.{rest}{use}"
+        return token[0]
+
+    def _named(self, known: dict[str, str], text: str, written: str) -> str:
+        """The neutral name of a column or a string, which is new unless it is ``known``."""
+        neutral = next((each for each in known if self.written[each] == written), None)
+        if neutral is None:
+            neutral = f"{self._prefix}{len(self.written)}_"
+            known[neutral], self.written[neutral] = text, written
+        return neutral
+
+    def neutral_names(self, code: str) -> list[str]:
+        return re.findall(rf"{self._prefix}\d+_", code)
+
+    def restored(self, code: str) -> str:
+        """Some of the code, or a message about it, in the user's own words."""
+        return re.sub(rf"{self._prefix}\d+_", lambda found: self.written[found[0]], code)
+
+
+def _refuse_bare_names(formula: str, names: Collection[str], quotes: list[tuple[int, int]]) -> None:
+    """Raise an error for a column's name that would be read as code.
+
+    ``quotes`` are the spans of the formula's strings and quoted names, within which nothing runs.
+    """
+    for name in names:
+        if not name.strip() or re.fullmatch(f"{_WORD}|{_NUMBER}", name):
+            continue
+        can_end_a_quote = re.search("[`'\"]", name) and re.search(r"\w", name)
+        for found in re.finditer(f"(?={re.escape(name)})", formula):
+            start, end = found.start(), found.start() + len(name)
+            before, after = formula[:start].rstrip()[-1:], formula[end:].lstrip()[:1]
+            is_operand = before in f"{_OPERATORS}([{{" and after in f"{_OPERATORS})]}}"
+            is_quoted = any(first < start and end < last for first, last in quotes)
+            if (is_operand or can_end_a_quote) and not is_quoted:
+                raise ValueError(
+                    f"The formula has the name of the column {name!r}, which it would read as "
+                    f"code. For that column, write `{name}`, in backticks. If you mean something "
+                    "else, rename the column."
+                )
+
+
+def _as_groups(values: Any, contrasts: Any = None, *, levels: Any = None, **_: Any) -> Any:
+    """A formula's ``C``. Contrasts change no span, and so nothing in the model."""
+    return pandas.Series(pandas.Categorical(getattr(values, "__wrapped__", values), levels))
+
+
+def _as_values(result: Any, n_rows: int) -> pandas.Series | Array:
+    """What a factor's code gives, as a categorical or as the columns ``(n, k)`` of a covariate."""
+    kind = getattr(getattr(result, "__formulaic_metadata__", None), "kind", None)
+    result = getattr(result, "__wrapped__", result)
+    if isinstance(result, Mapping):  # the columns of a spline
+        result = np.column_stack(list(result.values()))
+    if isinstance(getattr(result, "dtype", None), pandas.CategoricalDtype):
+        return pandas.Series(result)
+    values = np.asarray(result).reshape(n_rows, -1)
+    if values.dtype.kind in "biuf" and getattr(kind, "value", None) != "categorical":
+        return values.astype(float)
+    return _as_groups(values.reshape(n_rows))
+
+
 class Expression:
     """A factor's code. Functions such as ``center`` and ``poly`` keep what the first table gave."""
 
-    def __init__(self, factor: Any) -> None:
-        from formulaic.formula import SimpleFormula
-        from formulaic.parser.types import Term
+    def __init__(self, code: str, formula: _NeutralFormula) -> None:
+        self._code, self._formula, self._state = code, formula, dict[str, Any]()
+        self.name = formula.restored(code)
+        if code in formula.columns and self.name.startswith("`"):  # a column alone needs no quotes
+            self.name = formula.columns[code]
+        self.declares_groups = code.startswith("C(")
+        found = [each for each in formula.neutral_names(code) if each in formula.columns]
+        self._columns = {each: formula.columns[each] for each in found}
+        self.variables = list(self._columns.values()) or [self._unknown_name()]
 
-        self.name, self.is_column = factor.expr, factor.eval_method.value == "lookup"
-        self._spec = SimpleFormula([Term([factor])])
-
-    def variables(self) -> list[str]:
-        """The names that it may look up in a table."""
-        if self.is_column:
-            return [self.name]
-        quoted = re.findall(r"`([^`]*)`", self.name) + re.findall(r"\bQ\('([^']*)'\)", self.name)
-        nodes = list(ast.walk(ast.parse(re.sub(r"`[^`]*`", "()", self.name))))
+    def _unknown_name(self) -> str:
+        """What code that uses no column may have been meant to use."""
+        if re.fullmatch(_WORD, self._code):
+            return self.name
+        nodes = list(ast.walk(ast.parse(self._code)))
         functions = [node.func for node in nodes if isinstance(node, ast.Call)]
-        names = [node.id for node in nodes if isinstance(node, ast.Name) and node not in functions]
-        return quoted + names
+        names = (node.id for node in nodes if isinstance(node, ast.Name) and node not in functions)
+        return self._formula.restored(next((each for each in names if each != "np"), self._code))
 
-    def evaluate(self, table: pandas.DataFrame) -> Factor:
-        """The factor's values in a table of categoricals and float64."""
-        from formulaic.errors import FormulaicError
+    def _values(self, table: pandas.DataFrame) -> pandas.Series | Array:
+        from formulaic.transforms import TRANSFORMS
+        from formulaic.utils.stateful_transforms import stateful_eval
 
-        options = {"ensure_full_rank": False, "na_action": "ignore", "output": "sparse"}
+        columns = {key: table[name].copy() for key, name in self._columns.items()}
+        names = TRANSFORMS | {"C": _as_groups} | self._formula.strings | columns
         try:
             with np.errstate(all="ignore"):
-                matrix = self._spec.get_model_matrix(table, context={}, **options)
-            kind, state = matrix.model_spec.encoder_state[self.name]
-        except (FormulaicError, TypeError, ValueError, KeyError) as error:
-            cause = str(error.__cause__ or error).partition("\n")[0].rstrip(".")
+                result = stateful_eval(self._code, names, None, self._state, None)
+            return _as_values(result, len(table))
+        except Exception as error:  # the user's code may fail in any way
+            cause = self._formula.restored(str(error)).partition("\n")[0].rstrip(".")
             raise ValueError(
                 f"The formula's {self.name!r} cannot be evaluated: {cause}. {_FUNCTIONS}"
             ) from error
-        if kind.value == "categorical":
-            self._refuse(np.ravel(matrix.sum(axis=1)) != 1)
-            used, numbers = np.unique(np.ravel(matrix.argmax(axis=1)), return_inverse=True)
-            return Factor(numbers, [_plain(state["categories"][each]) for each in used])
-        self._spec, values = matrix.model_spec, matrix.toarray().astype(float)
-        self._refuse(~np.isfinite(values).all(axis=1))
-        return Factor(values, None)
+
+    def evaluate(self, table: pandas.DataFrame) -> Factor:
+        """The factor's values in a table of categoricals and float64."""
+        values = self._values(table)
+        if isinstance(values, np.ndarray):
+            self._refuse(not_finite(values))
+            return Factor(values, None)
+        codes = values.cat.codes.to_numpy()
+        self._refuse(codes < 0)
+        used, numbers = np.unique(codes, return_inverse=True)
+        return Factor(numbers, [as_written(each) for each in values.cat.categories[used]])
 
     def _refuse(self, bad: Array) -> None:
         if bad.any():
@@ -83,34 +196,76 @@ class Expression:
                 "rows from X too."
             )
 
+    def check_row_by_row(self, table: pandas.DataFrame) -> None:
+        """Raise an error if a row's value depends on the rows beside it, as in ``x - x.mean()``.
 
-def _plain(level: Any) -> Any:
-    """A level as its user wrote it, though whole numbers have passed through float64."""
-    level = level.item() if isinstance(level, np.generic) else level
-    return int(level) if isinstance(level, float) and level.is_integer() else level
+        Rows from the least to the largest of each column must have the same value when alone.
+        """
+        whole = np.asarray(self._values(table))
+        ranks = np.linspace(0, len(table) - 1, _N_PROBES).astype(int)
+        rows = {int(row) for name in self.variables for row in _order_of(table[name])[ranks]}
+        for row in rows:
+            try:
+                alone = np.asarray(self._values(table[row : row + 1].reset_index(drop=True)))
+            except ValueError:
+                alone = None
+            if alone is None or not _are_same(alone[0], whole[row], whole):
+                raise ValueError(
+                    f"The formula's {self.name!r} depends on all rows of a table, so new rows have "
+                    "no value of their own. Use center(x) or scale(x), which keep the study's mean "
+                    "and deviation, or compute that column before you fit the model."
+                )
 
 
-def parse(formula: Any) -> tuple[dict[str, tuple[str, ...]], dict[str, Expression]]:
-    """The factors of each term but the intercept, and each factor's code, by their names."""
-    from formulaic import Formula
+def _order_of(column: pandas.Series) -> Array:
+    return np.argsort((column.cat.codes if is_grouping(column) else column).to_numpy())
+
+
+def _are_same(first: Any, second: Any, whole: Array) -> bool:
+    if whole.ndim == 1:  # levels
+        return bool(first == second)
+    return np.shape(first) == second.shape and np.allclose(
+        first, second, 0, 1e-9 * np.abs(whole).max()
+    )
+
+
+class Formula(NamedTuple):
+    """A parsed formula."""
+
+    text: str
+    terms: dict[str, tuple[str, ...]]  # the factors of each term but the intercept, by their names
+    expressions: dict[str, Expression]  # of each factor
+
+
+def parse(formula: Any, columns: Collection[Any], has_subjects: bool = False) -> Formula:
+    """Read a formula about a table with columns of these names. This runs none of it."""
+    import formulaic
     from formulaic.errors import FormulaicError
 
     if not isinstance(formula, str):
         raise TypeError(f"formula must be a string, not {type(formula).__name__}. {_FORM}")
-    _refuse_misreadings(formula)
     try:
-        parsed = list(Formula(formula))
+        neutral = _NeutralFormula(formula, {each for each in columns if isinstance(each, str)})
+        _refuse_misreadings(formula, neutral, has_subjects)
+        parsed = list(formulaic.Formula(neutral.code))
     except (FormulaicError, SyntaxError) as error:
         cause = str(error).partition("\n")[0].partition(". ")[0].rstrip(".")
-        raise ValueError(f"The formula {formula!r} cannot be read: {cause}. {_FORM}") from error
+        raise ValueError(
+            f"The formula {formula!r} cannot be read: {neutral.restored(cause)}. {_FORM}"
+        ) from error
     expressions: dict[str, Expression] = {}
-    terms, has_intercept = {}, False
+    terms: dict[str, tuple[str, ...]] = {}
+    has_intercept = False
     for term in parsed:
-        factors = [each for each in term.factors if each.eval_method.value != "literal"]
-        expressions |= {each.expr: Expression(each) for each in factors}
+        codes = [each.expr for each in term.factors if each.eval_method.value != "literal"]
+        factors = {each.name: each for each in (Expression(code, neutral) for code in codes)}
+        expressions |= factors
         has_intercept |= not factors
-        if factors:
-            terms[":".join(each.expr for each in factors)] = tuple(each.expr for each in factors)
+        if factors and terms.setdefault(":".join(factors), tuple(factors)) != tuple(factors):
+            raise ValueError(
+                f"Two terms of the formula would both be called {':'.join(factors)!r}. Rename the "
+                "column that has a colon in its name."
+            )
     if not has_intercept:
         raise ValueError(
             f"The formula {formula!r} drops the intercept, which the model needs, since effects "
@@ -118,19 +273,21 @@ def parse(formula: Any) -> tuple[dict[str, tuple[str, ...]], dict[str, Expressio
         )
     if not terms:
         raise ValueError(f"The formula {formula!r} has no term to test. {_FORM}")
-    return terms, expressions
+    return Formula(formula, terms, expressions)
 
 
-def _refuse_misreadings(formula: str) -> None:
+def _refuse_misreadings(formula: str, neutral: _NeutralFormula, has_subjects: bool) -> None:
     """Raise an error for the syntax of R that formulaic would read as something else."""
-    outer, n_found = re.sub(_QUOTED, "x", formula), 1
-    while n_found:  # a function's arguments are Python's
+    outer, n_found = re.sub(r"\{[^{}]*\}", "x", neutral.code), 1
+    while n_found:  # a function's arguments are Python's, as is code in braces
         outer, n_found = re.subn(r"(?<=\w)\((?:[^()]|\([^()]*\))*\)", "", outer)
     if "|" in outer:
-        unit = re.findall(r"\|\s*([\w.]*)", formula)[0]
+        unit = re.findall(r"\|\s*([\w.]*)", outer)[0]
+        unit = neutral.columns.get(unit, unit) or "the column of the independent units"
+        cure = "keep subjects as it is" if has_subjects else f"pass subjects={unit!r}"
         raise ValueError(
             f"The formula {formula!r} has a '|', as for a random effect. Leave that part out, and "
-            f"pass subjects={unit or 'the column of the independent units'!r}."
+            f"{cure}."
         )
     if outer.partition("~")[0].strip() and "~" in outer:
         raise ValueError(f"The formula {formula!r} has a response, but that is X. {_FORM}")

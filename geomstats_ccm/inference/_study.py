@@ -1,5 +1,6 @@
 """A linear model of the logs at the mean: its estimates and its tests."""
 
+from collections.abc import Callable
 from functools import cached_property
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -15,8 +16,9 @@ from .._geometry.matrices import Array, dense
 from .._reporting import refuse_rows, warn
 from .._spaces.descriptions import Description
 from ._design import Design
-from ._flips import Flips, holm, subject_shares
+from ._flips import N_RESAMPLES, STRONG, Flips, holm, subject_shares
 from ._spans import (
+    NOTHING,
     added_span,
     anova_table,
     group_means,
@@ -24,11 +26,13 @@ from ._spans import (
     residual_and_total,
     responses_of,
     span,
+    unit_columns,
     without,
 )
 
 LEVEL = 0.05  # the customary level, which a design should be able to reach
-N_RESAMPLES = 999
+# Where a test rests on more subjects than this, a strong effect always reaches that level.
+_FEW_SUBJECTS = 16
 _N_COPIES = 4  # of the dense logs, that parts and residuals hold at once
 _OFF_SPAN = 1e-5  # relative: a row of the design that leaves the study's span by more is unknown
 _TOO_FAR = "The fitted point of {} is too far out for float64. Stay nearer to the study's values."
@@ -50,10 +54,6 @@ class _LeastSquares(NamedTuple):
         """Which rows of a design have no fitted value, as for a cell that the study lacks."""
         off = np.linalg.norm(without(self.row_span.T, rows.T), axis=0)
         return off > _OFF_SPAN * np.linalg.norm(rows, axis=1)
-
-    def weights(self, rows: Array) -> Array:
-        """The weights ``(len(rows), n)`` of the whitened responses in the rows' fitted values."""
-        return rows @ self.to_basis @ self.basis.T
 
 
 class Study:
@@ -123,20 +123,39 @@ class Study:
             df, sum_sq = added.shape[1], np.sum((added.T @ self._responses) ** 2)
             ratio = np.sum((tested.T @ responses) ** 2) / df / mean_square
             rows.append([df, sum_sq, ratio, self._flips.p_value(tested, responses)])
-        self._warn_of_few_subjects({repr(term): each[1] for term, each in spans.items()})
+        self._warn_of_few_subjects(list(map(repr, spans)), lambda k: spans[self.terms[k]][1])
         rows += [[n_rows - rank, residual, np.nan, np.nan], [n_rows - 1, total, np.nan, np.nan]]
         return anova_table(self.terms, rows)
 
-    def _warn_of_few_subjects(self, tests: dict[str, Array], corrected: bool = False) -> None:
-        """Warn of the test with the fewest subjects, if it cannot reach the level."""
-        counts = np.array([self._flips.n_informative(each) for each in tests.values()])
-        least = holm(2.0 ** (1 - counts)) if corrected else 2.0 ** (1 - counts)
+    def _warn_of_few_subjects(
+        self, names: list[str], tested: Callable[[int], Array], corrected: bool = False
+    ) -> None:
+        """Warn if a test cannot reach the level. ``tested`` gives each one's columns by number.
+
+        A subject bears on a test if its sign changes those columns. In a small group against a
+        large one all do, but the few carry nearly all the weight.
+        """
+        counts, effective = np.empty((2, len(names)))
+        for number in range(len(names)):
+            shares = self._flips.shares_of_subjects(tested(number))
+            counts[number], effective[number] = np.sum(shares > NOTHING**2), 1 / (shares @ shares)
+        least, weakest = 2.0 ** (1 - counts), int(effective.argmin())
+        least = holm(least) if corrected else least
         if least.max() > LEVEL:
+            worst = int(least.argmax())
             warn(
-                f"Only {counts[least.argmax()]} subjects bear on {list(tests)[least.argmax()]}, so "
-                f"its p-value cannot be below {least.max():.2g}, however large the effect. It "
-                f"takes more subjects to reach {LEVEL}."
+                f"Only {counts[worst]:.0f} subjects bear on {names[worst]}, so its p-value cannot "
+                f"be below {least[worst]:.2g}, however large the effect. It takes more subjects to "
+                f"reach {LEVEL}."
             )
+        elif effective[weakest] < _FEW_SUBJECTS:
+            floor = self._flips.p_value_of_strong_effect(tested(weakest))
+            if floor > LEVEL:
+                warn(
+                    f"Only about {effective[weakest]:.0f} subjects bear on {names[weakest]}, such "
+                    f"as those of a small group, so even an effect of {STRONG} standard deviations "
+                    f"gets a p-value near {floor:.2g}. It takes more subjects to reach {LEVEL}."
+                )
 
     def _least_squares(self, terms: list[str]) -> _LeastSquares:
         columns = self.design.columns(terms)
@@ -179,21 +198,29 @@ class Study:
         levels = [each[0] if len(each) == 1 else each for each in levels]
         first, second = np.transpose(list(combinations(range(len(levels)), 2)))
         pairs = [(levels[a], levels[b]) for a, b in zip(first, second, strict=True)]
-        points, space = self._points(self._fitted(fit, rows)), self.logs.space
-        distances = space.scale * np.sqrt(space.squared_distance(points[first], points[second]))
-        weights, responses = fit.weights(rows), self._whitened(self._responses)
-        contrasts = [
-            span((weights[a] - weights[b])[:, None]) for a, b in zip(first, second, strict=True)
-        ]
-        p_values = np.array([self._flips.p_value(each, responses) for each in contrasts])
-        tests = {f"the pair {pair}": each for pair, each in zip(pairs, contrasts, strict=True)}
-        self._warn_of_few_subjects(tests, corrected=True)
         # Whoever asked for fewer resamples than the default has chosen coarse p-values.
         if len(pairs) > LEVEL * (self.n_resamples + 1) and self.n_resamples >= N_RESAMPLES:
             warn(
                 f"With {len(pairs)} pairs, no corrected p-value can reach {LEVEL}. Pass "
                 f"n_resamples={round(len(pairs) / LEVEL) * 10 - 1} or more."
             )
+        coordinates = rows @ fit.to_basis
+
+        def contrast(number: int) -> Array:
+            difference = coordinates[first[number]] - coordinates[second[number]]
+            return unit_columns(fit.basis @ difference[:, None])
+
+        self._warn_of_few_subjects([f"the pair {each}" for each in pairs], contrast, corrected=True)
+        responses = self._whitened(self._responses)
+        p_values = np.array(
+            [self._flips.p_value(contrast(k), responses) for k in range(len(pairs))]
+        )
+        points, space = self._points(self._fitted(fit, rows)), self.logs.space
+        squares = [
+            space.squared_distance(points[[k] * (len(points) - k - 1)], points[k + 1 :])
+            for k in range(len(points) - 1)
+        ]
+        distances = space.scale * np.sqrt(np.concatenate(squares))
         sides = [pandas.Index(list(side), tupleize_cols=False) for side in zip(*pairs, strict=True)]
         index = pandas.MultiIndex.from_arrays(sides, names=["a", "b"])
         return pandas.DataFrame({"distance": distances, "p_value": holm(p_values)}, index)

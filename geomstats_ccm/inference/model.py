@@ -6,18 +6,27 @@ import numpy as np
 import pandas
 
 from .._data.containers import to_backend
-from .._data.labels import categorical, columns_of, groups_of, is_grouping
+from .._data.labels import columns_of, groups_of
+from .._data.sample_names import warn_if_table_misaligned
 from .._estimator.options import check_count, generator_of
 from .._estimator.persistence import FORMAT_VERSION, check_format
 from .._estimator.sample import Logs, read_sample
-from .._geometry.matrices import Array, is_sparse
-from .._geometry.sparse_rows import SparseRows
+from .._geometry.matrices import Array
 from .._reporting import listed
 from .._spaces.descriptions import make_space
 from ._design import Design, check_design, read_variables
+from ._flips import N_RESAMPLES
 from ._formula import parse
 from ._spans import anova_table
-from ._study import N_RESAMPLES, Study
+from ._stored import (
+    restored_index,
+    restored_rows,
+    restored_variable,
+    stored_index,
+    stored_rows,
+    stored_variable,
+)
+from ._study import Study
 
 __all__ = ["LinearModel", "linear_model"]
 
@@ -47,9 +56,11 @@ def linear_model(
         The points.
     formula : str
         A right-hand side, such as ``"np.log(size) * sex + place"``. ``a:b`` is an interaction, and
-        ``a * b`` is ``a + b + a:b``. Write ``C(x)`` for groups that are numbered, ``I(x**2)`` for a
-        power, ``np.sqrt(x)`` for other functions, and a name that has spaces in backticks. A
-        formula is run as Python code, so take none from strangers.
+        ``a * b`` is ``a + b + a:b``. Write ``C(x)`` for groups that are numbered, ``np.sqrt(x)``
+        for a function, and a name that has spaces or signs in backticks. For a curved trend write
+        ``poly(year, 2)``, which is one term: in ``year + I(year**2)`` each is tested after the
+        other, which can hide both. A formula is run as Python code, so take none from strangers.
+        The names of columns are never run.
     data : DataFrame or dict
         A column for each variable, with one value for each row of ``X``, by position. Numbers are
         covariates. Strings, booleans and categoricals are groups.
@@ -71,7 +82,8 @@ def linear_model(
     -----
     UserWarning
         If a term has too few subjects to reach 0.05. With ``s`` of them, no p-value is below
-        ``2 ** (1 - s)``.
+        ``2 ** (1 - s)``. Also if ``X`` and ``data`` name their samples and disagree, or if a
+        column of text holds mostly numbers.
 
     References
     ----------
@@ -89,10 +101,13 @@ def linear_model(
     """
     check_count("n_resamples", n_resamples, 1)
     seed = int(generator_of(random_state).integers(2**63))
-    expressions, sample = parse(formula)[1], read_sample(space, X)
+    columns = columns_of(data, "data")
+    parsed, sample = parse(formula, columns, subjects is not None), read_sample(space, X)
     n_rows = len(sample.points)
-    design = Design(formula, read_variables(expressions, data, n_rows, X))
-    units = None if subjects is None else _subjects_of(data, subjects, n_rows, X)
+    variables = read_variables(parsed, columns, n_rows)
+    units = None if subjects is None else _subjects_of(columns, subjects, n_rows)
+    warn_if_table_misaligned(data, columns, X, "data")
+    design = Design(parsed, variables)
     check_design(design, units)
     units = np.arange(n_rows) if units is None else units
     model = object.__new__(LinearModel)
@@ -104,15 +119,14 @@ def linear_model(
     return model
 
 
-def _subjects_of(data: Any, name: Any, n_rows: int, X: Any) -> Array:
+def _subjects_of(columns: dict[Any, Any], name: Any, n_rows: int) -> Array:
     """The number of each row's subject."""
-    columns = columns_of(data, "data")
     if not isinstance(name, str | int) or name not in columns:
         raise ValueError(
             f"subjects must be the name of a column of data, not {name!r:.60}. It has the "
             f"{listed(list(map(repr, columns)), len(columns), 'column')}."
         )
-    numbers = groups_of(columns[name], n_rows, f"The column {name!r}", X)[0]
+    numbers = groups_of(columns[name], n_rows, f"The column {name!r}")[0]
     if not numbers.any():
         raise ValueError(
             f"The column {name!r} names only one subject, which allows no test. For a finding "
@@ -211,6 +225,12 @@ class LinearModel:
         -------
         array of shape (n_rows, *space.shape)
             The exp of the fitted logs.
+
+        Raises
+        ------
+        ValueError
+            If the formula computes a row's value from all rows, as ``I(age - age.mean())`` does.
+            Write ``center(age)`` or ``scale(age)``, which keep the study's mean.
         """
         return to_backend(self._study.predict(data))
 
@@ -233,9 +253,8 @@ class LinearModel:
         n_rows, n_subjects = len(study.subjects), study.subjects.max() + 1
         units = f" of {n_subjects:,} subjects" if n_subjects < n_rows else ""
         table = self._table.to_string(na_rep="", float_format="{:.5g}".format)
-        return (
-            f"{study.design.formula}: {n_rows:,} rows{units}, in {study.logs.space.name}\n{table}"
-        )
+        rows = f"{n_rows:,} rows{units}, in {study.logs.space.name}"
+        return f"{study.design.formula.text}: {rows}\n{table}"
 
     def __getstate__(self) -> dict[str, Any]:
         study, vectors = self._study, self._study.logs.vectors
@@ -243,24 +262,26 @@ class LinearModel:
             "_format": FORMAT_VERSION,
             "space": study.description,
             "base": study.logs.base,
-            "logs": _stored_rows(vectors),
+            "logs": stored_rows(vectors),
             "columns": study.columns,
-            "formula": study.design.formula,
-            "variables": {name: _stored(each) for name, each in study.design.variables.items()},
+            "formula": study.design.formula.text,
+            "variables": {
+                name: stored_variable(each) for name, each in study.design.variables.items()
+            },
             "subjects": study.subjects,
             "n_resamples": study.n_resamples,
             "seed": study.seed,
             "table": {
                 name: self._table[name].tolist() for name in ("df", "sum_sq", "F", "p_value")
             },
-            "frame": self._frame and [(list(each), list(each.names)) for each in self._frame],
+            "frame": self._frame and [stored_index(each) for each in self._frame],
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_format(state["_format"])
-        logs = Logs(make_space(state["space"]), state["base"], _restored_rows(state["logs"]))
-        variables = {name: _restored(each) for name, each in state["variables"].items()}
-        design = Design(state["formula"], pandas.DataFrame(variables))
+        logs = Logs(make_space(state["space"]), state["base"], restored_rows(state["logs"]))
+        variables = {name: restored_variable(each) for name, each in state["variables"].items()}
+        design = Design(parse(state["formula"], variables), pandas.DataFrame(variables))
         self._study = Study(
             state["space"],
             logs,
@@ -272,26 +293,4 @@ class LinearModel:
         )
         rows = [list(row) for row in zip(*state["table"].values(), strict=True)]
         self._table = anova_table(list(design.terms), rows)
-        self._frame = state["frame"] and tuple(_restored_index(*each) for each in state["frame"])
-
-
-def _stored(column: pandas.Series) -> Any:
-    if not is_grouping(column):
-        return column.to_numpy()
-    return column.cat.codes.to_numpy(), list(column.cat.categories)
-
-
-def _restored(stored: Any) -> Any:
-    return categorical(*stored) if isinstance(stored, tuple) else stored
-
-
-def _restored_index(labels: list[Any], names: list[Any]) -> pandas.Index:
-    return pandas.Index(labels, tupleize_cols=len(names) > 1).set_names(names)
-
-
-def _stored_rows(rows: Any) -> Any:
-    return rows.as_arrays() if is_sparse(rows) else rows
-
-
-def _restored_rows(stored: Any) -> Any:
-    return SparseRows.from_arrays(*stored) if isinstance(stored, tuple) else stored
+        self._frame = state["frame"] and tuple(restored_index(*each) for each in state["frame"])

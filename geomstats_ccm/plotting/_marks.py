@@ -10,7 +10,7 @@ from matplotlib.collections import PathCollection
 from matplotlib.colors import is_color_like
 from matplotlib.markers import MarkerStyle
 
-from .._data.labels import column_of, is_grouping
+from .._data.labels import as_written, column_of, is_grouping
 from .._geometry.matrices import Array
 from ._captions import text_width
 from ._common import PLAIN, RASTERIZED_FROM, SMALL, room_of, settle
@@ -63,15 +63,11 @@ def layers_of(
         pooled = _painted(style, _OTHER) | {"label": f"{len(names) - len(shown):,} other classes"}
         layers.append(Layer(rows[~missing & ~np.isin(codes, shown)], pooled))
     colors = _class_colors(len(shown), scale.get("cmap"), classes.ordered)
-    texts = shortened(_class_name(names[code]) for code in shown)
+    texts = shortened(as_written(names[code]) for code in shown)
     for code, text, own_color, shape in zip(shown, texts, colors, cycle(_SHAPES)):
         shaped: dict[str, Any] = {"marker": shape, **style, "label": text}
         layers.append(Layer(rows[codes == code], _painted(shaped, own_color), own_color))
     return layers
-
-
-def _class_name(label: Any) -> str:
-    return str(label).removesuffix(".0") if isinstance(label, float) else str(label)
 
 
 def _class_colors(count: int, cmap: Any, are_ordered: bool) -> list[Any]:

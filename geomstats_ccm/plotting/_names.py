@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas
 
-from .._data.labels import warn_if_shuffled
+from .._data.sample_names import warn_if_misaligned
 from .._estimator.options import is_integer
 
 _LONGEST = 26  # characters
@@ -21,7 +21,7 @@ def names_by_row(names: Any, n_rows: int, X: Any = None) -> dict[int, Any]:
     if not isinstance(names, Mapping):
         if len(names) != n_rows:
             raise ValueError(f"names has shape ({len(names)},), but X has {n_rows} rows.")
-        warn_if_shuffled(names, X, "names")
+        warn_if_misaligned(names, X, "names")
         return dict(enumerate(names))
     for key in names:
         if not is_integer(key) or not -n_rows <= key < n_rows:

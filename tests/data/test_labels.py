@@ -67,6 +67,7 @@ def results(values):
     ]
 
 
+@pytest.mark.filterwarnings("ignore:With only . groups to draw from")
 @pytest.mark.parametrize(
     "values, holders",
     [
