@@ -4,12 +4,14 @@ from .embedding import GeodesicEmbedding
 from .estimators import PGA, ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA
 from .geodesics import descend, project_on_geodesic
 from .projective import ProjectiveSpace
+from .regression import GeodesicRegression
 from .subspaces import HorosphericalPCA, PrincipalNestedSpheres
 
 __version__ = "1.1.0"
 __all__ = [
     "ConstantCurvaturePGA",
     "GeodesicEmbedding",
+    "GeodesicRegression",
     "HorosphericalPCA",
     "LinearizedPGA",
     "OptimizedPGA",

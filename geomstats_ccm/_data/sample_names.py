@@ -49,9 +49,9 @@ def _keys(labels: pandas.Index) -> list[Any]:
     return [text.lstrip("0") if text.isdigit() else text for text in texts]
 
 
-def warn_if_misaligned(values: Any, X: Any, name: str) -> None:
+def warn_if_misaligned(values: Any, X: Any, name: str, other: str = "X") -> None:
     """Warn if ``X`` and one value for each of its rows both name the samples, and disagree."""
-    _compare(_index_of(X), _index_of(values), {}, name)
+    _compare(_index_of(X), _index_of(values), {}, name, other)
 
 
 def warn_if_table_misaligned(table: Any, columns: Mapping[Any, Any], X: Any, name: str) -> None:

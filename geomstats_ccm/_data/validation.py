@@ -70,11 +70,10 @@ class Checker:
         is_whole = self.data is not None and not self.is_single
         data = self.data if is_whole else faults.points  # which then stand in for it
         trial = Trial(data, self.space, self.space_name, self.tol)
-        note = code_note(conversion_of(data))
-        if self.is_single:
-            note = code_note("np.asarray(X)[None]")
+        note = code_note("np.asarray(X)[None]" if self.is_single else conversion_of(data))
         if self.name not in ("X", "point", "reference"):
-            note = f"Here X is {self.name} as one row: np.asarray({self.name})[None]."
+            as_row = f" as one row: np.asarray({self.name})[None]" if not is_whole else ""
+            note = f"Here X is {self.name}{as_row}. {note * is_whole}".rstrip()
         with np.errstate(all="ignore"):
             raise ValueError(fault_message(trial, self.space, self.name, faults, n_rows, note))
 
@@ -215,35 +214,35 @@ class Weights(NamedTuple):
     n_samples: float  # how many observations the rows stand for
 
 
-def checked_weights(weights: Any, X: Any, n_rows: int) -> Weights:
+def checked_weights(weights: Any, X: Any, n_rows: int, name: str = "sample_weight") -> Weights:
     if weights is None:
         return Weights(None, float(n_rows), float(n_rows))
-    weights = _weights_array(weights, X, n_rows)
+    weights = _weights_array(weights, X, n_rows, name)
     with np.errstate(all="ignore"):
         least, total, squares, fractional = _summary(weights)
     if not np.isfinite(total):
-        raise ValueError("sample_weight contains NaN or infinity, or its sum overflows.")
+        raise ValueError(f"{name} contains NaN or infinity, or its sum overflows.")
     if least < 0:
         raise ValueError(
-            f"sample_weight is negative in row {int(weights.argmin())}. Weights must be 0 or more."
+            f"{name} is negative in row {int(weights.argmin())}. Weights must be 0 or more."
         )
     if total == 0:
-        raise ValueError("All weights in sample_weight are zero. At least one must be positive.")
+        raise ValueError(f"All weights in {name} are zero. At least one must be positive.")
     # Whole numbers count repeated rows. Others have no unit: Kish's effective size stands in.
     return Weights(weights, total, 1 / squares if fractional else total)
 
 
-def _weights_array(weights: Any, X: Any, n_rows: int) -> Any:
+def _weights_array(weights: Any, X: Any, n_rows: int, name: str) -> Any:
     """One number for each row. Arrays of numbers stay as they are, on Dask or on disk."""
     is_lazy = is_dask(weights) or hasattr(type(weights), "to_dask_array")
     if is_lazy or (isinstance(weights, np.ndarray) and weights.dtype.kind in "fiub"):
-        weights = numeric(weights, "sample_weight")
+        weights = numeric(weights, name)
         if weights.shape == (n_rows,):
             return weights
     if np.isscalar(weights) or getattr(weights, "shape", None) == ():
-        return np.broadcast_to(np.asarray(numeric(weights, "sample_weight")), n_rows)
-    column = column_of(weights, n_rows, "sample_weight", X, noun="weight")
-    return numeric(np.asarray(column), "sample_weight")
+        return np.broadcast_to(np.asarray(numeric(weights, name)), n_rows)
+    column = column_of(weights, n_rows, name, X, noun="weight")
+    return numeric(np.asarray(column), name)
 
 
 def _summary(weights: Any) -> list[float]:

@@ -21,8 +21,10 @@ from .._pga.spectrum import span_of
 from .._spaces.contract import FittedBasis, Space
 from .._spaces.descriptions import Description, make_space
 from .._spaces.pullback import image_of
+from .model import checked_results
 
 _N_COPIES = 4  # of the points that are held at once: they, their logs, and temporaries or results
+_TOO_FAR = "The fitted point of {} is too far out for float64. Stay nearer to the study's values."
 
 
 class Logs(NamedTuple):
@@ -36,6 +38,18 @@ class Logs(NamedTuple):
         """The spread that rounding alone can give the vectors."""
         spread = float(np.sqrt(squared_norms(self.vectors).mean()))
         return noise_floor(spread, self.space.resolution(self.base), 1)
+
+    def as_dense(self) -> Array:
+        """The vectors as a dense array, if the memory can hold a few of those."""
+        n_rows, dim = self.vectors.shape
+        what = f"Dense logs of {n_rows:,} rows and {dim:,} dimensions"
+        check_memory(_N_COPIES * n_rows * dim, what, "Pass fewer rows or columns.")
+        return dense(self.vectors)
+
+    def points_at(self, vectors: Array) -> Array:
+        """The points that have these logs, unless float64 cannot hold them."""
+        with np.errstate(all="ignore"):
+            return checked_results(self.space, self.space.exp(vectors, self.base), _TOO_FAR)
 
     def in_span(self) -> Array:
         """Dense vectors with the same inner products, in no more columns than they have rows."""
@@ -72,16 +86,34 @@ class Sample:
         with self._cloud(self.points if rows is None else self.points[rows]) as cloud:
             return checked_mean(cloud, Settings()).point
 
-    def logs(self, mean_of: Array | None = None) -> Logs:
-        """The logs of all rows, at their mean or at that of the rows with these numbers."""
+    def logs(self, mean_of: Array | None = None, *, any_mean: bool = False) -> Logs:
+        """The logs of all rows, at their mean or at that of the rows with these numbers.
+
+        With ``any_mean``, a mean that is not unique gives no warning.
+        """
         with self._cloud(self.points) as cloud:
-            mean = checked_mean(cloud, Settings()).point if mean_of is None else self.mean(mean_of)
+            if mean_of is None:
+                mean = checked_mean(cloud, Settings(), any_mean).point
+            else:
+                mean = self.mean(mean_of)
             base, curvature = with_basis(Base(cloud, mean)), cloud.curvature
 
             def kernel(block: Block) -> tuple[list[Matrix]]:
                 return ([curvature.log(block.c, block.u, block.squares)],)
 
             return Logs(self.space, base.point, stacked(coordinates_at(base).sum(kernel)[0]))
+
+    def r_squared(self, fitted: Array, weights: Array | None = None) -> float:
+        """One less the squared distances to fitted points, over those to the rows' own mean.
+
+        It is NaN if all rows are one point. The weights count in the sums, but not in the mean.
+        """
+        logs = self.logs(any_mean=True)
+        weights = np.ones(len(fitted)) if weights is None else weights
+        total = weights @ squared_norms(logs.vectors)
+        if len(fitted) == 1 or total <= weights.sum() * logs.floor() ** 2:
+            return np.nan
+        return float(1 - weights @ self.space.squared_distance(dense(self.points), fitted) / total)
 
 
 def read_sample(
@@ -92,12 +124,14 @@ def read_sample(
     tol: float = POINT_TOL,
     name: str = "X",
     with_strays: bool = False,
+    description: Description | None = None,
 ) -> Sample:
     """Check a user's space and points, and load those if the memory can hold what follows.
 
     ``with_strays`` is for a caller that seeks faulty rows itself, and needs no warning of them.
+    The ``description`` of a fitted model's space takes the place of ``space``, which is then None.
     """
-    description = description_for(space, X)
+    description = description or description_for(space, X)
     own = make_space(description)
     data = points_of(
         X, own, tol, name, one_allowed=False, sparse_allowed=sparse_allowed, space_name=space
@@ -110,6 +144,15 @@ def read_sample(
     if not with_strays:
         data.checker.warn_of_strays(points, source_of(points))
     return Sample(description, own, points, column_labels(X))
+
+
+def check_same_columns(fitted: list[str] | None, sample: Sample, name: str = "X") -> None:
+    """Raise an error if new rows name their columns unlike those that a model was fitted to."""
+    if fitted and sample.columns and fitted != sample.columns:
+        raise ValueError(
+            f"The columns of {name} differ from those of the fit, which begin with {fitted[:8]}. "
+            "Pass the same ones, in the same order."
+        )
 
 
 def labelled_like(X: Any, points: Array) -> Any:

@@ -13,12 +13,15 @@ def pre_shapes(landmarks: Array) -> Array:
 
 
 def aligned(shapes: Array, base: Array) -> Array:
-    """Each configuration, rotated to lie closest to the base's. None is mirrored."""
+    """Each configuration, rotated to lie closest to the base's. None is mirrored.
+
+    ``base`` is one configuration, or several that broadcast against the shapes.
+    """
     products = shapes.mT @ base
-    if base.shape[1] == 2:
-        angles = np.arctan2(products[:, 0, 1] - products[:, 1, 0], np.linalg.trace(products))
+    if base.shape[-1] == 2:
+        angles = np.arctan2(products[..., 0, 1] - products[..., 1, 0], np.linalg.trace(products))
         cos, sin = np.cos(angles), np.sin(angles)
-        return shapes @ np.array([[cos, -sin], [sin, cos]]).T
+        return shapes @ np.moveaxis(np.array([[cos, sin], [-sin, cos]]), (0, 1), (-2, -1))
     left, _, right = np.linalg.svd(products)
-    left[:, :, -1] *= np.sign(np.linalg.det(left @ right))[:, None]
+    left[..., -1] *= np.sign(np.linalg.det(left @ right))[..., None]
     return shapes @ (left @ right)

@@ -27,17 +27,20 @@ from .symmetry import warn_of_symmetry
 _TIED_VOTE = 1e-9  # a smaller majority of the weights is rounding
 
 
-def checked_mean(cloud: Cloud, settings: Settings) -> Mean:
-    """The Fréchet mean, with a warning of anything that makes it doubtful."""
+def checked_mean(cloud: Cloud, settings: Settings, any_will_do: bool = False) -> Mean:
+    """The Fréchet mean, with a warning of anything that makes it doubtful.
+
+    ``any_will_do`` is for a caller whose results do not depend on which of several means it gets.
+    """
     mean = frechet_mean(cloud, settings)
     if not mean.converged:
         warn_not_converged("The Fréchet mean", settings.max_iter)
-    elif not mean.unique:
+    elif not (mean.unique or any_will_do):
         warn(
             "The Fréchet mean of these data is not unique; one of the means is used. Pass "
             "base_point to choose."
         )
-    elif not mean.stable:
+    elif not (mean.stable or any_will_do):
         warn(
             "The Fréchet mean of these data is nearly not unique: a distant point has a variance "
             f"within {NEARLY:.1%} of its own, so other data would move it far. Pass base_point to "

@@ -22,7 +22,16 @@ import numpy as np
 
 from .._geometry.closed_forms import Points, pairwise_distances, translate_to_pole
 from .._geometry.curvature import EPS, FLAT, Curvature, count_opposite
-from .._geometry.matrices import Array, is_sparse, normalized, not_finite, scaled, squared_norms
+from .._geometry.matrices import (
+    Array,
+    in_pieces,
+    is_sparse,
+    normalized,
+    not_finite,
+    scaled,
+    squared_norms,
+)
+from .._geometry.translations import ResidualFunction, Residuals, residuals_at
 from .._reporting import Cure, refuse_rows, warn
 from .parts import Parts, parts_of_entries
 
@@ -276,6 +285,24 @@ class ConstantCurvature(ParallelTransport):
     def exp(self, vectors: Array, base: Array) -> Array:
         return self.from_pole(*self.curvature.exp(vectors), base)
 
+    def squared_distance(self, points: Array, others: Array) -> Array:
+        def squares(points: Array, others: Array) -> Array:
+            (c,), (u,) = self.to_pole_copies(points[None], others)  # each row is a copy
+            return self.curvature.angle(np.sqrt(squared_norms(u)), c) ** 2
+
+        return in_pieces(squares, points, others)
+
+    def residual_function(self, logs: Array) -> ResidualFunction:
+        """As in ``DistanceGradient``. It does not hold for a space that ``aligns``."""
+
+        def residuals(offset: Array, vectors: Array) -> Residuals:
+            def of_some(logs: Array, vectors: Array) -> Residuals:
+                return residuals_at(self.curvature, logs, offset, vectors)
+
+            return Residuals(*in_pieces(of_some, logs, vectors))
+
+        return residuals
+
     def to_pole_copies(self, points: Array, bases: Array) -> tuple[Array, Array]:
         """``to_pole`` for the ``m`` copies in a product, each at its own base point.
 
@@ -345,6 +372,10 @@ class DistanceGradient(Space):
     @abstractmethod
     def squared_distance_with_gradient(self, targets: Array, vectors: Array) -> tuple[Array, Array]:
         """``f`` with shape ``(n,)``, and its gradient in the vectors with shape ``(n, dim)``."""
+
+    @abstractmethod
+    def residual_function(self, logs: Array) -> ResidualFunction:
+        """The function from a regression's base point and vectors to these points' residuals."""
 
     def distance_function(
         self, logs: Array, base: Array, points: Array | None = None

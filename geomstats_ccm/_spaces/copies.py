@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._geometry.curvature import haversine_distances, polar_form
-from .._geometry.matrices import Array
+from .._geometry.matrices import Array, in_pieces
+from .._geometry.translations import ResidualFunction, Residuals, residuals_at
 
 
 def factor_entries(points: Array, columns: Array, shape: tuple[int, ...]) -> Array:
@@ -68,6 +69,10 @@ class Copies(ABC):
     ) -> tuple[Array, Any]:
         """The sum of the copies' ``f``, and if asked for its gradient."""
 
+    @abstractmethod
+    def residual_function(self, logs: Array) -> ResidualFunction:
+        """As in ``DistanceGradient``."""
+
 
 class CurvatureCopies(Copies):
     """Copies of a factor of constant curvature.
@@ -108,9 +113,19 @@ class CurvatureCopies(Copies):
         gradients = None if slopes is None else self.joined(np.moveaxis(slopes, 0, 2))
         return squares @ self.scales**2, gradients
 
+    def residual_function(self, logs: Array) -> ResidualFunction:
+        def residuals(offset: Array, vectors: Array) -> Residuals:
+            def of_some(logs: Array, vectors: Array) -> tuple[Array, ...]:
+                parts = map(self.split, (logs, offset[None], vectors))
+                return tuple(map(self.joined, residuals_at(self.space.curvature, *parts)))
+
+            return Residuals(*in_pieces(of_some, logs, vectors))
+
+        return residuals
+
 
 class StackedCopies(Copies):
-    """Copies of any other factor, one after the other. The last two members need its gradient."""
+    """Copies of any other factor, one after the other. The last members need its gradient."""
 
     def split(self, vectors: Array) -> Array:
         return vectors.reshape(len(vectors), -1, self.space.dim) / self.scales[:, None]
@@ -141,3 +156,13 @@ class StackedCopies(Copies):
         else:
             squares, gradients = self.space.squared_distance_to_exp(targets, rows), None
         return squares.reshape(parts.shape[:2]) @ self.scales**2, gradients
+
+    def residual_function(self, logs: Array) -> ResidualFunction:
+        functions = [self.space.residual_function(own) for own in self.split(logs).swapaxes(0, 1)]
+
+        def residuals(offset: Array, vectors: Array) -> Residuals:
+            offsets, parts = self.split(offset[None])[0], self.split(vectors)
+            found = [each(offsets[k], parts[:, k]) for k, each in enumerate(functions)]
+            return Residuals(*(self.joined(np.stack(each, 1)) for each in zip(*found, strict=True)))
+
+        return residuals

@@ -20,6 +20,7 @@ from geomstats.information_geometry.normal import DiagonalNormalDistributions, D
 
 from .._geometry.curvature import FLAT
 from .._geometry.matrices import Array, in_pieces
+from .._geometry.translations import ResidualFunction, Residuals
 from .contract import (
     ConstantCurvature,
     DistanceGradient,
@@ -32,7 +33,7 @@ from .copies import Copies, CurvatureCopies, StackedCopies
 from .hyperbolic import HyperboloidModel, NormalsByVariance
 from .parts import Parts
 from .product_check import CheckedFactor, ProductCheck
-from .pullback import Pullback
+from .pullback import Pullback, image_of
 from .registry import from_backend, is_complex_manifold, n_columns, register, register_name
 from .spheres import SphereByAngles
 
@@ -71,6 +72,13 @@ class Product(Space):
     def exp(self, vectors: Array, base: Array) -> Array:
         parts = [each.exp(part, each.bases(base)) for each, part in self.by_group(vectors)]
         return self._with_ones(self.joined(parts, len(vectors)))
+
+    def squared_distance(self, points: Array, others: Array) -> Array:
+        squares = np.zeros(len(points))
+        for each in self.groups:
+            rows = (each.of(side).reshape(-1, *each.space.shape) for side in (points, others))
+            squares += each.space.squared_distance(*rows).reshape(len(points), -1) @ each.scales**2
+        return squares
 
     def _with_ones(self, points: Array) -> Array:
         points.reshape(len(points), -1)[:, self.ones] = 1
@@ -199,6 +207,16 @@ class _GradientProduct(Product, DistanceGradient):
     def squared_distance_with_gradient(self, targets: Array, vectors: Array) -> tuple[Array, Array]:
         return in_pieces(partial(self._distances, True), targets, vectors)
 
+    def residual_function(self, logs: Array) -> ResidualFunction:
+        functions = [each.residual_function(part) for each, part in self.by_group(logs)]
+
+        def residuals(offset: Array, vectors: Array) -> Residuals:
+            parts = zip(functions, self.by_group(offset[None]), self.by_group(vectors), strict=True)
+            found = [function(own[0], part) for function, (_, own), (_, part) in parts]
+            return Residuals(*map(np.hstack, zip(*found, strict=True)))
+
+        return residuals
+
 
 class _AbleProduct(_GradientProduct, _TransportProduct):
     """A product with both abilities."""
@@ -214,6 +232,16 @@ class _FlatProduct(_AbleProduct, ConstantCurvature):
 
     def from_pole(self, c: Array, u: Array, base: Array) -> Array:
         return self.exp(u, base)
+
+
+def is_symmetric(space: Space) -> bool:
+    """Whether a space looks the same from every point, so that its ``residual_function`` holds."""
+    space = image_of(space)
+    if isinstance(space, Product):
+        return all(is_symmetric(each.space) for each in space.groups)
+    if isinstance(space, ConstantCurvature):
+        return not space.aligns
+    return isinstance(space, DistanceGradient)
 
 
 def placed_factors(factors: Sequence[Any], columns: Any = None) -> list[tuple[Any, Array, Array]]:

@@ -10,6 +10,7 @@ from typing import Any
 
 from .._geometry.closed_forms import Points
 from .._geometry.matrices import Array
+from .._geometry.translations import ResidualFunction
 from .contract import ConstantCurvature, DistanceGradient, ParallelTransport, PointCheck, Space
 from .parts import Parts
 
@@ -141,6 +142,9 @@ class _GradientPullback(Pullback, DistanceGradient):
 
     def squared_distance_with_gradient(self, targets: Array, vectors: Array) -> tuple[Array, Array]:
         return self.image.squared_distance_with_gradient(targets, vectors)
+
+    def residual_function(self, logs: Array) -> ResidualFunction:
+        return self.image.residual_function(logs)
 
 
 class _AblePullback(_GradientPullback, _TransportPullback):

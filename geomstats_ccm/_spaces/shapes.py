@@ -13,7 +13,7 @@ from .._geometry.curvature import EPS, TINY
 from .._geometry.matrices import Array, normalized, not_finite, squared_norms
 from .._geometry.procrustes import aligned, pre_shapes
 from .._reporting import Cure, LayoutError
-from .contract import ConstantCurvature, Fault, PointCheck, Space, beyond
+from .contract import Fault, PointCheck, Space, beyond
 from .parts import Parts, parts_by_row
 from .registry import register, register_name
 from .specimens import SpecimenJudge
@@ -138,7 +138,8 @@ class KendallShapes(PreShapes):
     def to_pole(self, points: Array, base: Array) -> tuple[Array, Array]:
         return super().to_pole(aligned(points, base), base)
 
-    to_pole_copies = ConstantCurvature.to_pole_copies
+    def to_pole_copies(self, points: Array, bases: Array) -> tuple[Array, Array]:
+        return super().to_pole_copies(aligned(points, bases), bases)
 
     def sign_entries(self, tangent_vecs: Array, base: Array) -> Array:
         """The inner products with some of the base point's landmarks, which no rotation changes."""
@@ -197,6 +198,10 @@ class RawShapes(KendallShapes):
 
     def to_pole(self, points: Array, base: Array) -> tuple[Array, Array]:
         return super().to_pole(pre_shapes(points), base)
+
+    def to_pole_copies(self, points: Array, bases: Array) -> tuple[Array, Array]:
+        shapes = pre_shapes(points.reshape(-1, *self.shape)).reshape(points.shape)
+        return super().to_pole_copies(shapes, pre_shapes(bases))
 
     def project_to_manifold(self, point: Array) -> Array:
         return pre_shapes(point[None])[0]

@@ -35,6 +35,7 @@ from .._geometry.matrix_functions import (
     symmetrized,
     unit_diagonal,
 )
+from .._geometry.translations import ResidualFunction, Residuals
 from .._reporting import Cure, refuse_rows
 from .contract import ROUGHLY, DistanceHessian, Fault, ParallelTransport, PointCheck, Space
 from .flat import Flat, Hermitian, Triangular, is_square
@@ -323,18 +324,44 @@ class AffineSPD(DistanceHessian, ParallelTransport):
 
         return in_pieces(squares, targets, vectors)
 
+    def _seen_from(self, roots: Array, vectors: Array) -> tuple[Array, Array, Array]:
+        """The logs of the roots' squares at the exp of the vectors, in each vector's eigenbasis.
+
+        The vectors' eigenvectors follow, and the half gaps between their eigenvalues.
+        """
+        values, turns = np.linalg.eigh(self._unpack(vectors))
+        whitener = adjoint(turns) * np.exp(np.clip(values, -300, 300) / -2)[:, :, None]
+        logs = composed(*log_eigh_of_square(whitener @ roots, with_vectors=True))
+        return logs, turns, half_gaps(values)
+
     def squared_distance_with_gradient(self, targets: Array, vectors: Array) -> tuple[Array, Array]:
         def both(targets: Array, vectors: Array) -> tuple[Array, Array]:
-            values, turns = np.linalg.eigh(self._unpack(vectors))
-            # The targets are whitened by the exp of the vector, in that one's eigenbasis.
-            whitener = adjoint(turns) * np.exp(np.clip(values, -300, 300) / -2)[:, :, None]
-            logs, directions = log_eigh_of_square(
-                whitener @ self._roots(targets), with_vectors=True
-            )
-            gradients = composed(logs, directions) * sinhc(half_gaps(values))
-            return squared_norms(logs), -2 * self._pack(turns @ gradients @ adjoint(turns))
+            logs, turns, gaps = self._seen_from(self._roots(targets), vectors)
+            squares = squared_norms(logs.reshape(len(logs), -1).view(float))
+            return squares, -2 * self._pack(turns @ (logs * sinhc(gaps)) @ adjoint(turns))
 
         return in_pieces(both, targets, vectors)
+
+    def residual_function(self, logs: Array) -> ResidualFunction:
+        roots = self._roots(self.targets(logs))
+
+        def residuals(offset: Array, vectors: Array) -> Residuals:
+            whitener = matrix_exp(self._unpack(offset[None] / -2))
+
+            def of_some(roots: Array, vectors: Array) -> tuple[Array, ...]:
+                seen, turns, gaps = self._seen_from(whitener @ roots, vectors)
+                fields = seen, seen * sinhc(gaps), seen * np.cosh(gaps)
+                return tuple(self._pack(turns @ each @ adjoint(turns)) for each in fields)
+
+            return Residuals(*in_pieces(of_some, roots, vectors))
+
+        return residuals
+
+    def squared_distance(self, points: Array, others: Array) -> Array:
+        def squares(points: Array, others: Array) -> Array:
+            return squared_norms(self._log_eigh(points, inverse_cholesky(symmetrized(others)))[0])
+
+        return in_pieces(squares, points, others)
 
     def sums_for_guess(self, points: Array, weights: Array) -> tuple[Array, ...]:
         """The sums of the matrices at determinant 1, of their inverses, and of the log-scales."""

@@ -123,6 +123,10 @@ class Design:
         own = set(self.terms[term])
         return [name for name, factors in self.terms.items() if not own <= set(factors)]
 
+    def up_to(self, term: str) -> list[str]:
+        """The terms ``beside`` this one, and then itself."""
+        return [*self.beside(term), term]
+
     def term_named(self, term: Any) -> str:
         """The name of the term that a user means, who may order its factors in another way."""
         if isinstance(term, str):
@@ -173,11 +177,28 @@ class Design:
         """The factors of a term that are no covariates."""
         return tuple(name for name in self.terms[term] if self.factors[name].levels is not None)
 
+    def pairs(self, term: str) -> tuple[pandas.MultiIndex, Array, Array]:
+        """The pairs of a term's levels: their labels, and the ``cells`` of the first and second."""
+        names = self.terms[term]
+        if self.groupings(term) != names:
+            raise ValueError(
+                f"The term {term!r} has a covariate, so it has no levels to compare. For groups "
+                "that are numbered, write C(x) in the formula."
+            )
+        rows = np.unique(self.cells(names), return_index=True)[1]
+        levels = [tuple(self._label(name, row) for name in names) for row in rows]
+        labels = pandas.Index(
+            [each[0] if len(names) == 1 else each for each in levels], tupleize_cols=False
+        )
+        first, second = np.triu_indices(len(rows), 1)
+        index = pandas.MultiIndex.from_arrays([labels[first], labels[second]], names=["a", "b"])
+        return index, first, second
+
     def settings(self, term: str) -> tuple[list[tuple[Any, ...]], Array]:
         """The levels of a term, and for each the mean row of ``columns`` with the term set to it.
 
         A level holds a label for each of the term's factors. A covariate is set low and high. The
-        columns are those of the terms ``beside`` this one, and then its own.
+        columns are those of the terms ``up_to`` this one.
         """
         names, groupings = self.terms[term], self.groupings(term)
         cells = self.cells(groupings) if groupings else np.zeros(self.n_rows, int)
@@ -187,7 +208,7 @@ class Design:
             for ends in product(*map(self._low_and_high_rows, covariates)):
                 rows = dict.fromkeys(groupings, row) | dict(zip(covariates, ends, strict=True))
                 factors = self.factors | {name: self._as_in_row(name, rows[name]) for name in names}
-                means.append(self.columns([*self.beside(term), term], factors).mean(axis=0))
+                means.append(self.columns(self.up_to(term), factors).mean(axis=0))
                 levels.append(tuple(self._label(name, rows[name]) for name in names))
         return levels, np.array(means)
 

@@ -5,18 +5,21 @@ they spread and however that subject's rows depend on each other. So a term's su
 compared with those after random changes of the subjects' signs.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, squared_norms
+from .._reporting import warn
 from .._spaces.parts import Parts
 from ._spans import BATCH_ENTRIES, NOTHING, TIED, added_span, group_means, group_sums, without
 
+LEVEL = 0.05  # the customary level, which a design should be able to reach
 N_RESAMPLES = 999  # by default
-STRONG = 10  # standard deviations: an effect that any sound design should find
+_STRONG = 10  # standard deviations: an effect that any sound design should find
+_FEW_SUBJECTS = 16  # where a test rests on more, such an effect always reaches the level
 # Of the variance between subjects. If rows repeat within subjects, a smaller variance there would
 # make the whitening take the terms between subjects for rounding.
 _LEAST_WITHIN = 1e-6
@@ -118,14 +121,41 @@ class Flips:
         maxima = np.sort(np.concatenate(largest))
         return 1 - np.searchsorted(maxima, (1 - TIED) * observed) / len(maxima)
 
-    def shares_of_subjects(self, tested: Array) -> Array:
-        """Each subject's share of the tested columns' squares: how much its sign changes them."""
-        return np.bincount(self.subjects, squared_norms(tested)) / tested.shape[1]
+    def warn_of_few_subjects(
+        self, names: list[str], tested: Callable[[int], Array], corrected: bool = False
+    ) -> None:
+        """Warn if a test cannot reach the level. ``tested`` gives each one's columns by number.
 
-    def p_value_of_strong_effect(self, tested: Array) -> float:
-        """The p-value that these subjects give to an effect of ``STRONG`` standard deviations."""
+        A subject bears on a test if its sign changes those columns. In a small group against a
+        large one all do, but the few carry nearly all the weight.
+        """
+        counts, effective = np.empty((2, len(names)))
+        for number in range(len(names)):
+            weights = np.bincount(self.subjects, squared_norms(tested(number)))
+            counts[number] = np.count_nonzero(weights > NOTHING**2)
+            effective[number] = weights.sum() ** 2 / (weights @ weights)
+        least, weakest = 2.0 ** (1 - counts), int(effective.argmin())
+        least = holm(least) if corrected else least
+        if least.max() > LEVEL:
+            worst = int(least.argmax())
+            warn(
+                f"Only {counts[worst]:.0f} subjects bear on {names[worst]}, so its p-value cannot "
+                f"be below {least[worst]:.2g}, however large the effect. It takes more subjects to "
+                f"reach {LEVEL}."
+            )
+        elif effective[weakest] < _FEW_SUBJECTS:
+            p_value = self._p_value_of_strong_effect(tested(weakest))
+            if p_value > LEVEL:
+                warn(
+                    f"Only about {effective[weakest]:.0f} subjects bear on {names[weakest]}, such "
+                    f"as those of a small group, so even an effect of {_STRONG} standard "
+                    f"deviations gets a p-value near {p_value:.2g}. It takes more subjects to "
+                    f"reach {LEVEL}."
+                )
+
+    def _p_value_of_strong_effect(self, tested: Array) -> float:
         noise = np.random.default_rng(0).normal(size=tested.shape)
-        responses = STRONG * tested / np.ptp(tested, axis=0) + noise
+        responses = _STRONG * tested / np.ptp(tested, axis=0) + noise
         return replace(self, n_resamples=N_RESAMPLES).p_value(tested, responses)
 
 

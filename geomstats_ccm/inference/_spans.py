@@ -68,12 +68,16 @@ def responses_of(logs: Logs) -> Array:
 def residual_and_total(model: Array, responses: Array, last_term: Any) -> tuple[float, float]:
     """The sums of squares of centred responses, after a model's orthonormal columns and before."""
     residual, total = (float(np.sum(each**2)) for each in (without(model, responses), responses))
+    check_residual(residual, total, last_term)
+    return residual, total
+
+
+def check_residual(residual: float, total: float, last_term: Any) -> None:
     if not residual > _NO_RESIDUAL * total:
         raise ValueError(
             f"The model up to the term {last_term!r} fits X exactly, which leaves no residual to "
             "test against. Drop a term, or the rows that repeat others."
         )
-    return residual, total
 
 
 def no_residual(term: Any) -> ValueError:

@@ -1,26 +1,26 @@
-"""A linear model of the logs at the mean: its estimates and its tests."""
+"""A study: logs at the mean with a design. It gives the fits of its terms, and their tests."""
 
-from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas
 
-from .._data.sources import check_memory
-from .._estimator.model import checked_results
 from .._estimator.sample import Logs
 from .._geometry.curvature import TINY
-from .._geometry.matrices import Array, dense
-from .._reporting import refuse_rows, warn
+from .._geometry.matrices import Array, dense, squared_norms
+from .._reporting import warn
 from .._spaces.descriptions import Description
+from .._spaces.products import is_symmetric
 from ._design import Design
-from ._flips import N_RESAMPLES, STRONG, Flips, holm, subject_shares
+from ._fit import Decomposition, ExactFit, Fit, Misfit, exact_fit, linearized_fit
+from ._flips import LEVEL, N_RESAMPLES, Flips, holm, subject_shares
 from ._spans import (
-    NOTHING,
     added_span,
     anova_table,
+    check_residual,
     group_means,
     no_residual,
     residual_and_total,
@@ -30,77 +30,87 @@ from ._spans import (
     without,
 )
 
-LEVEL = 0.05  # the customary level, which a design should be able to reach
-# Where a test rests on more subjects than this, a strong effect always reaches that level.
-_FEW_SUBJECTS = 16
-_N_COPIES = 4  # of the dense logs, that parts and residuals hold at once
-_OFF_SPAN = 1e-5  # relative: a row of the design that leaves the study's span by more is unknown
-_TOO_FAR = "The fitted point of {} is too far out for float64. Stay nearer to the study's values."
+_NULL_TOL = 1e-5  # of the fit of a null hypothesis, whose sum of squares errs by the square of it
+_MOST_DISTORTION = 0.05  # of the residual: a linearized model that is off by more gives a warning
+_N_COMPARED = 400  # rows that tell how far it is off, to a fraction of that
+_LEAST_COMPARED = 32  # or so few, if they are wide
+_COMPARED_ENTRIES = 2**20
 
 
-class _LeastSquares(NamedTuple):
-    """The decomposition of a design's whitened columns, which need not be independent."""
+class TermSpan(NamedTuple):
+    """What a term adds to the terms beside it, as orthonormal columns."""
 
-    basis: Array  # (n, rank), orthonormal
-    to_basis: Array  # (n_columns, rank): the columns times this are the basis
-    row_span: Array  # (rank, n_columns), orthonormal
-
-    @classmethod
-    def of(cls, columns: Array, rank: int) -> "_LeastSquares":
-        left, values, right = np.linalg.svd(columns, full_matrices=False)
-        return cls(left[:, :rank], right[:rank].T / values[:rank], right[:rank])
-
-    def is_unknown(self, rows: Array) -> Array:
-        """Which rows of a design have no fitted value, as for a cell that the study lacks."""
-        off = np.linalg.norm(without(self.row_span.T, rows.T), axis=0)
-        return off > _OFF_SPAN * np.linalg.norm(rows, axis=1)
+    plain: Array
+    tested: Array  # the same after the whitening for subjects
 
 
+@dataclass
 class Study:
-    """Logs and a design. ``columns`` names the data's columns; ``subjects`` is ``(n,)``."""
+    """A study with a model that is linear in the logs."""
 
-    def __init__(
-        self,
-        description: Description,
-        logs: Logs,
-        columns: list[str] | None,
-        design: Design,
-        subjects: Array,
-        n_resamples: int,
-        seed: int,
-    ) -> None:
-        self.description = description  # of the space
-        self.logs, self.columns, self.design, self.subjects = logs, columns, design, subjects
-        self.n_resamples, self.seed, self.terms = n_resamples, seed, list(design.terms)
+    method: ClassVar[str] = "linearized"
 
-    @cached_property
-    def _responses(self) -> Array:
-        return responses_of(self.logs)
+    description: Description  # of the space
+    logs: Logs
+    columns: list[str] | None  # the names of the data's columns
+    design: Design
+    subjects: Array  # (n,), numbered from 0
+    n_resamples: int
+    seed: int
+    _fits: dict[tuple[str, ...], Fit] = field(default_factory=dict, init=False)
+
+    @property
+    def terms(self) -> list[str]:
+        return list(self.design.terms)
 
     @cached_property
-    def _model(self) -> Array:
+    def model(self) -> Array:
         """Orthonormal columns that span the whole design."""
         return span(self.design.columns(self.terms))
 
+    def fit(self, terms: list[str]) -> Fit:
+        """The fit of the design's ``columns`` for these terms."""
+        if tuple(terms) not in self._fits:
+            self._fits[tuple(terms)] = self._fit_of(self.design.columns(terms))
+        return self._fits[tuple(terms)]
+
+    def _fit_of(self, columns: Array) -> Fit:
+        return linearized_fit(self.logs, columns, self.whitened)
+
+    def decomposition(self, terms: list[str]) -> Decomposition:
+        """The decomposition of the whitened columns of these terms."""
+        columns = self.design.columns(terms)
+        return Decomposition.of(self.whitened(columns), span(columns).shape[1])
+
+    @cached_property
+    def whole(self) -> Decomposition:
+        """The ``decomposition`` of all terms."""
+        return self.decomposition(self.terms)
+
+    @cached_property
+    def _responses(self) -> Array:
+        """Rows ``(n, width)`` whose least squares residuals are those of the whole model."""
+        return responses_of(self.logs)
+
     @cached_property
     def _shares(self) -> Array:
-        return subject_shares(self._model, self._responses, self.subjects)
+        return subject_shares(self.model, self._responses, self.subjects)
 
-    def _whitened(self, columns: Array) -> Array:
+    def whitened(self, columns: Array) -> Array:
+        """The columns, with so much of each subject's mean taken out that rows are uncorrelated."""
         if not self._shares.any():
             return columns
         return columns - self._shares[:, None] * group_means(columns, self.subjects)
 
     def _whitened_span(self, basis: Array) -> Array:
-        """Orthonormal columns after the whitening, whose leading ones keep to their own span."""
-        return np.linalg.qr(self._whitened(basis))[0]
+        """Orthonormal columns after the whitening. The first k of them span the first k given."""
+        return np.linalg.qr(self.whitened(basis))[0]
 
     @cached_property
-    def _flips(self) -> Flips:
-        return Flips(self._whitened_span(self._model), self.subjects, self.n_resamples, self.seed)
+    def flips(self) -> Flips:
+        return Flips(self._whitened_span(self.model), self.subjects, self.n_resamples, self.seed)
 
-    def _added(self, term: str) -> tuple[Array, Array]:
-        """What a term adds to those beside it, as orthonormal columns: plain, and whitened."""
+    def term_span(self, term: str) -> TermSpan:
         others = span(self.design.columns(self.design.beside(term)))
         added = added_span(self.design.columns([term]), others)
         if not added.size:
@@ -108,151 +118,176 @@ class Study:
                 f"The term {term!r} adds nothing to the mean and the terms "
                 f"{self.design.beside(term)}: it is constant, or they determine it. Drop one."
             )
-        return added, self._whitened_span(np.hstack([others, added]))[:, others.shape[1] :]
+        both = self._whitened_span(np.hstack([others, added]))
+        return TermSpan(added, both[:, others.shape[1] :])
+
+    def null_vectors(self, tested: Array) -> Array:
+        """Vectors ``(n, dim)`` that follow the tested columns only if those have an effect."""
+        return self.logs.as_dense()
+
+    def _null_responses(self, tested: Array) -> Array:
+        """``null_vectors`` after the whitening, in any coordinates that keep their products."""
+        return self.whitened(self._responses)
+
+    def _residual_and_total(self) -> tuple[float, float]:
+        return residual_and_total(self.model, self._responses, self.terms[-1])
+
+    def _test(self, spans: TermSpan) -> list[float]:
+        """A term's sum of squares, F and p-value."""
+        responses = self._null_responses(spans.tested)
+        sum_sq = float(np.sum((spans.plain.T @ self._responses) ** 2))
+        p_value = self.flips.p_value(spans.tested, responses)
+        return [sum_sq, self._whitened_ratio(spans.tested, responses), p_value]
+
+    def _whitened_ratio(self, tested: Array, responses: Array) -> float:
+        """The F of whitened columns and responses."""
+        n_rows, rank = self.model.shape
+        mean_square = np.sum(without(self.flips.model, responses) ** 2) / (n_rows - rank)
+        return float(np.sum((tested.T @ responses) ** 2) / tested.shape[1] / mean_square)
 
     def table(self) -> pandas.DataFrame:
         """The type II table, after checking that every term can be tested."""
-        n_rows, rank = self._model.shape
+        n_rows, rank = self.model.shape
         if rank == n_rows:
             raise no_residual(self.terms[-1])
-        residual, total = residual_and_total(self._model, self._responses, self.terms[-1])
-        responses, rows = self._whitened(self._responses), []
-        mean_square = np.sum(without(self._flips.model, responses) ** 2) / (n_rows - rank)
-        spans = {term: self._added(term) for term in self.terms}
-        for added, tested in spans.values():
-            df, sum_sq = added.shape[1], np.sum((added.T @ self._responses) ** 2)
-            ratio = np.sum((tested.T @ responses) ** 2) / df / mean_square
-            rows.append([df, sum_sq, ratio, self._flips.p_value(tested, responses)])
-        self._warn_of_few_subjects(list(map(repr, spans)), lambda k: spans[self.terms[k]][1])
+        residual, total = self._residual_and_total()
+        spans = [self.term_span(term) for term in self.terms]
+        self.flips.warn_of_few_subjects(list(map(repr, self.terms)), lambda k: spans[k].tested)
+        rows = [[each.plain.shape[1], *self._test(each)] for each in spans]
         rows += [[n_rows - rank, residual, np.nan, np.nan], [n_rows - 1, total, np.nan, np.nan]]
         return anova_table(self.terms, rows)
 
-    def _warn_of_few_subjects(
-        self, names: list[str], tested: Callable[[int], Array], corrected: bool = False
-    ) -> None:
-        """Warn if a test cannot reach the level. ``tested`` gives each one's columns by number.
-
-        A subject bears on a test if its sign changes those columns. In a small group against a
-        large one all do, but the few carry nearly all the weight.
-        """
-        counts, effective = np.empty((2, len(names)))
-        for number in range(len(names)):
-            shares = self._flips.shares_of_subjects(tested(number))
-            counts[number], effective[number] = np.sum(shares > NOTHING**2), 1 / (shares @ shares)
-        least, weakest = 2.0 ** (1 - counts), int(effective.argmin())
-        least = holm(least) if corrected else least
-        if least.max() > LEVEL:
-            worst = int(least.argmax())
+    def warn_if_distorted(self) -> None:
+        """Warn if the true residual differs from that of the logs, on a sample of the rows."""
+        (space, base, vectors), random = self.logs, np.random.default_rng(0)
+        count = np.clip(_COMPARED_ENTRIES // space.dim, _LEAST_COMPARED, _N_COMPARED)
+        rows = np.sort(random.permutation(len(self.subjects))[:count])
+        logs = dense(vectors[rows])
+        fitted = self.fit(self.terms).logs(self.design.columns(self.terms)[rows])
+        linear = squared_norms(logs - fitted).mean()
+        ratio = 1.0
+        # A metric's own functions may have no distance to a fitted point, and then cannot tell.
+        with suppress(ValueError), np.errstate(all="ignore"):
+            if _MOST_DISTORTION * linear**0.5 > self.logs.floor():
+                ratio = space.distance_function(logs, base)(fitted).mean() / linear
+        if abs(ratio - 1) > _MOST_DISTORTION:
+            cure = 'Pass method="exact".' if is_symmetric(space) else "Read them as rough."
             warn(
-                f"Only {counts[worst]:.0f} subjects bear on {names[worst]}, so its p-value cannot "
-                f"be below {least[worst]:.2g}, however large the effect. It takes more subjects to "
-                f"reach {LEVEL}."
+                "The data are too widely spread for a model of their logs at the mean: the true "
+                f"squared distances to its fitted points are {ratio:.3g} times those of the logs. "
+                f"So its fitted points, sums of squares and p-values may be off. {cure}"
             )
-        elif effective[weakest] < _FEW_SUBJECTS:
-            floor = self._flips.p_value_of_strong_effect(tested(weakest))
-            if floor > LEVEL:
-                warn(
-                    f"Only about {effective[weakest]:.0f} subjects bear on {names[weakest]}, such "
-                    f"as those of a small group, so even an effect of {STRONG} standard deviations "
-                    f"gets a p-value near {floor:.2g}. It takes more subjects to reach {LEVEL}."
-                )
 
-    def _least_squares(self, terms: list[str]) -> _LeastSquares:
-        columns = self.design.columns(terms)
-        return _LeastSquares.of(self._whitened(columns), span(columns).shape[1])
-
-    def _fitted(self, fit: _LeastSquares, rows: Array) -> Array:
-        """The fitted logs of rows of a design. The basis takes the symmetric whitening."""
-        return rows @ fit.to_basis @ (self._whitened(fit.basis).T @ self.logs.vectors)
-
-    def _points(self, vectors: Array) -> Array:
-        with np.errstate(all="ignore"):
-            points = self.logs.space.exp(vectors, self.logs.base)
-            return checked_results(self.logs.space, points, _TOO_FAR)
-
-    def _settings(self, term: str) -> tuple[list[Any], Array, _LeastSquares]:
-        """A term's levels, their rows of the design, and the fit without the terms that hold it."""
+    def settings(self, term: str) -> tuple[list[tuple[Any, ...]], Array]:
+        """``Design.settings``, after checking that each level has a fitted point."""
         levels, rows = self.design.settings(term)
-        fit = self._least_squares([*self.design.beside(term), term])
-        unknown = fit.is_unknown(rows)
+        unknown = self.decomposition(self.design.up_to(term)).is_unknown(rows)
         if unknown.any():
             level = ", ".join(map(repr, levels[unknown.argmax()]))
             raise ValueError(
                 f"The level {level} of {term!r} has no fitted mean, since it does not occur with "
                 "enough levels of the other terms. Drop one of those."
             )
-        return levels, rows, fit
-
-    def effect(self, term: str) -> tuple[list[Any], Array]:
-        """A term's levels and their fitted logs, with the other terms held at their averages."""
-        levels, rows, fit = self._settings(term)
-        return levels, self._fitted(fit, rows)
+        return levels, rows
 
     def pairwise(self, term: str) -> pandas.DataFrame:
-        if self.design.groupings(term) != self.design.terms[term]:
-            raise ValueError(
-                f"The term {term!r} has a covariate, so it has no levels to compare. For groups "
-                "that are numbered, write C(x) in the formula."
-            )
-        levels, rows, fit = self._settings(term)
-        levels = [each[0] if len(each) == 1 else each for each in levels]
-        first, second = np.transpose(list(combinations(range(len(levels)), 2)))
-        pairs = [(levels[a], levels[b]) for a, b in zip(first, second, strict=True)]
+        index, first, second = self.design.pairs(term)
+        rows, terms = self.settings(term)[1], self.design.up_to(term)
         # Whoever asked for fewer resamples than the default has chosen coarse p-values.
-        if len(pairs) > LEVEL * (self.n_resamples + 1) and self.n_resamples >= N_RESAMPLES:
+        if len(index) > LEVEL * (self.n_resamples + 1) and self.n_resamples >= N_RESAMPLES:
             warn(
-                f"With {len(pairs)} pairs, no corrected p-value can reach {LEVEL}. Pass "
-                f"n_resamples={round(len(pairs) / LEVEL) * 10 - 1} or more."
+                f"With {len(index)} pairs, no corrected p-value can reach {LEVEL}. Pass "
+                f"n_resamples={round(len(index) / LEVEL) * 10 - 1} or more."
             )
-        coordinates = rows @ fit.to_basis
+        basis, to_basis, _ = self.decomposition(terms)
+        coordinates = rows @ to_basis
 
-        def contrast(number: int) -> Array:
-            difference = coordinates[first[number]] - coordinates[second[number]]
-            return unit_columns(fit.basis @ difference[:, None])
+        def contrast(pair: int) -> Array:
+            difference = coordinates[first[pair]] - coordinates[second[pair]]
+            return unit_columns(basis @ difference[:, None])
 
-        self._warn_of_few_subjects([f"the pair {each}" for each in pairs], contrast, corrected=True)
-        responses = self._whitened(self._responses)
-        p_values = np.array(
-            [self._flips.p_value(contrast(k), responses) for k in range(len(pairs))]
-        )
-        points, space = self._points(self._fitted(fit, rows)), self.logs.space
+        names = [f"the pair {each}" for each in index]
+        self.flips.warn_of_few_subjects(names, contrast, corrected=True)
+        p_values = [
+            self.flips.p_value(tested, self._null_responses(tested))
+            for tested in map(contrast, range(len(index)))
+        ]
+        points, space = self.logs.points_at(self.fit(terms).logs(rows)), self.logs.space
         squares = [
-            space.squared_distance(points[[k] * (len(points) - k - 1)], points[k + 1 :])
-            for k in range(len(points) - 1)
+            space.squared_distance(points[first[first == level]], points[level + 1 :])
+            for level in range(len(points) - 1)
         ]
         distances = space.scale * np.sqrt(np.concatenate(squares))
-        sides = [pandas.Index(list(side), tupleize_cols=False) for side in zip(*pairs, strict=True)]
-        index = pandas.MultiIndex.from_arrays(sides, names=["a", "b"])
-        return pandas.DataFrame({"distance": distances, "p_value": holm(p_values)}, index)
-
-    def _dense_logs(self) -> Array:
-        n_rows, dim = self.logs.vectors.shape
-        what = f"Dense logs of {n_rows:,} rows and {dim:,} dimensions"
-        check_memory(_N_COPIES * n_rows * dim, what, "Pass fewer rows or columns.")
-        return dense(self.logs.vectors)
+        return pandas.DataFrame({"distance": distances, "p_value": holm(np.array(p_values))}, index)
 
     def locate(self, term: str) -> pandas.DataFrame:
-        space, tested = self.logs.space, self._added(term)[1]
-        parts = space.entries_by_part(self._dense_logs(), self.logs.base)
-        parts = parts._replace(entries=self._whitened(parts.entries))
+        space, tested = self.logs.space, self.term_span(term).tested
+        parts = space.entries_by_part(self.null_vectors(tested), self.logs.base)
+        parts = parts._replace(entries=self.whitened(parts.entries))
         squares = parts.summed((tested.T @ parts.entries) ** 2).sum(axis=0)
         columns = {
             "share": squares / (squares.sum() + TINY),
-            "p_value": self._flips.p_values_by_part(tested, parts),
+            "p_value": self.flips.p_values_by_part(tested, parts),
         }
         return pandas.DataFrame(columns, parts.named(self.columns, space.shape))
 
-    def predict(self, data: Any) -> Array:
-        rows = self.design.columns(self.terms, self.design.new_factors(data))
-        fit = self._least_squares(self.terms)
-        refuse_rows(
-            fit.is_unknown(rows),
-            "The study has no rows with the combination of values in {} of data, so the model has "
-            "no fitted point there. Fit a model without that interaction.",
-        )
-        return self._points(self._fitted(fit, rows))
 
-    def residuals(self) -> Array:
-        vectors, fit = self._dense_logs(), self._least_squares(self.terms)
-        left = vectors - self._fitted(fit, self.design.columns(self.terms))
-        return self._points(left - left.mean(axis=0))
+class ExactStudy(Study):
+    """A study with a model on the manifold itself.
+
+    Far from the mean, a wider spread alone moves the mean of a group's logs. So each null
+    hypothesis is fitted exactly, and the gradients of the rows' squared distances take the place of
+    the logs. They have mean 0 if that hypothesis holds.
+    """
+
+    method = "exact"
+
+    def _fit_of(self, columns: Array) -> Fit:
+        return exact_fit(self.logs, columns)
+
+    @cached_property
+    def _misfit(self) -> Misfit:
+        fit = self.fit(self.terms)
+        assert isinstance(fit, ExactFit)
+        return fit.misfit(self.logs, self.design.columns(self.terms))
+
+    @cached_property
+    def _responses(self) -> Array:
+        return self._misfit.gradients
+
+    def _residual_and_total(self) -> tuple[float, float]:
+        total = float(np.sum(responses_of(self.logs) ** 2))
+        check_residual(self._misfit.sum_sq, total, self.terms[-1])
+        return self._misfit.sum_sq, total
+
+    def _misfit_without(self, left_out: Array) -> Misfit:
+        """The misfit of the design without some orthonormal columns of its span."""
+        columns = added_span(self.model, left_out)
+        return exact_fit(self.logs, columns, _NULL_TOL).misfit(self.logs, columns)
+
+    def _unwhitened(self, tested: Array) -> Array:
+        """The columns to leave out of the design, so that its whitened rest lacks the tested ones.
+
+        They differ from a term's plain columns only with unbalanced subjects.
+        """
+        return span(self.model @ (self.model.T @ self.whitened(tested)))
+
+    def null_vectors(self, tested: Array) -> Array:
+        return self._misfit_without(self._unwhitened(tested)).gradients
+
+    def _null_responses(self, tested: Array) -> Array:
+        return self.whitened(self.null_vectors(tested))
+
+    def _test(self, spans: TermSpan) -> list[float]:
+        null, residual = self._misfit_without(spans.plain), self._misfit.sum_sq
+        sum_sq = max(null.sum_sq - residual, 0)
+        if self._shares.any():  # then the null hypothesis of the test is that of whitened columns
+            responses = self._null_responses(spans.tested)
+            ratio = self._whitened_ratio(spans.tested, responses)
+        else:
+            responses, (n_rows, rank) = null.gradients, self.model.shape
+            ratio = sum_sq / spans.plain.shape[1] / (residual / (n_rows - rank))
+        return [sum_sq, ratio, self.flips.p_value(spans.tested, responses)]
+
+
+STUDIES = {each.method: each for each in (Study, ExactStudy)}

@@ -8,13 +8,17 @@ import pandas
 from .._data.containers import to_backend
 from .._data.labels import columns_of, groups_of
 from .._data.sample_names import warn_if_table_misaligned
-from .._estimator.options import check_count, generator_of
+from .._estimator.model import checked_results
+from .._estimator.options import check_choice, check_count, generator_of
 from .._estimator.persistence import FORMAT_VERSION, check_format
-from .._estimator.sample import Logs, read_sample
-from .._geometry.matrices import Array
-from .._reporting import listed
+from .._estimator.sample import Logs, Sample, check_same_columns, labelled_like, read_sample
+from .._geometry.matrices import Array, dense
+from .._reporting import listed, refuse_rows
+from .._spaces.contract import FittedBasis, centred, curvature_of
 from .._spaces.descriptions import make_space
+from .._spaces.products import is_symmetric
 from ._design import Design, check_design, read_variables
+from ._effect import Effect, Picture
 from ._flips import N_RESAMPLES
 from ._formula import parse
 from ._spans import anova_table
@@ -26,7 +30,7 @@ from ._stored import (
     stored_rows,
     stored_variable,
 )
-from ._study import Study
+from ._study import STUDIES, Study
 
 __all__ = ["LinearModel", "linear_model"]
 
@@ -38,15 +42,15 @@ def linear_model(
     data: Any,
     *,
     subjects: Any = None,
+    method: str = "linearized",
     n_resamples: int = N_RESAMPLES,
     random_state: Any = 0,
 ) -> "LinearModel":
     """Test how points depend on groups and covariates, in one model for a whole study.
 
-    The model is linear in the logs at the Fréchet mean, in the space's metric. Its tests flip the
-    signs of whole subjects, so groups may differ in size and in spread, and the rows of one subject
-    may depend on each other in any way. Subjects must be independent, with noise that is roughly
-    symmetric. The manual's page on findings gives the measured rates.
+    Its tests flip the signs of whole subjects, so groups may differ in size and in spread, and the
+    rows of one subject may depend on each other in any way. Subjects must be independent, with
+    noise that is roughly symmetric. The manual's page on findings gives the measured rates.
 
     Parameters
     ----------
@@ -67,6 +71,11 @@ def linear_model(
     subjects : str, optional
         The column of ``data`` that names the independent units, where each has several rows. It
         does not go into the formula. By default each row is its own subject.
+    method : {"linearized", "exact"}, default="linearized"
+        The linearized model is linear in the logs at the Fréchet mean, and serves every space. The
+        exact one reaches each fitted point by a geodesic from a free base point, and minimises the
+        true squared distances, with all rows alike. For groups alone it gives their Fréchet means.
+        It serves all spaces by name except "kendall", and their geomstats classes.
     n_resamples : int, default=999
         The number of random flips. The observed signs count as one more, so no p-value is below
         ``1 / (n_resamples + 1)``. If the subjects allow no more than that, all flips are used.
@@ -83,12 +92,16 @@ def linear_model(
     UserWarning
         If a term has too few subjects to reach 0.05. With ``s`` of them, no p-value is below
         ``2 ** (1 - s)``. Also if ``X`` and ``data`` name their samples and disagree, or if a
-        column of text holds mostly numbers.
+        column of text holds mostly numbers. And if the true residual of a linearized model differs
+        from that of its logs by more than 5%.
 
     References
     ----------
     J. Hemerik, J. J. Goeman and L. Finos, "Robust testing in generalized linear models by sign
     flipping score contributions", Journal of the Royal Statistical Society B 82, 2020.
+
+    H. J. Kim and others, "Multivariate general linear models (MGLM) on Riemannian manifolds with
+    applications to statistical analysis of diffusion weighted images", CVPR 2014.
 
     Examples
     --------
@@ -99,24 +112,16 @@ def linear_model(
     >>> model.anova().loc["glaucoma", ["r2", "p_value"]].round(1).tolist()
     [0.0, 0.3]
     """
-    check_count("n_resamples", n_resamples, 1)
-    seed = int(generator_of(random_state).integers(2**63))
-    columns = columns_of(data, "data")
-    parsed, sample = parse(formula, columns, subjects is not None), read_sample(space, X)
-    n_rows = len(sample.points)
-    variables = read_variables(parsed, columns, n_rows)
-    units = None if subjects is None else _subjects_of(columns, subjects, n_rows)
-    warn_if_table_misaligned(data, columns, X, "data")
-    design = Design(parsed, variables)
-    check_design(design, units)
-    units = np.arange(n_rows) if units is None else units
-    model = object.__new__(LinearModel)
-    model._study = Study(
-        sample.description, sample.logs(), sample.columns, design, units, int(n_resamples), seed
+    return LinearModel(
+        space,
+        X,
+        formula,
+        data,
+        subjects=subjects,
+        method=method,
+        n_resamples=n_resamples,
+        random_state=random_state,
     )
-    model._table = model._study.table()
-    model._frame = (X.index, X.columns) if isinstance(X, pandas.DataFrame) else None
-    return model
 
 
 def _subjects_of(columns: dict[Any, Any], name: Any, n_rows: int) -> Array:
@@ -139,7 +144,13 @@ class LinearModel:
     """A fitted linear model, which `linear_model` returns.
 
     It can be pickled, and `~geomstats_ccm.plotting.plot_effect` draws its terms. With subjects,
-    its fitted points are those of generalised least squares, as in a model with a random intercept.
+    a linearized model's fitted points are those of generalised least squares, as in a model with a
+    random intercept.
+
+    Parameters
+    ----------
+    space, X, formula, data, subjects, method, n_resamples, random_state : object
+        As for `linear_model`, which is the same as this constructor.
 
     Examples
     --------
@@ -150,9 +161,48 @@ class LinearModel:
     0.7125
     """
 
-    _study: Study
-    _table: pandas.DataFrame
-    _frame: tuple[pandas.Index, pandas.Index] | None  # the labels of X, if it was a DataFrame
+    def __init__(
+        self,
+        space: Any,
+        X: Any,
+        formula: str,
+        data: Any,
+        *,
+        subjects: Any = None,
+        method: str = "linearized",
+        n_resamples: int = N_RESAMPLES,
+        random_state: Any = 0,
+    ) -> None:
+        check_choice("method", method, tuple(STUDIES))
+        check_count("n_resamples", n_resamples, 1)
+        seed = int(generator_of(random_state).integers(2**63))
+        columns = columns_of(data, "data")
+        parsed, sample = parse(formula, columns, subjects is not None), read_sample(space, X)
+        if method == "exact" and not is_symmetric(sample.space):
+            raise ValueError(
+                f"There is no exact model on {sample.space.name}: it needs a space that looks the "
+                'same from every point, with distances in closed form. Pass method="linearized".'
+            )
+        n_rows = len(sample.points)
+        variables = read_variables(parsed, columns, n_rows)
+        units = None if subjects is None else _subjects_of(columns, subjects, n_rows)
+        warn_if_table_misaligned(data, columns, X, "data")
+        design = Design(parsed, variables)
+        check_design(design, units)
+        self._study: Study = STUDIES[method](
+            sample.description,
+            sample.logs(any_mean=method == "exact"),
+            sample.columns,
+            design,
+            np.arange(n_rows) if units is None else units,
+            int(n_resamples),
+            seed,
+        )
+        self._table = self._study.table()
+        if method == "linearized":
+            self._study.warn_if_distorted()
+        # The labels of X, if it was a DataFrame.
+        self._frame: Any = (X.index, X.columns) if isinstance(X, pandas.DataFrame) else None
 
     def anova(self) -> pandas.DataFrame:
         """Give the table of all terms.
@@ -166,7 +216,9 @@ class LinearModel:
             A row for each term, then ``"residual"`` and ``"total"``, which have no ``F`` or
             ``p_value``. ``df`` is the degrees of freedom, ``sum_sq`` the sum of squares of the logs
             and ``r2`` its share of the total. ``F`` allows for subjects: in a balanced design it is
-            the classical ratio, with the subjects as the error of the terms between them.
+            the classical ratio, with the subjects as the error of the terms between them. In an
+            exact model the last two rows sum true squared distances, and a term's ``sum_sq`` is
+            what the residual gains without it.
         """
         return self._table.copy()
 
@@ -189,6 +241,34 @@ class LinearModel:
             or in that of an ordered categorical.
         """
         return self._study.pairwise(self._study.design.term_named(term))
+
+    def effect(self, term: str) -> Effect:
+        """Give the fitted points of a term's levels, with the other terms at their averages.
+
+        A covariate's levels are its 5th and 95th percentiles, and an interaction's are the
+        combinations of its factors'. Interactions that contain the term are left out.
+
+        Parameters
+        ----------
+        term : str
+            A term, as the table names it.
+
+        Returns
+        -------
+        object
+            Its ``levels`` are a list, of tuples for an interaction. Its ``points`` have the shape
+            (n_levels, *space.shape), and its ``term`` is the name in the table.
+        """
+        study = self._study
+        term = study.design.term_named(term)
+        levels, rows = study.settings(term)
+        vectors = study.fit(study.design.up_to(term)).logs(rows)
+        return Effect(
+            term,
+            [each[0] if len(each) == 1 else each for each in levels],
+            to_backend(study.logs.points_at(vectors)),
+            Picture(study.description, study.logs, study.columns, vectors),
+        )
 
     def locate(self, term: str) -> pandas.DataFrame:
         """Tell in which parts of the points a term has its effect.
@@ -224,7 +304,7 @@ class LinearModel:
         Returns
         -------
         array of shape (n_rows, *space.shape)
-            The exp of the fitted logs.
+            The fitted points.
 
         Raises
         ------
@@ -232,21 +312,95 @@ class LinearModel:
             If the formula computes a row's value from all rows, as ``I(age - age.mean())`` does.
             Write ``center(age)`` or ``scale(age)``, which keep the study's mean.
         """
-        return to_backend(self._study.predict(data))
+        return to_backend(self._fitted_points(self._design_rows(data)))
 
-    def residuals(self) -> Any:
-        """Give the points with the effects of all terms taken out, at the mean.
+    def score(self, X: Any, data: Any) -> float:
+        """Give the share of the variance of any rows that the model explains, in true distances.
 
-        These are size-free shapes, for example, or covariances without site and age. What sets a
-        subject apart stays in them.
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, *space.shape)
+            The points.
+        data : DataFrame or dict
+            Their variables, as for `predict`.
 
         Returns
         -------
-        array of shape (n_samples, *space.shape)
-            The exp of the residual logs; a DataFrame with the same labels, if ``X`` was one.
+        float
+            One less the sum of the squared distances to the fitted points, over that to the
+            Fréchet mean of ``X``. On new rows it can be negative.
         """
-        points = self._study.residuals()
-        return to_backend(points) if self._frame is None else pandas.DataFrame(points, *self._frame)
+        sample, rows = self._new_rows(X, data)
+        score = sample.r_squared(self._fitted_points(rows))
+        if np.isnan(score):
+            raise ValueError(
+                "All rows of X are the same point, so they have no variance to explain."
+            )
+        return score
+
+    def residuals(self, X: Any = None, data: Any = None) -> Any:
+        """Give the points with the effects of all terms taken out, at the study's mean.
+
+        These are size-free shapes, for example, or covariances without site and age. What sets a
+        subject apart stays in them. An exact model carries each residual to the mean by parallel
+        transport.
+
+        With unbalanced subjects, a linearized model's residuals have a slightly larger sum of
+        squares than the table's. The table counts all rows alike, while the fit counts the rows of
+        a subject less if it has many.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, *space.shape), optional
+            New points, such as the test rows of a cross-validation. By default the study's own.
+        data : DataFrame or dict, optional
+            The variables of the new points, as for `predict`.
+
+        Returns
+        -------
+        array of shape (n_rows, *space.shape)
+            The exp of the residuals; a DataFrame with the same labels, if ``X`` is or was one.
+        """
+        study = self._study
+        fit, (space, base, _) = study.fit(study.terms), study.logs
+        if X is None and data is None:
+            left = fit.residuals(study.logs.as_dense(), study.design.columns(study.terms))
+            points = study.logs.points_at(left)
+            return pandas.DataFrame(points, *self._frame) if self._frame else to_backend(points)
+        if X is None or data is None:
+            raise ValueError("New rows need both X and data. For the study's own, pass neither.")
+        sample, rows = self._new_rows(X, data)
+        points = dense(sample.points)
+        if isinstance(space, FittedBasis):  # its basis spans only the study's own logs
+            mean = space.base_point(base)
+            left = space.raw_log(points, mean) - space.to_tangent_vector(fit.vectors(rows), base)
+            return labelled_like(X, checked_results(space, space.raw_exp(left, mean), ""))
+        logs = curvature_of(space).log(*centred(space, points, base))
+        return labelled_like(X, study.logs.points_at(fit.residuals(logs, rows)))
+
+    def _design_rows(self, data: Any) -> Array:
+        """The rows of the design for a user's table, if each has a fitted point."""
+        study = self._study
+        rows = study.design.columns(study.terms, study.design.new_factors(data))
+        refuse_rows(
+            study.whole.is_unknown(rows),
+            "The study has no rows with the combination of values in {} of data, so the model has "
+            "no fitted point there. Fit a model without that interaction.",
+        )
+        return rows
+
+    def _fitted_points(self, rows: Array) -> Array:
+        return self._study.logs.points_at(self._study.fit(self._study.terms).logs(rows))
+
+    def _new_rows(self, X: Any, data: Any) -> tuple[Sample, Array]:
+        """Checked points, and their rows of the design."""
+        sample = read_sample(None, X, description=self._study.description)
+        check_same_columns(self._study.columns, sample)
+        rows, n_rows = self._design_rows(data), len(sample.points)
+        if len(rows) not in (1, n_rows):
+            raise ValueError(f"data has {len(rows)} rows, but X has {n_rows}. Pass one for each.")
+        warn_if_table_misaligned(data, columns_of(data, "data"), X, "data")
+        return sample, np.broadcast_to(rows, (n_rows, rows.shape[1]))
 
     def __repr__(self) -> str:
         study = self._study
@@ -254,12 +408,14 @@ class LinearModel:
         units = f" of {n_subjects:,} subjects" if n_subjects < n_rows else ""
         table = self._table.to_string(na_rep="", float_format="{:.5g}".format)
         rows = f"{n_rows:,} rows{units}, in {study.logs.space.name}"
-        return f"{study.design.formula.text}: {rows}\n{table}"
+        exact = ", exact" if study.method == "exact" else ""
+        return f"{study.design.formula.text}: {rows}{exact}\n{table}"
 
     def __getstate__(self) -> dict[str, Any]:
         study, vectors = self._study, self._study.logs.vectors
         return {
             "_format": FORMAT_VERSION,
+            "method": study.method,
             "space": study.description,
             "base": study.logs.base,
             "logs": stored_rows(vectors),
@@ -282,7 +438,7 @@ class LinearModel:
         logs = Logs(make_space(state["space"]), state["base"], restored_rows(state["logs"]))
         variables = {name: restored_variable(each) for name, each in state["variables"].items()}
         design = Design(parse(state["formula"], variables), pandas.DataFrame(variables))
-        self._study = Study(
+        self._study = STUDIES[state.get("method", "linearized")](
             state["space"],
             logs,
             state["columns"],

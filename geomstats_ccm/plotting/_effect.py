@@ -85,20 +85,20 @@ def plot_effect(
             "axis of an estimator, use plot_modes."
         )
     check_number("magnification", magnification, positive=True)
-    study = model._study
-    term = study.design.term_named(term)
-    levels, vectors = study.effect(term)
+    effect = model.effect(term)
+    term, (description, logs, columns, vectors) = effect.term, effect._picture
+    levels = [each if isinstance(each, tuple) else (each,) for each in effect.levels]
     marked, found, rule = pandas.Index([]), None, ""
     if level is not None:
         check_number("level", level, below=1)
-        p_values = study.locate(term)["p_value"]
+        p_values = model.locate(term)["p_value"]
         found, rule = p_values.index[p_values <= level], f"parts with corrected p ≤ {level:g}"
-        marked = _places(found, p_values.index, study.logs.space.shape)
+        marked = _places(found, p_values.index, logs.space.shape)
     lines = zip(range(len(levels)), cycle(STYLES))
     scene = Scene(
-        study.logs.space,
-        study.description,
-        study.logs.base,
+        logs.space,
+        description,
+        logs.base,
         magnification * vectors,
         np.zeros(vectors.shape[1]),
         directions=vectors[::-1] - vectors.mean(axis=0),
@@ -106,7 +106,7 @@ def plot_effect(
         styles=[
             {"color": f"C{k}", "linestyle": s} | normalize_kwargs(style, Line2D) for k, s in lines
         ],
-        columns=study.columns,
+        columns=columns,
         marked=marked,
         grid_shape=grid_shape,
         edges=edges,

@@ -15,7 +15,14 @@ PUBLIC = (
     "numpy",
     *(
         f"geomstats_ccm.{name}"
-        for name in ("estimators", "subspaces", "embedding", "features.", "inference.model")
+        for name in (
+            "estimators",
+            "subspaces",
+            "embedding",
+            "regression",
+            "features.",
+            "inference.model",
+        )
     ),
 )
 
