@@ -29,7 +29,7 @@ class Study(NamedTuple):
     formula: str
 
 
-def _moved(sign: int, vectors: Any, steps: Any) -> Any:
+def translated(sign: int, vectors: Any, steps: Any) -> Any:
     """The exp of vectors at the pole, translated by a step along the first axis."""
     cos, sin = (np.cos, np.sin) if sign > 0 else (np.cosh, np.sinh)
     lengths = np.linalg.norm(vectors, axis=1)
@@ -45,7 +45,7 @@ _SITES = {"site": _SITE, "g": _GROUP}
 
 def two_sites(sign: int, dim: int, distance: float, noise: float, random: Random) -> Study:
     vectors = noise * (1 + _GROUP[:, None]) * random.normal(size=(120, dim))
-    X = _moved(sign, vectors, distance * (_SITE - 0.5))
+    X = translated(sign, vectors, distance * (_SITE - 0.5))
     return Study("sphere" if sign > 0 else "hyperboloid", X, _SITES, "site + g")
 
 
@@ -57,11 +57,11 @@ def two_sites_of_matrices(distance: float, noise: float, random: Random) -> Stud
 
 
 def strong_effects(formula: str, random: Random) -> Study:
-    """Two effects that add up along one way round, and a group that goes with their interaction."""
+    """Two strong translations, one after the other, and a group that goes with ``a:b``."""
     a, b = np.arange(120) % 2 == 0, np.arange(120) % 4 < 2
-    points = _moved(-1, 0.3 * random.normal(size=(120, 3)), 2 * (a - 0.5))
+    points = translated(-1, 0.3 * random.normal(size=(120, 3)), 2.0 * a)
     turned = points[:, [0, 2, 1, 3]]
-    X = _moved(-1, _logs(turned), 2 * (b - 0.5))
+    X = translated(-1, _logs(turned), 2 * (b - 0.5))
     group = (a == b) ^ (random.random(120) < 0.2)
     return Study("hyperboloid", X, {"a": a, "b": b, "g": group}, formula)
 

@@ -1,6 +1,6 @@
 """How often the tests, intervals and flags of ``inference`` are wrong, by simulation.
 
-Every space is treated through its logs, so all data but those of one table are Euclidean.
+All data but those of one table are Euclidean. ``curved_rates`` has more.
 """
 
 import argparse
@@ -13,6 +13,7 @@ import numpy as np
 from geomstats.geometry.euclidean import Euclidean
 from joblib import Parallel, delayed
 from scipy.linalg import expm
+from scipy.stats import f_oneway
 from sklearn.preprocessing import normalize
 
 from geomstats_ccm import PGA
@@ -78,10 +79,10 @@ def trials(_: Random, noise: Noise) -> Study:
     return Study(Y, {"task": task, "subject": subject}, task, "task", "task")
 
 
-def interaction(_: Random, noise: Noise) -> Study:
+def interaction(spread: float, _: Random, noise: Noise) -> Study:
     cell = np.repeat(range(4), [8, 16, 14, 22])
     a, b = cell // 2 == 0, cell % 2 == 0
-    Y = noise(60) * np.where(a, 1.5, 1)[:, None] + (2.0 * a - b)[:, None]
+    Y = noise(60) * np.where(a, spread, 1)[:, None] + (2.0 * a - b)[:, None]
     data = {"a": a, "b": b, "a:b": cell.astype(str)}
     return Study(Y, data, 2 * (a & b), "a * b", "a:b")
 
@@ -96,7 +97,20 @@ DESIGNS: dict[str, Design] = {
     "6 such subjects against 18, the 6 spread twice as far": partial(repeated, 6, 18, 2),
     "12 against 12 at three visits, a tenth of them missed": visits,
     "12 subjects with 6 trials of two tasks, and effects of their own": trials,
-    "an idle interaction beside two effects, in cells of 8 to 22": interaction,
+    "an idle interaction beside two effects, in cells of 8 to 22": partial(interaction, 1.5),
+}
+# The same designs with equal spread, and a small one.
+EQUALLY_SPREAD: dict[str, Design] = {
+    "5 against 5": partial(two_groups, 5, 5, 1),
+    "20 against 20": partial(two_groups, 20, 20, 1),
+    "8 against 32": partial(two_groups, 8, 32, 1),
+    "20 against 80": partial(two_groups, 20, 80, 1),
+    "a confounded group": confounded,
+    "10 subjects against 10": partial(repeated, 10, 10, 1),
+    "6 subjects against 18": partial(repeated, 6, 18, 1),
+    "three visits": visits,
+    "trials of two tasks": trials,
+    "four cells of an interaction": partial(interaction, 1),
 }
 
 
@@ -122,9 +136,58 @@ def by_flips(design: Design, dim: int, noise: str, effect: float, seed: int) -> 
     return model_of(study, seed).anova()["p_value"][study.term] <= LEVEL
 
 
+def located(study: Study, seed: int) -> tuple[Any, bool]:
+    """The table of ``locate``, and whether it warns of unequal spread."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        found = model_of(study, seed).locate(study.term)
+    return found, any("times the variance" in str(each.message) for each in caught)
+
+
 def by_part(design: Design, dim: int, noise: str, seed: int) -> bool:
+    return located(draw(design, dim, noise, seed), seed)[0]["p_value"].min() <= LEVEL
+
+
+def skewed_covariate(power: float, random: Random, noise: Noise) -> Study:
+    """60 rows whose spread is this power of a lognormal covariate."""
+    dose = np.exp(random.normal(size=60))
+    return Study(noise(60) * dose[:, None] ** power, {"dose": dose}, dose, "dose", "dose")
+
+
+def warnings_by_part(design: Design, dim: int, noise: str, seed: int) -> list[bool]:
+    """Whether ``locate`` finds a part, whether it warns, and whether it finds one silently."""
+    found, warns = located(draw(design, dim, noise, seed), seed)
+    is_found = found["p_value"].min() <= LEVEL
+    return [is_found, warns, is_found and not warns]
+
+
+def connections(n_changed: int, seed: int) -> list[float]:
+    """The share of false discoveries among 190 connections, the power, and any false p-value.
+
+    20 variables correlate at 0.3. In 20 of 60 matrices, so many pairs correlate at 0.4.
+    """
+    random, changed = np.random.default_rng(seed), np.arange(60) < 20
+    truth = np.tile(0.3 + 0.7 * np.eye(20), (60, 1, 1))
+    pairs = [(2 * k, 2 * k + 1) for k in range(n_changed)]
+    for i, j in pairs:
+        truth[changed, i, j] = truth[changed, j, i] = 0.4
+    signals = np.linalg.cholesky(truth) @ random.normal(size=(60, 20, 150))
+    X = np.array([np.corrcoef(each) for each in signals])
+    found = linear_model("correlation", X, "g", {"g": changed}, random_state=seed).locate("g")
+    is_true, is_found = found.index.isin(pairs), found["q_value"] <= LEVEL
+    return [
+        (is_found & ~is_true).sum() / max(is_found.sum(), 1),
+        (is_found & is_true).sum() / max(n_changed, 1),
+        found["p_value"][~is_true].min() <= LEVEL,
+    ]
+
+
+def by_spread(design: Design, dim: int, noise: str, seed: int) -> tuple[bool, bool]:
+    """Whether ``compare_spread`` finds a difference, and whether distances to centroids do."""
     study = draw(design, dim, noise, seed)
-    return model_of(study, seed).locate(study.term)["p_value"].min() <= LEVEL
+    found = model_of(study, seed).compare_spread(study.term)["p_value"].min()
+    levels = [study.Y[study.data[study.term] == each] for each in np.unique(study.data[study.term])]
+    distances = [np.linalg.norm(each - each.mean(axis=0), axis=1) for each in levels]
+    return found <= LEVEL, f_oneway(*distances).pvalue <= LEVEL
 
 
 def by_permutations(design: Design, dim: int, seed: int) -> tuple[bool, bool]:
@@ -192,6 +255,26 @@ def part_rates(n_runs: int) -> Iterator[list[str]]:
     yield ["`pairwise`, of four groups of unequal size and spread", pairs, "", ""]
 
 
+def spread_warnings(n_runs: int) -> Iterator[list[str]]:
+    designs = EQUALLY_SPREAD | {
+        f"a lognormal covariate, with its power {power} as spread": partial(skewed_covariate, power)
+        for power in (0, 0.5, 1)
+    }
+    for name, design in designs.items():
+        jobs = [
+            [partial(warnings_by_part, design, dim, each) for dim in EFFECTS] for each in NOISES
+        ]
+        yield [name, *(" / ".join(joined(per_cent(job, n_runs)) for job in pair) for pair in jobs)]
+
+
+def spread_rates(n_runs: int) -> Iterator[list[str]]:
+    wider = {"20 against 80, the 20 spread 1.5 times as far": partial(two_groups, 20, 80, 1.5)}
+    for name, design in (EQUALLY_SPREAD | wider).items():
+        jobs = [[partial(by_spread, design, dim, noise) for dim in EFFECTS] for noise in NOISES]
+        found = np.array([[per_cent(job, n_runs) for job in pair] for pair in jobs])
+        yield [name, *map(joined, found[..., 0]), joined(found[0, :, 1])]
+
+
 SPECTRA: dict[str, Callable[[int], Any]] = {
     "1/j": lambda dim: 1 / np.arange(1, dim + 1),
     "1/j²": lambda dim: 1 / np.arange(1, dim + 1) ** 2,
@@ -206,6 +289,20 @@ def covers(n_rows: int, variances: Any, seed: int) -> Any:
     found = bootstrap_axes(pga, X, n_resamples=100, random_state=seed)
     truth = variances[:3] / variances.sum()
     return ((found["ratio_low"] <= truth) & (truth <= found["ratio_high"])).to_numpy()
+
+
+def covers_by_groups(n_groups: int, seed: int) -> bool:
+    """Whether the first ratio is covered, for groups of ten rows that share half their variance."""
+    random, variances = np.random.default_rng(seed), SPECTRA["1/j²"](4)
+    groups = np.arange(n_groups).repeat(10)
+    X = (
+        random.normal(size=(n_groups, 4))[groups] + random.normal(size=(len(groups), 4))
+    ) * variances**0.5
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        found = bootstrap_axes(
+            PGA(Euclidean(4), 1), X, groups=groups, n_resamples=100, random_state=seed
+        )
+    return found["ratio_low"].item() <= variances[0] / variances.sum() <= found["ratio_high"].item()
 
 
 def flagged(n_rows: int, variances: Any, noise: str, seed: int) -> float:
@@ -228,8 +325,8 @@ def flags(n_runs: int) -> Iterator[list[str]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=1000, help="a fifth of it for the last two")
-    parser.add_argument("--only", choices=["tests", "curved", "parts", "intervals", "flags"])
+    parser.add_argument("--runs", type=int, default=1000, help="a fifth of it for the slow tables")
+    parser.add_argument("--only", nargs="+", help="the names of some tables, such as tests")
     arguments = parser.parse_args()
     announce()
     n_runs, n_fewer = arguments.runs, max(arguments.runs // 5, 1)
@@ -245,6 +342,26 @@ def main() -> None:
             ([each, f"{per_cent(partial(when_curved, each), n_runs):.0f}"] for each in CURVED),
         ),
         "parts": ("the same for any part of `locate`", ["design", *NOISES], part_rates(n_runs)),
+        "warnings": (
+            "per cent: `locate` finds a part; warns; finds one silently. Dimensions 3 / 300",
+            ["design", *NOISES],
+            spread_warnings(n_runs),
+        ),
+        "discoveries": (
+            "per cent of connections with q <= 0.05",
+            ["true changes", "false among those found", "power", "runs with a false p-value"],
+            ([k, *per_cent(partial(connections, k), n_runs)] for k in (0, 1, 10)),
+        ),
+        "spread": (
+            "per cent in which `compare_spread` finds a difference, in 3; 300 dimensions",
+            ["design", *NOISES, "distances to centroids, normal"],
+            spread_rates(n_runs),
+        ),
+        "groups": (
+            "per cent of intervals that cover the first ratio, by the number of groups",
+            ["groups", "covered"],
+            ([k, per_cent(partial(covers_by_groups, k), n_fewer)] for k in (3, 5, 10, 20, 50)),
+        ),
         "intervals": (
             "per cent of intervals that cover the first; second; third ratio, by variances",
             ["rows × dimensions", *SPECTRA],
@@ -257,7 +374,7 @@ def main() -> None:
         ),
     }
     for name, (title, header, rows) in tables.items():
-        if arguments.only in (None, name):
+        if name in (arguments.only or tables):
             table(title, header, rows)
 
 

@@ -102,12 +102,6 @@ class NestedSpheres(CurvatureMethod):
         c, parts = translate_to_pole(self.curvature, feet.c, feet.u, mean)
         return Map(self.curvature, c, parts, float(self.radii[k - 1]))
 
-    def chance_distances(
-        self, points: Array, subspace: Subspace, axes: Array, counts: Array
-    ) -> Array:
-        mean = self.space.to_base(self.along_axis(np.zeros(1), 0, subspace)[0])
-        return super().chance_distances(points, Subspace(mean, axes), axes, counts)
-
 
 def fit_nested_spheres(
     space: ConstantCurvature, rows: Rows, base: Base, request: Request, kind: str

@@ -126,13 +126,6 @@ class GeneralLinearized(AxisMethod):
             coordinates = self.scores(points, subspace).T
         return Map(FLAT, np.ones(len(points)), coordinates)
 
-    def chance_distances(
-        self, points: Array, subspace: Subspace, axes: Array, counts: Array
-    ) -> Array:
-        logs, random = self._logs(points, subspace), Subspace(subspace.base, axes)
-        found = (self._projections(logs, random, range(k, k + 1), points) for k in counts)
-        return np.sqrt([next(each)[1] for each in found])
-
 
 class TangentOnly(AxisMethod):
     """A mixin for linearized PGA whose fit stays in the tangent space, as ``TangentPCA``'s does.

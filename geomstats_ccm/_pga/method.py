@@ -126,12 +126,6 @@ class Method(ABC):
     def mapped(self, points: Array, subspace: Subspace, kind: str) -> Map:
         """The points on a map of one of the method's ``kinds``."""
 
-    @abstractmethod
-    def chance_distances(
-        self, points: Array, subspace: Subspace, axes: Array, counts: Array
-    ) -> Array:
-        """The distances ``(len(counts), n)`` to the spans of so many other axes, at the mean."""
-
     def axis_vectors(self, arcs: Array, index: int, subspace: Subspace) -> Array:
         """The logs of the points at these signed distances from the mean along one axis."""
         return np.outer(arcs, subspace.axes[index])
@@ -254,12 +248,6 @@ class CurvatureMethod(Method):
                 "puts them on the first axis."
             )
         return Map(self.curvature, rows.c, u)
-
-    def chance_distances(
-        self, points: Array, subspace: Subspace, axes: Array, counts: Array
-    ) -> Array:
-        rows = centred(self.space, points, subspace.base)
-        return subspace_distances(self.curvature, rows.split(axes))[counts]
 
 
 def warn_of_opposite(count: int) -> None:

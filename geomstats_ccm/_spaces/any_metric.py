@@ -13,6 +13,7 @@ import geomstats.backend as gs
 import numpy as np
 import pandas
 from geomstats.exceptions import AutodiffNotImplementedError
+from geomstats.geometry.discrete_curves import DiscreteCurvesStartingAtOrigin
 from geomstats.geometry.full_rank_correlation_matrices import FullRankCorrelationMatrices
 from geomstats.geometry.landmarks import Landmarks
 from geomstats.geometry.nfold_manifold import NFoldManifold
@@ -27,12 +28,12 @@ from geomstats.geometry.special_orthogonal import (
 from .._geometry.curvature import EPS
 from .._geometry.matrices import Array, not_finite
 from .._reporting import refuse_rows, warn
-from .contract import ROUGHLY, Fault, FittedBasis, ParallelTransport, PointCheck
+from .contract import ROUGHLY, Fault, FittedBasis, ParallelTransport, PointCheck, PointKind
 from .correlations import CorrelationCheck
 from .parts import Parts
 from .poses import PoseCheck
-from .product_check import CheckedFactor, ProductCheck
-from .products import placed_factors
+from .product_check import PlacedFactor, ProductCheck
+from .products import kind_of_landmarks, placed_factors
 from .rotations import RotationCheck, RotationVectorCheck
 from .spd import LogSPDCheck, SPDCheck
 from .spheres import degrees_warning
@@ -180,21 +181,42 @@ def check_of(manifold: Any) -> PointCheck:
         return RotationCheck(manifold.n)
     if isinstance(manifold, _SpecialOrthogonalVectors):
         return RotationVectorCheck(manifold.n)
+    factors = factors_of(manifold)
+    return ProductCheck(factors) if factors else _BelongsCheck(manifold)
+
+
+def factors_of(manifold: Any) -> list[PlacedFactor]:
+    """The factors of one of geomstats' plain products; of any other manifold, none."""
+    factors = manifold.factors if type(manifold) is ProductManifold else []
     if type(manifold) in (NFoldManifold, Landmarks):
-        return _product_check([manifold.base_manifold] * manifold.n_copies)
-    if type(manifold) is ProductManifold:
-        return _product_check(manifold.factors)
-    return _BelongsCheck(manifold)
-
-
-def _product_check(factors: Any) -> PointCheck:
-    checked = [
-        CheckedFactor(
-            type(each).__name__.lstrip("_"), tuple(each.shape), check_of(each), numbers, columns
+        factors = [manifold.base_manifold] * manifold.n_copies
+    return [
+        PlacedFactor(
+            type(each).__name__.lstrip("_"),
+            tuple(each.shape),
+            check_of(each),
+            point_kind_of(each),
+            numbers,
+            columns,
         )
         for each, numbers, columns in placed_factors(factors)
     ]
-    return ProductCheck(checked)
+
+
+def point_kind_of(manifold: Any) -> PointKind:
+    """What a manifold's points are, under any metric."""
+    shape = tuple(manifold.shape)
+    if isinstance(manifold, Landmarks) and kind_of_landmarks(shape) == "landmarks":
+        return "landmarks"
+    if isinstance(manifold, DiscreteCurvesStartingAtOrigin) and shape[-1] > 1:
+        return "curve"
+    if isinstance(manifold, SPDMatrices):
+        return "covariance"
+    if isinstance(manifold, FullRankCorrelationMatrices):
+        return "correlation"
+    if type(manifold) in (NFoldManifold, Landmarks, ProductManifold):
+        return "product"
+    return "distribution" if getattr(manifold, "support_shape", None) == () else "coordinates"
 
 
 def name_of(manifold: Any) -> str:
@@ -216,7 +238,8 @@ class AnyMetric(FittedBasis, ParallelTransport):
         self.check.no_exp = (
             "The space's own exp gives NaN or infinity for {}. Use smaller scores, or more axes."
         )
-        self.manifold = manifold
+        self.manifold, self.factors = manifold, factors_of(manifold)
+        self.point_kind = point_kind_of(manifold)
         self._log, self._exp = RowFunction(metric, "log", shape), RowFunction(metric, "exp", shape)
         self._inner = RowFunction(metric, "inner_product", ())
         self._squared_dist = RowFunction(metric, "squared_dist", ())
@@ -234,7 +257,7 @@ class AnyMetric(FittedBasis, ParallelTransport):
 
     def _refuse_logs(self, bad: Array, point: Array) -> None:
         """Raise the error for the rows that have no log at the point, if there are any."""
-        variances = point.diagonal() if isinstance(self.manifold, SPDMatrices) else np.ones(1)
+        variances = point.diagonal() if self.point_kind == "covariance" else np.ones(1)
         if variances.max() > _FAR_APART_VARIANCES * variances.min():
             refuse_rows(
                 bad,
@@ -394,16 +417,16 @@ class AnyMetric(FittedBasis, ParallelTransport):
 
     def entries_by_part(self, vectors: Array, base: Array) -> Parts:
         """For a product, each factor's coordinates in an orthonormal basis of its own."""
-        if not isinstance(self.check, ProductCheck):
+        if not self.factors:
             return super().entries_by_part(vectors, base)
         point, entries, numbers = base[0], [], []
-        for factor in self.check.factors:
+        for factor in self.factors:
             for number, columns in zip(factor.numbers, factor.columns, strict=True):
                 alone = base[1:] * np.isin(np.arange(point.size), columns).reshape(self.shape)
                 for unit in self._extended(alone[:0], alone, point, _SAME):
                     entries.append(vectors[:, : len(alone)] @ self._products(alone, unit, point))
                     numbers.append(number)
-        count = sum(len(factor.numbers) for factor in self.check.factors)
+        count = sum(len(factor.numbers) for factor in self.factors)
         labels = pandas.RangeIndex(count, name="factor")
         return Parts(np.column_stack(entries), np.array(numbers), labels)
 

@@ -12,7 +12,15 @@ from geomstats.geometry.pullback_metric import PullbackDiffeoMetric
 
 from .._geometry.matrices import Array, not_finite
 from .._reporting import RowError, refuse_rows
-from .any_metric import MOST_NOISE, MissingFunction, RowFunction, check_of, name_of
+from .any_metric import (
+    MOST_NOISE,
+    MissingFunction,
+    RowFunction,
+    check_of,
+    factors_of,
+    name_of,
+    point_kind_of,
+)
 from .contract import Space
 from .correlations import OffLog
 from .pullback import Diffeomorphism, pullback_of
@@ -123,6 +131,8 @@ def pullback_by_metric(manifold: Any, metric: Any, image: Space) -> Space:
         diffeo = OffLog()
     elif kind is LogScalingDiffeo:
         diffeo = _LogScaling(metric.diffeo, shape, image.shape)
-    space = pullback_of(name_of(manifold), shape, check_of(manifold), diffeo, image)
-    space.manifold = manifold
+    space = pullback_of(
+        name_of(manifold), shape, check_of(manifold), diffeo, image, point_kind_of(manifold)
+    )
+    space.manifold, space.factors = manifold, factors_of(manifold)
     return space

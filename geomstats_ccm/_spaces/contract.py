@@ -13,10 +13,10 @@ The shapes of all members are given in these terms:
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -139,11 +139,38 @@ def beyond(deviation: Array, tol: float) -> tuple[Array, Array]:
 _LARGEST_SQUARE = 1e120  # of a coordinate, since the solvers multiply such squares
 
 
+# What the points of a space are. Plots and tests choose their pictures and units by it.
+PointKind = Literal[
+    "coordinates",  # any array
+    "direction",  # a unit vector
+    "axis",  # a unit vector up to its sign
+    "angles",  # a direction, by its angles
+    "composition",
+    "function",  # its values on a grid
+    "distribution",  # the parameters of a distribution of one number
+    "hyperbolic",  # a point of the hyperboloid or the ball
+    "half-space",  # or of the upper half-space
+    "normal",  # a mean and a standard deviation
+    "normal by variance",  # a mean and a variance
+    "rotation",
+    "pose",
+    "covariance",
+    "correlation",
+    "symmetric",  # any other symmetric matrix
+    "shape",  # landmarks of unit size
+    "landmarks",
+    "curve",  # landmarks after a first one at the origin
+    "product",
+]
+
+
 class Space(ABC):
     """A Riemannian manifold. This much serves the general mean, linearized PGA and its errors."""
 
     dtype: type = float  # of the entries of a point
     takes_sparse = False  # whether ``points`` may be ``SparseRows``
+    point_kind: PointKind = "coordinates"
+    factors: Sequence[Any] = ()  # of a product, each as a ``PlacedFactor``
 
     def __init__(
         self, name: str, dim: int, shape: tuple[int, ...], check: PointCheck, scale: float = 1.0

@@ -160,7 +160,7 @@ class _Hollow(Flat):
 
 def _off_log(n: int, alpha: float = 1.0, beta: float = 0.0, gamma: float = 0.0) -> Space:
     name, image = f"FullRankCorrelationMatrices({n})", _Hollow(n, alpha, beta, gamma)
-    return pullback_of(name, (n, n), CorrelationCheck(n), OffLog(), image)
+    return pullback_of(name, (n, n), CorrelationCheck(n), OffLog(), image, "correlation")
 
 
 def _has_standard_image(manifold: Any, metric: Any) -> bool:

@@ -121,7 +121,7 @@ def _registered(manifold: Any, metric: Any) -> Description | None:
     if _has_distances_of(space, given):
         return description
     # Either the user has put another metric inside this object, or our own code is wrong.
-    plain = restored(description | {"group_action": None, "quotient": False})
+    plain = space_argument(description)
     if not _has_distances_of(space, plain.metric):
         warn(
             f"The distances of {space.name} differ from those of geomstats' {kind.__name__}, for "
@@ -247,6 +247,13 @@ def constant_curvature_space(manifold: Any, user: str, point: Any = None) -> Con
             f"be, and {user} needs that. Use the space's own metric."
         )
     return space
+
+
+def space_argument(description: Description) -> Any:
+    """A name or a registered geomstats space, as a user would pass it for this description."""
+    if description["space"] == _NAMED:
+        return description["name"]
+    return restored(description | {"group_action": None, "quotient": False})
 
 
 def stored(manifold: Any) -> Any:

@@ -131,6 +131,7 @@ class Triangular(Flat):
         self.lengths = np.where(self.rows == self.columns, 1, np.hypot(1, self.mirror))
         name = f"{kind.__name__}({n})"
         Space.__init__(self, name, len(self.rows), (n, n), _TriangularCheck(self))
+        self.point_kind = "symmetric" if self.mirror > 0 and n > 2 else "coordinates"
 
     def pack(self, arrays: Array) -> Array:
         lower, upper = arrays[:, self.rows, self.columns], arrays[:, self.columns, self.rows]

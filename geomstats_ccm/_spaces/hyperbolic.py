@@ -26,7 +26,7 @@ from .._geometry.matrices import (
     with_first_column,
 )
 from .._reporting import Cure
-from .contract import ConstantCurvature, Fault, PointCheck, Space, beyond, centred
+from .contract import ConstantCurvature, Fault, PointCheck, PointKind, Space, beyond, centred
 from .parts import Parts
 from .registry import n_columns, register, register_name
 
@@ -121,6 +121,7 @@ class Hyperbolic(ConstantCurvature):
     """A model of hyperbolic space, which also has ideal points."""
 
     curvature = HYPERBOLIC
+    point_kind: PointKind = "hyperbolic"
 
     @abstractmethod
     def ideal_points(self, directions: Array, base: Array) -> Array:
@@ -332,6 +333,8 @@ class _HalfSpaceCheck(_HyperbolicCheck):
 class HalfSpaceModel(Hyperbolic):
     """The upper half-space, whose frame at a point is a shift and a dilation."""
 
+    point_kind: PointKind = "half-space"
+
     def __init__(self, dim: int) -> None:
         super().__init__(f"PoincareHalfSpace(dim={dim})", dim, (dim,), _HalfSpaceCheck())
         self.stretch = np.ones(dim)  # of the coordinates, against the standard half-space
@@ -398,6 +401,8 @@ class Normals(HalfSpaceModel):
     They are the points (mean / √2, deviation) of the half-plane, at √2 times its distances.
     """
 
+    point_kind: PointKind = "normal"
+
     def __init__(self) -> None:
         Space.__init__(
             self, "UnivariateNormalDistributions()", 2, (2,), _NormalsCheck(), scale=2**0.5
@@ -416,6 +421,8 @@ class _VariancesCheck(_NormalsCheck):
 
 class NormalsByVariance(Normals):
     """Normal distributions as (mean, variance), with the tangent vectors of ``Normals``."""
+
+    point_kind: PointKind = "normal by variance"
 
     def __init__(self) -> None:
         super().__init__()

@@ -104,7 +104,7 @@ def _poses(n: int, n_rows: int | None = None) -> Product:
     columns = [entries[:n, :n].ravel(), entries[:n, n]]
     space = product_of(f"SpecialEuclidean({n})", shape, factors, [2.0, 1.0], columns)
     space.check, space.ones = PoseCheck(n), entries[n:, n]
-    space.factor_names = ["rotation", "translation"]
+    space.factor_names, space.point_kind = ["rotation", "translation"], "pose"
     return space
 
 

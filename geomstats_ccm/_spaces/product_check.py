@@ -6,16 +6,17 @@ import numpy as np
 
 from .._geometry.matrices import Array, in_pieces
 from .._reporting import Cure
-from .contract import Fault, PointCheck
+from .contract import Fault, PointCheck, PointKind
 from .copies import factor_entries
 
 
-class CheckedFactor(NamedTuple):
-    """A factor as the checks see it, with all the places where it stands in a product."""
+class PlacedFactor(NamedTuple):
+    """What a factor's points are, with all the places where it stands in a product."""
 
     name: str
     shape: tuple[int, ...]
     check: PointCheck
+    point_kind: PointKind
     numbers: Array  # (m,): its places among the factors
     columns: Array  # (m, size): its entries in a flattened point
 
@@ -29,10 +30,10 @@ class ProductCheck(PointCheck):
 
     part = "factor"
 
-    def __init__(self, factors: list[CheckedFactor]) -> None:
+    def __init__(self, factors: list[PlacedFactor]) -> None:
         self.factors = factors
 
-    def _invalid_copies(self, factor: CheckedFactor, points: Array, tol: float) -> Array:
+    def _invalid_copies(self, factor: PlacedFactor, points: Array, tol: float) -> Array:
         return factor.check.invalid_rows(factor.rows_of(points), tol)[0].reshape(len(points), -1)
 
     def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:

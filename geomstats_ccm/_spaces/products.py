@@ -26,13 +26,14 @@ from .contract import (
     DistanceGradient,
     ParallelTransport,
     PointCheck,
+    PointKind,
     Space,
     curvature_of,
 )
 from .copies import Copies, CurvatureCopies, StackedCopies
 from .hyperbolic import HyperboloidModel, NormalsByVariance
 from .parts import Parts
-from .product_check import CheckedFactor, ProductCheck
+from .product_check import PlacedFactor, ProductCheck
 from .pullback import Pullback, image_of
 from .registry import from_backend, is_complex_manifold, n_columns, register, register_name
 from .spheres import SphereByAngles
@@ -42,6 +43,8 @@ HALF_TURN_MARGIN = 0.1  # radians: the next frame of a motion may well cross so 
 
 class Product(Space):
     """A product of spaces. Its vectors hold those of each group of copies in turn."""
+
+    point_kind: PointKind = "product"
 
     def __init__(
         self, name: str, shape: tuple[int, ...], check: PointCheck, groups: list[Copies]
@@ -279,7 +282,9 @@ def product_of(
     scales = np.sqrt(np.ones(len(factors)) if scales is None else scales)
     checked, pieces, ones = [], defaultdict(list), [np.empty(0, int)]
     for factor, numbers, own in placed_factors(factors, columns):
-        checked.append(CheckedFactor(factor.name, factor.shape, factor.check, numbers, own))
+        checked.append(
+            PlacedFactor(factor.name, factor.shape, factor.check, factor.point_kind, numbers, own)
+        )
         if isinstance(factor, Product):
             ones.append(own[:, factor.ones].ravel())
         for inner in factor.groups if isinstance(factor, Product) else [_alone(factor)]:
@@ -295,7 +300,7 @@ def product_of(
     product = _class_for([each.space for each in groups])(
         name, shape, ProductCheck(checked), groups
     )
-    product.ones = np.concatenate(ones)
+    product.ones, product.factors = np.concatenate(ones), checked
     return product
 
 
@@ -340,9 +345,15 @@ def _n_fold(base_manifold: Space, n_copies: int, scales: Any = None) -> Space:
     return copies_of(base_manifold, (n_copies,), scales)
 
 
+def kind_of_landmarks(shape: tuple[int, ...]) -> PointKind:
+    """Landmarks are drawn as such if each is a vector, and else as any other product."""
+    return "landmarks" if len(shape) == 2 and shape[1] > 1 else "product"
+
+
 def _landmarks(ambient_manifold: Space, k_landmarks: int, scales: Any = None) -> Space:
     space = copies_of(ambient_manifold, (k_landmarks,), scales)
     space.name = space.name.replace("NFoldManifold", "Landmarks", 1)
+    space.point_kind = kind_of_landmarks(space.shape)
     return space
 
 

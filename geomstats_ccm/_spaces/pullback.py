@@ -11,7 +11,14 @@ from typing import Any
 from .._geometry.closed_forms import Points
 from .._geometry.matrices import Array
 from .._geometry.translations import ResidualFunction
-from .contract import ConstantCurvature, DistanceGradient, ParallelTransport, PointCheck, Space
+from .contract import (
+    ConstantCurvature,
+    DistanceGradient,
+    ParallelTransport,
+    PointCheck,
+    PointKind,
+    Space,
+)
 from .parts import Parts
 
 
@@ -51,9 +58,10 @@ class Pullback(Space):
         check: PointCheck,
         diffeo: Diffeomorphism,
         image: Any,
+        point_kind: PointKind,
     ) -> None:
         super().__init__(name, image.dim, shape, check, image.scale)
-        self.diffeo, self.image = diffeo, image
+        self.diffeo, self.image, self.point_kind = diffeo, image, point_kind
 
     def log(self, points: Array, base: Array) -> Array:
         return self.image.log(self.diffeo.forward(points), base)
@@ -152,15 +160,20 @@ class _AblePullback(_GradientPullback, _TransportPullback):
 
 
 def pullback_of(
-    name: str, shape: tuple[int, ...], check: PointCheck, diffeo: Diffeomorphism, image: Space
+    name: str,
+    shape: tuple[int, ...],
+    check: PointCheck,
+    diffeo: Diffeomorphism,
+    image: Space,
+    point_kind: PointKind,
 ) -> Pullback:
     """A pullback with the abilities of its image."""
     if isinstance(image, ConstantCurvature):
-        return _CurvaturePullback(name, shape, check, diffeo, image)
+        return _CurvaturePullback(name, shape, check, diffeo, image, point_kind)
     kind: type[Pullback] = _TransportPullback if isinstance(image, ParallelTransport) else Pullback
     if isinstance(image, DistanceGradient):
         kind = _AblePullback if isinstance(image, ParallelTransport) else _GradientPullback
-    return kind(name, shape, check, diffeo, image)
+    return kind(name, shape, check, diffeo, image, point_kind)
 
 
 def image_of(space: Space) -> Space:

@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 from .._geometry.curvature import PROJECTIVE
 from .._geometry.matrices import Array, in_pieces, normalized, squared_norms
 from .._reporting import Cure
-from .contract import ROUGHLY, ConstantCurvature, Fault, PointCheck, Space, beyond
+from .contract import ROUGHLY, ConstantCurvature, Fault, PointCheck, PointKind, Space, beyond
 from .parts import Parts, parts_by_row
 from .registry import register, register_name
 from .spheres import Sphere, SphereByAngles, degrees_warning
@@ -179,6 +179,7 @@ class Rotations(ConstantCurvature):
     """Rotation matrices or rotation vectors. The frame at a point is left translation by it."""
 
     curvature = PROJECTIVE
+    point_kind: PointKind = "rotation"
 
     def __init__(self, point_type: str) -> None:
         self.matrices = point_type == "matrix"
@@ -244,6 +245,8 @@ class Rotations(ConstantCurvature):
 class PlaneAngles(SphereByAngles):
     """Rotations of the plane, by their angle."""
 
+    point_kind: PointKind = "rotation"
+
     def __init__(self) -> None:
         Space.__init__(
             self, "SpecialOrthogonal(2, point_type='vector')", 1, (1,), RotationVectorCheck(2)
@@ -253,6 +256,7 @@ class PlaneAngles(SphereByAngles):
 class PlaneRotations(Sphere):
     """Rotation matrices of the plane. The first column is a point of the circle."""
 
+    point_kind: PointKind = "rotation"
     takes_sparse = False
 
     def __init__(self) -> None:
@@ -268,7 +272,8 @@ class PlaneRotations(Sphere):
         return self._from_vectors(tangents)
 
     def entries_by_part(self, vectors: Array, base: Array) -> Parts:
-        return Parts(vectors, np.zeros(1, int), pandas.Index(["z"], name="axis"))
+        turns = (base.T @ self.to_tangent_vector(vectors, base))[:, 1, :1]
+        return Parts(turns, np.zeros(1, int), pandas.Index(["z"], name="axis"))
 
 
 def _has_unit_scale(manifold: Any, metric: Any) -> bool:

@@ -37,7 +37,15 @@ from .._geometry.matrix_functions import (
 )
 from .._geometry.translations import ResidualFunction, Residuals
 from .._reporting import Cure, refuse_rows
-from .contract import ROUGHLY, DistanceHessian, Fault, ParallelTransport, PointCheck, Space
+from .contract import (
+    ROUGHLY,
+    DistanceHessian,
+    Fault,
+    ParallelTransport,
+    PointCheck,
+    PointKind,
+    Space,
+)
 from .flat import Flat, Hermitian, Triangular, is_square
 from .parts import Parts, parts_of_symmetric
 from .pullback import Diffeomorphism, pullback_of
@@ -243,6 +251,8 @@ class AffineSPD(DistanceHessian, ParallelTransport):
     Frobenius's. ``log`` and ``exp`` broadcast over copies.
     """
 
+    point_kind: PointKind = "covariance"
+
     def __init__(self, n: int) -> None:
         self.tangents: Flat = Triangular(SymmetricMatrices, n)
         super().__init__(f"SPDMatrices({n})", self.tangents.dim, (n, n), LogSPDCheck(n))
@@ -437,6 +447,7 @@ class EuclideanSPD(Triangular):
     def __init__(self, n: int) -> None:
         super().__init__(SymmetricMatrices, n)
         self.name, self.check = f"SPDMatrices({n})", _EuclideanSPDCheck(n)
+        self.point_kind = "covariance"
 
     def origin(self) -> Array:
         return np.eye(self.shape[0])
@@ -502,7 +513,9 @@ def matrix_size(shape: tuple[int, ...]) -> int:
 
 def _log_euclidean(n: int) -> Space:
     image = Triangular(SymmetricMatrices, n)
-    return pullback_of(f"SPDMatrices({n})", (n, n), LogSPDCheck(n), MatrixLog(), image)
+    return pullback_of(
+        f"SPDMatrices({n})", (n, n), LogSPDCheck(n), MatrixLog(), image, "covariance"
+    )
 
 
 def _has_standard_image(manifold: Any, metric: Any) -> bool:

@@ -22,7 +22,7 @@ from .._geometry.matrices import (
 from .._geometry.sparse_rows import SparseRows
 from .._reporting import Cure, listed, warn
 from ..projective import ProjectiveMetric, ProjectiveSpace
-from .contract import ROUGHLY, ConstantCurvature, Fault, PointCheck, Space, beyond
+from .contract import ROUGHLY, ConstantCurvature, Fault, PointCheck, PointKind, Space, beyond
 from .registry import n_columns, register, register_name
 
 _MOST_OTHER_COLUMNS = 8  # at one end of a table, that may hold labels or covariates
@@ -128,6 +128,7 @@ class Sphere(ConstantCurvature):
     """
 
     curvature = SPHERICAL
+    point_kind: PointKind = "direction"
     takes_sparse = True
 
     def __init__(self, dim: int) -> None:
@@ -257,6 +258,7 @@ class AnglesCheck(PointCheck):
 class SphereByAngles(Sphere):
     """The circle by its angle, and the 2-sphere by colatitude and longitude, in radians."""
 
+    point_kind: PointKind = "angles"
     takes_sparse = False
 
     def __init__(self, dim: int) -> None:
@@ -362,6 +364,8 @@ class Simplex(Sphere):
     of a base point keep the signs of their roots.
     """
 
+    point_kind: PointKind = "composition"
+
     def __init__(self, dim: int, n_draws: int = 1) -> None:
         name = f"MultinomialDistributions(dim={dim}, n_draws={n_draws})"
         name = f"CategoricalDistributions(dim={dim})" if n_draws == 1 else name
@@ -439,6 +443,7 @@ class _FunctionCheck(PointCheck):
 class FunctionSphere(Sphere):
     """Functions of unit norm under the trapezoid rule, on a domain that is scaled to [0, 1]."""
 
+    point_kind: PointKind = "function"
     takes_sparse = False
 
     def __init__(self, domain: Array) -> None:
@@ -473,6 +478,7 @@ class Projective(Sphere):
     """Unit vectors up to sign. A base point has a positive largest entry."""
 
     curvature = PROJECTIVE
+    point_kind: PointKind = "axis"
     takes_sparse = False
 
     def __init__(self, dim: int) -> None:

@@ -20,18 +20,16 @@ from ._spans import (
     added_span,
     anova_table,
     check_name,
-    group_means,
     is_constant_within,
     no_residual,
     residual_and_total,
     responses_of,
     without,
 )
+from ._spread import inflation, row_spreads
 
-# Unequal spread is reported if the inflation of a term's sum of squares is both beyond chance, by
-# so many standard errors, and matters, by this share of the permuted sums' deviation. A shift of
-# that size takes the rate of false findings from 5% to about 9%.
-_BEYOND_CHANCE = 2.5
+# Unequal spread is reported if it inflates a term's sum of squares by this share of the permuted
+# sums' deviation. A shift of that size takes the rate of false findings from 5% to about 9%.
 _MATTERS = 0.3
 
 
@@ -101,7 +99,7 @@ def permutation_anova(
     residual, total = residual_and_total(model, responses, read[-1].name)
     df_residual, residuals = n_rows - 1 - model.shape[1], without(model, responses)
     term_of_column = np.repeat(range(len(read)), [term.basis.shape[1] for term in read])
-    spreads, rows = _spreads(residuals, model), []
+    spreads, rows = row_spreads(residuals, np.c_[np.full(n_rows, n_rows**-0.5), model]), []
     for number, term in enumerate(read):
         effect, p_value = term.basis.T @ responses, np.nan
         if not term.is_constant_within(blocks):
@@ -198,25 +196,13 @@ def _permuted_ratios(
     return squares[:, tested].sum(axis=1) / np.maximum(total - squares.sum(axis=1), EPS**2 * total)
 
 
-def _spreads(residuals: Array, model: Array) -> Array:
-    """Each row's squared residual, corrected for its leverage; the mean, where that is 1."""
-    free = 1 - 1 / len(model) - squared_norms(model)
-    spreads = squared_norms(residuals) / np.maximum(free, NOTHING)
-    return np.where(free > NOTHING, spreads, spreads[free > NOTHING].mean())
-
-
 def _warn_of_spread(term: _Term, spreads: Array, blocks: Array, ratios: Array) -> None:
     """Warn if the rows that weigh most in a term spread more than those they are permuted with."""
-    leverages = squared_norms(term.basis)
-    expected = group_means(spreads, blocks)
-    offsets, deviations = leverages - group_means(leverages, blocks), spreads - expected
-    excess, chance = offsets @ deviations, np.sqrt(offsets**2 @ group_means(deviations**2, blocks))
-    inflation = excess / (leverages @ expected + EPS * spreads.mean())
-    matters = inflation > max(_MATTERS * ratios.std() / ratios.mean(), NOTHING)
-    if excess > _BEYOND_CHANCE * chance and matters:
+    found = inflation(term.basis, spreads, blocks)
+    if found > max(_MATTERS * ratios.std() / ratios.mean(), NOTHING):
         warn(
             f"The rows that weigh most in the term {term.name!r}, such as those of a small group, "
-            f"spread more than the others. That inflates its sum of squares by {inflation:.0%}, "
+            f"spread more than the others. That inflates its sum of squares by {found:.0%}, "
             "so its p-value is too small. Use linear_model, which allows for unequal spread."
         )
 

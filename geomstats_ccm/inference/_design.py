@@ -170,6 +170,8 @@ class Design:
 
     def cells(self, names: tuple[str, ...]) -> Array:
         """The number of each row's combination of these groupings' levels, in their order."""
+        if not names:
+            return np.zeros(self.n_rows, int)
         levels = np.column_stack([self.factors[name].values for name in names])
         return np.unique(levels, axis=0, return_inverse=True)[1].ravel()
 
@@ -177,35 +179,45 @@ class Design:
         """The factors of a term that are no covariates."""
         return tuple(name for name in self.terms[term] if self.factors[name].levels is not None)
 
-    def pairs(self, term: str) -> tuple[pandas.MultiIndex, Array, Array]:
-        """The pairs of a term's levels: their labels, and the ``cells`` of the first and second."""
-        names = self.terms[term]
-        if self.groupings(term) != names:
-            raise ValueError(
-                f"The term {term!r} has a covariate, so it has no levels to compare. For groups "
-                "that are numbered, write C(x) in the formula."
-            )
+    def single_column(self, term: str) -> Array | None:
+        """The product of a term's covariates and second levels, if each factor is one column."""
+        factors = [self.factors[name] for name in self.terms[term]]
+        columns = [each.columns()[:, 1 if each.levels else 0 :] for each in factors]
+        return None if any(each.shape[1] != 1 for each in columns) else np.prod(columns, 0)[:, 0]
+
+    def levels(self, term: str) -> list[Any]:
+        """The label of each of the ``cells`` of a term's groupings: a tuple, if it has several."""
+        names = self.groupings(term)
         rows = np.unique(self.cells(names), return_index=True)[1]
         levels = [tuple(self._label(name, row) for name in names) for row in rows]
-        labels = pandas.Index(
-            [each[0] if len(names) == 1 else each for each in levels], tupleize_cols=False
-        )
-        first, second = np.triu_indices(len(rows), 1)
+        return [each[0] if len(names) == 1 else each for each in levels]
+
+    def pairs(self, term: str) -> tuple[pandas.MultiIndex, Array, Array]:
+        """The pairs of a term's levels: their labels, and the ``cells`` of the first and second."""
+        if self.groupings(term) != self.terms[term]:
+            cure = "For groups that are numbered, write C(x) in the formula."
+            if self.groupings(term):
+                cure = "Whether its groups differ in slope is what its row of the table tests."
+            raise ValueError(
+                f"The term {term!r} has a covariate, so it has no levels to compare. {cure}"
+            )
+        labels = pandas.Index(self.levels(term), tupleize_cols=False)
+        first, second = np.triu_indices(len(labels), 1)
         index = pandas.MultiIndex.from_arrays([labels[first], labels[second]], names=["a", "b"])
         return index, first, second
 
-    def settings(self, term: str) -> tuple[list[tuple[Any, ...]], Array]:
+    def settings(self, term: str, n_steps: int = 2) -> tuple[list[tuple[Any, ...]], Array]:
         """The levels of a term, and for each the mean row of ``columns`` with the term set to it.
 
-        A level holds a label for each of the term's factors. A covariate is set low and high. The
-        columns are those of the terms ``up_to`` this one.
+        A level holds a label for each of the term's factors. A covariate takes ``n_steps`` values
+        from low to high. The columns are those of the terms ``up_to`` this one.
         """
         names, groupings = self.terms[term], self.groupings(term)
-        cells = self.cells(groupings) if groupings else np.zeros(self.n_rows, int)
+        cells = self.cells(groupings)
         covariates = [name for name in names if name not in groupings]
         levels, means = [], []
         for row in np.unique(cells, return_index=True)[1]:
-            for ends in product(*map(self._low_and_high_rows, covariates)):
+            for ends in product(*(self._rising_rows(name, n_steps) for name in covariates)):
                 rows = dict.fromkeys(groupings, row) | dict(zip(covariates, ends, strict=True))
                 factors = self.factors | {name: self._as_in_row(name, rows[name]) for name in names}
                 means.append(self.columns(self.up_to(term), factors).mean(axis=0))
@@ -216,24 +228,25 @@ class Design:
         factor = self.factors[name]
         return factor._replace(values=factor.values[np.full(self.n_rows, row)])
 
-    def _measure(self, name: str) -> tuple[str, Array]:
+    def measure(self, name: str) -> tuple[str, Array]:
         """The name and values of what orders a covariate: itself, or a spline's own variable."""
         used = self.expressions[name].variables
         if self.factors[name].values.shape[1] > 1 and not is_grouping(self.variables[used[0]]):
             return used[0], self.variables[used[0]].to_numpy()
         return name, self.factors[name].values[:, 0]
 
-    def _low_and_high_rows(self, name: str) -> list[int]:
-        values = self._measure(name)[1]
-        ends = np.quantile(values, _LOW_AND_HIGH, method="nearest")
-        ends = ends if ends[0] < ends[1] else np.array([values.min(), values.max()])
-        return [int(np.argmax(values == end)) for end in ends]
+    def _rising_rows(self, name: str, count: int) -> list[int]:
+        """The rows whose values of a covariate are nearest to even steps from low to high."""
+        values = self.measure(name)[1]
+        low, high = np.quantile(values, _LOW_AND_HIGH, method="nearest")
+        steps = np.linspace(*((low, high) if low < high else (values.min(), values.max())), count)
+        return [int(np.abs(values - step).argmin()) for step in steps]
 
     def _label(self, name: str, row: int) -> Any:
         factor = self.factors[name]
         if factor.levels is not None:
             return factor.levels[factor.values[row]]
-        measure, values = self._measure(name)
+        measure, values = self.measure(name)
         return f"{measure} = {values[row]:.4g}"
 
 

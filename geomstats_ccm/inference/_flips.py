@@ -7,8 +7,10 @@ compared with those after random changes of the subjects' signs.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
+from scipy.stats import false_discovery_control
 
 from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, squared_norms
@@ -101,25 +103,39 @@ class Flips:
         statistics = np.concatenate(batches)
         return float(np.mean(statistics >= (1 - TIED) * statistics[0]))
 
-    def p_values_by_part(self, tested: Array, parts: Parts) -> Array:
-        """For each part, the share of the flips in which any part reaches its observed statistic.
+    def tests_by_part(self, tested: Array, parts: Parts) -> tuple[Array, Array]:
+        """Each part's p-value, corrected for all parts, and its q-value.
 
-        That statistic is the share of the part's own residuals that the flipped columns explain.
+        A part's statistic is the share of its own residuals that the flipped columns explain. The
+        p-value is the share of the flips in which any part reaches the observed one. For the
+        q-value it is ranked among the statistics of all flips and all parts, since the flips alone
+        would give p-values that are too coarse for thousands of parts.
         """
         nuisance = added_span(self.model, tested)
         residuals = without(nuisance, parts.entries)
-        sizes = parts.summed(np.sum(residuals**2, axis=0)[None])
-        sizes[sizes <= _IDLE_PART * sizes.max()] = np.inf
-        observed, largest = None, []
-        for flipped in self._flipped(tested, nuisance, residuals.shape[1]):
-            products = flipped.reshape(-1, len(residuals)) @ residuals
-            sums = parts.summed((products**2).reshape(*flipped.shape[:2], -1).sum(axis=1))
-            statistics = sums / sizes / squared_norms(flipped.reshape(len(flipped), -1))[:, None]
-            observed = statistics[0] if observed is None else observed
-            largest.append(statistics.max(axis=1))
-        assert observed is not None
-        maxima = np.sort(np.concatenate(largest))
-        return 1 - np.searchsorted(maxima, (1 - TIED) * observed) / len(maxima)
+        sizes = parts.summed(np.sum(residuals**2, axis=0)[None])[0]
+        varies = sizes > _IDLE_PART * sizes.max()
+        batches = (
+            self._explained(flipped, residuals, parts)[:, varies] / sizes[varies]
+            for flipped in self._flipped(tested, nuisance, residuals.shape[1])
+        )
+        first = next(batches)
+        thresholds, n_flips = (1 - TIED) * first[0], 0
+        n_largest, n_pooled = np.zeros((2, len(thresholds)))
+        for statistics in chain([first], batches):
+            n_flips += len(statistics)
+            n_largest += _n_reaching(statistics.max(axis=1, initial=0), thresholds)
+            n_pooled += _n_reaching(statistics, thresholds)
+        p_values, q_values = np.ones((2, len(sizes)))
+        p_values[varies] = n_largest / n_flips
+        q_values[varies] = false_discovery_control(n_pooled / (n_flips * max(len(thresholds), 1)))
+        return p_values, q_values
+
+    def _explained(self, flipped: Array, residuals: Array, parts: Parts) -> Array:
+        """Each part's sum of squares along each flip of the columns, per square of those."""
+        products = flipped.reshape(-1, len(residuals)) @ residuals
+        sums = parts.summed((products**2).reshape(*flipped.shape[:2], -1).sum(axis=1))
+        return sums / squared_norms(flipped.reshape(len(flipped), -1))[:, None]
 
     def warn_of_few_subjects(
         self, names: list[str], tested: Callable[[int], Array], corrected: bool = False
@@ -157,6 +173,11 @@ class Flips:
         noise = np.random.default_rng(0).normal(size=tested.shape)
         responses = _STRONG * tested / np.ptp(tested, axis=0) + noise
         return replace(self, n_resamples=N_RESAMPLES).p_value(tested, responses)
+
+
+def _n_reaching(statistics: Array, thresholds: Array) -> Array:
+    """For each threshold, how many of the statistics reach it."""
+    return statistics.size - np.searchsorted(np.sort(statistics, axis=None), thresholds)
 
 
 def holm(p_values: Array) -> Array:

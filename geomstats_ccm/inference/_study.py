@@ -9,8 +9,8 @@ import numpy as np
 import pandas
 
 from .._estimator.sample import Logs
-from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, dense, squared_norms
+from .._mean.regression import Regression
 from .._reporting import warn
 from .._spaces.descriptions import Description
 from .._spaces.products import is_symmetric
@@ -57,6 +57,7 @@ class Study:
     subjects: Array  # (n,), numbered from 0
     n_resamples: int
     seed: int
+    known_points: Array | None = None  # if they are at hand, and costly to get from the logs
     _fits: dict[tuple[str, ...], Fit] = field(default_factory=dict, init=False)
 
     @property
@@ -220,16 +221,27 @@ class Study:
         distances = space.scale * np.sqrt(np.concatenate(squares))
         return pandas.DataFrame({"distance": distances, "p_value": holm(np.array(p_values))}, index)
 
-    def locate(self, term: str) -> pandas.DataFrame:
-        space, tested = self.logs.space, self.term_span(term).tested
-        parts = space.entries_by_part(self.null_vectors(tested), self.logs.base)
-        parts = parts._replace(entries=self.whitened(parts.entries))
-        squares = parts.summed((tested.T @ parts.entries) ** 2).sum(axis=0)
-        columns = {
-            "share": squares / (squares.sum() + TINY),
-            "p_value": self.flips.p_values_by_part(tested, parts),
-        }
-        return pandas.DataFrame(columns, parts.named(self.columns, space.shape))
+    def points(self) -> Array:
+        """The study's points."""
+        if self.known_points is None:
+            return self.logs.space.exp(self.logs.as_dense(), self.logs.base)
+        return self.known_points
+
+    def carried_residuals(self) -> Array:
+        """The logs at the least squares fitted points, carried to the mean, in any coordinates.
+
+        The logs at the mean would shrink or stretch a far group. They serve only where no closed
+        form carries vectors.
+        """
+        space = self.logs.space
+        if not is_symmetric(space):
+            return without(self.model, self._responses)
+        logs = self.logs.as_dense()
+        return (
+            Regression(np.zeros(space.dim), self.model.T @ logs)
+            .residuals(space, logs, self.model)
+            .carried
+        )
 
 
 class ExactStudy(Study):
@@ -259,6 +271,9 @@ class ExactStudy(Study):
         total = float(np.sum(responses_of(self.logs) ** 2))
         check_residual(self._misfit.sum_sq, total, self.terms[-1])
         return self._misfit.sum_sq, total
+
+    def carried_residuals(self) -> Array:
+        return self.fit(self.terms).residuals(self.logs.as_dense(), self.design.columns(self.terms))
 
     def _misfit_without(self, left_out: Array) -> Misfit:
         """The misfit of the design without some orthonormal columns of its span."""

@@ -18,10 +18,12 @@ from .._spaces.contract import FittedBasis, centred, curvature_of
 from .._spaces.descriptions import make_space
 from .._spaces.products import is_symmetric
 from ._design import Design, check_design, read_variables
-from ._effect import Effect, Picture
+from ._effect import Effect, effect_of
 from ._flips import N_RESAMPLES
 from ._formula import parse
+from ._locate import CONNECTED, locate
 from ._spans import anova_table
+from ._spread import compare_spread
 from ._stored import (
     restored_index,
     restored_rows,
@@ -197,6 +199,7 @@ class LinearModel:
             np.arange(n_rows) if units is None else units,
             int(n_resamples),
             seed,
+            np.array(sample.points) if sample.space.point_kind in CONNECTED else None,
         )
         self._table = self._study.table()
         if method == "linearized":
@@ -259,39 +262,71 @@ class LinearModel:
             Its ``levels`` are a list, of tuples for an interaction. Its ``points`` have the shape
             (n_levels, *space.shape), and its ``term`` is the name in the table.
         """
-        study = self._study
-        term = study.design.term_named(term)
-        levels, rows = study.settings(term)
-        vectors = study.fit(study.design.up_to(term)).logs(rows)
-        return Effect(
-            term,
-            [each[0] if len(each) == 1 else each for each in levels],
-            to_backend(study.logs.points_at(vectors)),
-            Picture(study.description, study.logs, study.columns, vectors),
-        )
+        return effect_of(self._study, self._study.design.term_named(term))
 
-    def locate(self, term: str) -> pandas.DataFrame:
-        """Tell in which parts of the points a term has its effect.
+    def locate(self, term: str, *, names: Any = None) -> pandas.DataFrame:
+        """Tell in which parts of the points a term has its effect, and how large that is.
 
-        A part is a factor of a product, a landmark or a column. Of a symmetric matrix it is an
-        entry ``(i, j)`` with ``i <= j``: for "spd" after whitening by the mean, and for
-        "correlation" of the matrix logarithm, without the diagonal. Where parts are tied together,
-        as by the alignment of shapes or the sum of a composition, a change in one shows a little in
-        all.
+        A part is a factor of a product, a landmark or a column. Of a covariance or correlation
+        matrix it is a connection ``(i, j)`` with ``i < j``, which is tested by Fisher's z of its
+        correlation or coherency; or a variance ``(i, i)``, which is tested by its logarithm. Where
+        parts are tied together, as by the alignment of shapes or the sum of a composition, a change
+        in one shows a little in all.
 
         Parameters
         ----------
         term : str
             A term, as the table names it.
+        names : sequence of str, optional
+            The names of the factors, landmarks or columns, or of a matrix's variables.
 
         Returns
         -------
         DataFrame
-            A row for each part, with its ``share`` of the term's sum of squares, and a ``p_value``
-            that is corrected over all parts. Strongly skewed parts in unequal groups, such as rare
-            taxa, can get p-values that are too small.
+            A row for each part. ``share`` is its share of the term's sum of squares in what is
+            tested. ``p_value`` is corrected over all parts, and ``q_value`` is the least false
+            discovery rate at which the part is found. Strongly skewed parts in unequal groups, such
+            as rare taxa, can get values that are too small.
+
+            ``effect`` is the second level less the first, or the change for one unit of a
+            covariate, after the other terms. It is in the part's own unit: a correlation, a
+            proportion, a column's unit, or for a variance the logarithm of the ratio. A part of
+            several numbers, such as a landmark, a joint or a coherency, gets the length of its
+            change. A term of more than one degree of freedom gets NaN.
+
+        Warns
+        -----
+        UserWarning
+            If the rows that weigh most in the term have over twice the variance of all rows. Parts
+            are then found too often.
         """
-        return self._study.locate(self._study.design.term_named(term))
+        return locate(self._study, self._study.design.term_named(term), names)
+
+    def compare_spread(self, term: str) -> pandas.DataFrame:
+        """Compare how widely the rows of each two levels spread: their disparity, or dispersion.
+
+        A level's spread is the mean distance between the residuals of two of its subjects, after
+        all terms. On a curved space the residuals are first carried to one point, so that a far
+        group does not look tighter; but not for Kendall's shapes, or a metric's own functions. Of a
+        level with over 2,000 subjects or 4,000 rows, a seeded sample is used.
+
+        Parameters
+        ----------
+        term : str
+            A term of groups, as the table names it. Each level needs three subjects.
+
+        Returns
+        -------
+        DataFrame
+            A row for each pair, indexed ``(a, b)`` as in `pairwise`, with the ``ratio`` of the
+            spread of ``b`` to that of ``a``, and the ``p_value`` after Holm's correction.
+
+        References
+        ----------
+        I. Gijbels and M. Omelka, "Testing for homogeneity of multivariate dispersions using
+        dissimilarity measures", Biometrics 69, 2013.
+        """
+        return compare_spread(self._study, self._study.design.term_named(term))
 
     def predict(self, data: Any) -> Any:
         """Give the fitted points of new rows.

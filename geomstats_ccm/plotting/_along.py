@@ -4,10 +4,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas
 from geomstats.geometry.landmarks import Landmarks
 
 from .._estimator.options import check_count
+from .._spaces.contract import Space
 from .._spaces.flat import Triangular
 from .._spaces.product_check import ProductCheck
 from .._spaces.products import Product
@@ -21,6 +23,7 @@ from ._factors import draw_factors
 from ._figures import draw_frames, draw_images, is_field
 from ._landmarks import draw_landmarks, is_curve
 from ._matrices import draw_matrices, is_ellipse
+from ._names import shortened
 from ._profiles import (
     are_functions,
     are_normals,
@@ -94,33 +97,44 @@ _KINDS = (
 )
 _N_SETTLINGS = 2  # matplotlib nears the layout of axes of a fixed shape only step by step
 _MOST_LISTED = 12  # marked parts, in a caption
-_REFUSALS = {
-    "edges": "edges join landmarks, but the points are of {}.",
-    "grid": "grid deforms planar landmarks, but the points are of {}.",
-    "names": "names label factors, parts or variables, but {} has none.",
-}
+_MOST_LETTERS = 80  # of their names
 
 
-def draw_scene(
-    ax: Any, scene: Scene, caption: str, found: pandas.Index | None = None, rule: str = ""
-) -> Any:
-    """Draw the points, with a caption below them.
+class Found(NamedTuple):
+    """The parts that a test has found."""
 
-    ``found`` labels the scene's marked parts, and ``rule`` says what those have in common.
-    """
+    labels: pandas.Index
+    rule: str  # what they have in common
+
+    def listed(self) -> str:
+        names = shortened(self.labels[:_MOST_LISTED])
+        shown = names[: max(np.searchsorted(np.cumsum(list(map(len, names))), _MOST_LETTERS), 1)]
+        more = f" and {len(self.labels) - len(shown)} more" if len(self.labels) > len(shown) else ""
+        return f"{self.rule}: {', '.join(shown) or 'none'}{more}"
+
+
+def refuse_options(space: Space, edges: Any = None, grid: Any = None, names: Any = None) -> None:
+    """Raise an error for any of these options that is given, since the picture does not take it."""
+    if edges is not None:
+        raise ValueError(f"edges join landmarks, but the points are of {space.name}.")
+    if grid:
+        raise ValueError(f"grid deforms planar landmarks, but the points are of {space.name}.")
+    if names is not None:
+        raise ValueError(f"names label factors, parts or variables, but {space.name} has none.")
+
+
+def draw_scene(ax: Any, scene: Scene, caption: str, found: Found | None = None) -> Any:
+    """Draw the points, with a caption below them. ``found`` are the scene's marked parts."""
     check_count("n_parts", scene.n_parts, 1)
     kind = next(each for each in _KINDS if each.includes(scene))
-    given = {"edges": scene.edges is not None, "grid": scene.grid, "names": scene.names is not None}
-    for option, refusal in _REFUSALS.items():
-        if given[option] and option not in kind.options:
-            raise ValueError(refusal.format(scene.space.name))
+    unused = {"edges", "grid", "names"} - set(kind.options)
+    refuse_options(scene.space, **{each: getattr(scene, each) for each in unused})
     ax = kind.draw(ax, scene if kind.mark else replace(scene, marked=scene.marked[:0]))
     notes = [caption, "imaginary parts below the diagonal" * (scene.space.dtype is complex)]
-    if found is not None and len(found) and kind.mark:
-        notes.append(f"{kind.mark}: {rule}")
-    elif found is not None:
-        notes.append(f"{rule}: {', '.join(map(str, found[:_MOST_LISTED])) or 'none'}")
-        notes[-1] += f" and {len(found) - _MOST_LISTED} more" * (len(found) > _MOST_LISTED)
+    if found is not None:
+        notes.append(
+            f"{kind.mark}: {found.rule}" if kind.mark and len(found.labels) else found.listed()
+        )
     if ax.name == "3d":
         caption = "\n".join(filter(None, notes))
         ax.text2D(

@@ -10,8 +10,9 @@ from matplotlib.lines import Line2D
 
 from .._estimator.options import check_number
 from ..inference.model import LinearModel
-from ._along import draw_scene
+from ._along import Found, draw_scene, refuse_options
 from ._common import STYLES
+from ._effect_map import draw_on_map, has_map
 from ._names import shortened
 from ._scene import Scene
 
@@ -34,8 +35,12 @@ def plot_effect(
     """Draw the fitted points of a term's levels, with the other terms held at their averages.
 
     A covariate's levels are its 5th and 95th percentiles, and an interaction's are the combinations
-    of its factors'. Interactions that contain the term are left out, as in its test. Each kind of
-    point is drawn as by `plot_modes`, and the parts that the model's ``locate`` finds are marked.
+    of its factors'. Interactions that contain the term are left out, as in its test.
+
+    Single points of a sphere or of hyperbolic space are drawn on the map of `plot_embedding`: the
+    study's rows, and over them the fitted means or a covariate's curve. Any other kind of point,
+    compositions too, is drawn as by `plot_modes`. The parts that the model's ``locate`` finds are
+    marked, or listed below.
 
     Parameters
     ----------
@@ -86,27 +91,31 @@ def plot_effect(
         )
     check_number("magnification", magnification, positive=True)
     effect = model.effect(term)
-    term, (description, logs, columns, vectors) = effect.term, effect._picture
-    levels = [each if isinstance(each, tuple) else (each,) for each in effect.levels]
-    marked, found, rule = pandas.Index([]), None, ""
+    picture, caption = effect._picture, f"effect of {effect.term}, magnification {magnification:g}×"
+    space, vectors = picture.logs.space, picture.vectors
+    is_on_map = has_map(space) and grid_shape is None
+    marked, found = pandas.Index([]), None
     if level is not None:
         check_number("level", level, below=1)
-        p_values = model.locate(term)["p_value"]
-        found, rule = p_values.index[p_values <= level], f"parts with corrected p ≤ {level:g}"
-        marked = _places(found, p_values.index, logs.space.shape)
-    lines = zip(range(len(levels)), cycle(STYLES))
+        p_values = model.locate(term, names=names if is_on_map else None)["p_value"]
+        found = Found(p_values.index[p_values <= level], f"parts with corrected p ≤ {level:g}")
+        marked = _places(found.labels, p_values.index, space.shape)
+    style = normalize_kwargs(style, Line2D)
+    if is_on_map:
+        refuse_options(space, edges=edges, grid=grid)
+        notes = [caption, *([found.listed()] if found else [])]
+        return draw_on_map(ax, picture, magnification, notes, style)
+    lines = zip(range(len(vectors)), cycle(STYLES))
     scene = Scene(
-        logs.space,
-        description,
-        logs.base,
+        space,
+        picture.description,
+        picture.logs.base,
         magnification * vectors,
         np.zeros(vectors.shape[1]),
         directions=vectors[::-1] - vectors.mean(axis=0),
-        titles=shortened(", ".join(map(str, each)) for each in levels),
-        styles=[
-            {"color": f"C{k}", "linestyle": s} | normalize_kwargs(style, Line2D) for k, s in lines
-        ],
-        columns=columns,
+        titles=shortened(picture.titles),
+        styles=[{"color": f"C{k}", "linestyle": line} | style for k, line in lines],
+        columns=picture.columns,
         marked=marked,
         grid_shape=grid_shape,
         edges=edges,
@@ -115,7 +124,7 @@ def plot_effect(
         grid=grid,
         cmap=cmap,
     )
-    return draw_scene(ax, scene, f"effect of {term}, magnification {magnification:g}×", found, rule)
+    return draw_scene(ax, scene, caption, found)
 
 
 def _places(found: pandas.Index, parts: pandas.Index, shape: tuple[int, ...]) -> pandas.Index:

@@ -8,10 +8,9 @@ import numpy as np
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
-from .._estimator.model import Model
 from .._estimator.options import check_choice, check_number
 from .._estimator.tangent_pca import BasePGA
-from .._estimator.unwrapping import unwrapped
+from .._estimator.unwrapping import Unwrapped, unwrapped
 from .._geometry.curvature import FLAT, TINY, Curvature, haversine_distances, polar_form
 from .._geometry.matrices import Array, with_first_column
 from .._nested_spheres.method import NestedSpheres
@@ -20,6 +19,7 @@ from .._spaces.contract import curvature_of
 from ._captions import HALO, write_some_names
 from ._common import (
     GREY,
+    PLAIN,
     SMALL,
     axis_names,
     broken_path,
@@ -118,34 +118,16 @@ def plot_embedding(
     if outline is not None:
         check_choice("outline", outline, ("hull", "ellipse"))
     check_number("confidence", confidence, below=1, positive=True)
-    if kind == "auto":
-        far = isinstance(found.estimator, BasePGA) and curvature_of(model.space).sign < 0
-        kind = found.kind or ("radial" if far else "closest")
     pair = checked_components(model, components)
-    view, caption = _map_of(model, found.points(), pair, model.checked_kind(kind))
-    layers, scale = layers_of(labels, len(view.c), style, "C0", X), model.space.scale * view.radius
+    view, caption = map_of(found, found.points(), pair, kind)
+    layers = layers_of(labels, len(view.c), style, "C0", X)
     names = None if names is None else names_by_row(names, len(view.c), X)
     paths = None if edges is None else _geodesics(view, checked_edges(edges, len(view.c), "rows"))
     note = f"{confidence:.0%} ellipses of the means" if outline == "ellipse" else ""
 
-    on_globe = ax is not None and ax.name == "3d" and view.curvature.sign > 0
-    ax, (first, second) = new_axes(ax, three_d=on_globe), axis_names(found.estimator, pair)
-    place: Placement = partial(_at_true_radii, view.curvature, scale)
-    if on_globe:
-        place = with_first_column
-        draw_sphere(ax, np.array([1.0, 0, 0]))
-        words = f"{first} across, {second} up\n{caption}\n{note}"
-        ax.text2D(0.5, 0, words, transform=ax.transAxes, ha="center", va="top", fontsize=SMALL)
-    elif view.curvature.sign and (radius != "auto" or _curvature_shows(view)):
-        in_disk = _draw_rings(ax, view, scale, radius)
-        place = _in_disk if in_disk else place
-        caption += " in the Poincaré disk" if in_disk else " at true radii"
-    else:
-        equal_scales(ax)
-    if not on_globe:
-        ax.set(xlabel="\n".join(filter(None, [first, caption, note])), ylabel=second)
+    ax, place = draw_backdrop(ax, found, view, pair, [caption, note], radius)
     if paths is not None:
-        lines = place(paths.c, paths.u).reshape(-1, _N_STEPS, 3 if on_globe else 2)
+        lines = place(paths.c, paths.u).reshape(-1, _N_STEPS, 3 if ax.name == "3d" else 2)
         ax.plot(*broken_path(lines).T, color="0.55", linewidth=0.5, zorder=0.5)
     shown = place(view.c, view.u)
     entries = draw_points(ax, shown, layers, title=getattr(labels, "name", None))
@@ -159,9 +141,41 @@ def plot_embedding(
     return ax
 
 
-def _map_of(model: Model, points: Array, pair: list[int], kind: str) -> tuple[Map, str]:
+def draw_backdrop(
+    ax: Any, found: Unwrapped, view: Map, pair: list[int], notes: list[str], radius: str = "auto"
+) -> tuple[Any, Placement]:
+    """Make plain axes, a disk or a globe for a map, and give the way to place points there.
+
+    The first of the ``notes`` names the map.
+    """
+    on_globe = ax is not None and ax.name == "3d" and view.curvature.sign > 0
+    ax, (first, second) = new_axes(ax, three_d=on_globe), axis_names(found.estimator, pair)
+    if on_globe:
+        draw_sphere(ax, np.array([1.0, 0, 0]))
+        words = "\n".join([f"{first} across, {second} up", *notes])
+        ax.text2D(
+            0.5, 0, words, transform=ax.transAxes, ha="center", va="top", fontsize=SMALL, **PLAIN
+        )
+        return ax, with_first_column
+    scale, (caption, *others) = found.model.space.scale * view.radius, notes
+    place: Placement = partial(_at_true_radii, view.curvature, scale)
+    if view.curvature.sign and (radius != "auto" or _curvature_shows(view)):
+        in_disk = _draw_rings(ax, view, scale, radius)
+        place = _in_disk if in_disk else place
+        caption += " in the Poincaré disk" if in_disk else " at true radii"
+    else:
+        equal_scales(ax)
+    ax.set(xlabel="\n".join(filter(None, [first, caption, *others])), ylabel=second)
+    return ax, place
+
+
+def map_of(found: Unwrapped, points: Array, pair: list[int], kind: str = "auto") -> tuple[Map, str]:
     """The points on two axes, and the words for that map."""
-    method = model.method
+    model, method = found.model, found.model.method
+    if kind == "auto":
+        far = isinstance(found.estimator, BasePGA) and curvature_of(model.space).sign < 0
+        kind = found.kind or ("radial" if far else "closest")
+    kind = model.checked_kind(kind)
     if isinstance(method, NestedSpheres) and pair != [0, 1]:  # only the first two make a sphere
         scores = method.scores(points, model.subspace)[pair].T
         return Map(FLAT, np.ones(len(scores)), scores), "scores"

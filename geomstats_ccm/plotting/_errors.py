@@ -7,17 +7,14 @@ from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from .._data.threads import serial_blas
 from .._estimator.options import check_choice
 from .._estimator.unwrapping import Unwrapped, unwrapped
-from .._geometry.matrices import Array, orthonormalized
+from .._geometry.matrices import Array
+from ._chance import chance_errors
 from ._common import STYLES, named, new_axes
 from ._marks import legend
 
 _MOST_COUNTS = 12  # of axes at which errors are measured on points, since each costs about a log
-_CHANCE_DRAWS = 16  # of random axes
-_CHANCE_ROWS = 4000  # that are loaded for them
-_LEAST_ROWS = 50  # that one draw is measured on; many rows are shared out among the draws
 
 
 def plot_errors(
@@ -44,9 +41,9 @@ def plot_errors(
     kind : {"error", "explained"}, default="error"
         The average projection error, or the share of the variance that it no longer holds.
     chance : bool, default=False
-        Whether to draw also what random axes through the first estimator's base point give. This
-        needs ``X``. On a sphere of high dimension they explain far more than their share of the
-        dimensions.
+        Whether to draw also what the first estimator gives for data with no preferred direction:
+        the rows of ``X`` at their distances from the mean, in random directions. Axes that add no
+        more than this curve's may be noise. It needs ``X``, which should be the training data.
     **style
         For matplotlib's ``plot``.
 
@@ -85,9 +82,9 @@ def plot_errors(
     ]
     if chance:
         counts = _some_counts(max(counts[-1] for counts, _ in curves))
-        with serial_blas():  # its matrices are small, and the threads only wait for each other
-            curves.append((counts, curves[0][1][0] * _by_chance(fits[0][1], counts)))
-        names.append("chance: random axes")
+        shares, n_rows = chance_errors(fits[0][1], counts)
+        curves.append((counts, curves[0][1][0] * shares))
+        names.append(f"chance: {n_rows:,} rows in random directions")
         styles.append({"color": "0.5", "linestyle": ":"})
     ax = new_axes(ax, size=(4.6, 3.4))
     for name, (counts, errors), own in zip(names, curves, styles, strict=True):
@@ -122,18 +119,3 @@ def _errors(fit: Unwrapped) -> tuple[Array, Array]:
         return counts, np.r_[variance, np.asarray(pga.projection_errors_)]
     explained = np.cumsum(np.r_[0, np.asarray(pga.explained_variance_)])
     return counts, np.maximum(variance - explained, 0)
-
-
-def _by_chance(fit: Unwrapped, counts: Array) -> Array:
-    """The mean error of so many random axes, as a share of the variance."""
-    model, random = fit.model, np.random.default_rng(0)
-    space, points = model.space, fit.points(_CHANCE_ROWS, random)
-    errors, excluded = np.zeros(len(counts)), space.excluded_directions(model.subspace.base)
-    size = min(max(len(points) // _CHANCE_DRAWS, _LEAST_ROWS), len(points))
-    for rows in np.resize(random.permutation(len(points)), (_CHANCE_DRAWS, size)):
-        axes = orthonormalized(random.normal(size=(counts[-1], space.dim)), excluded)
-        distances = model.method.chance_distances(
-            points[np.sort(rows)], model.subspace, axes, counts
-        )
-        errors += (distances**2).mean(axis=1)
-    return errors / (errors[0] or np.inf)

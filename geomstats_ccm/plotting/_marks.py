@@ -111,6 +111,8 @@ def draw_points(
         style = {key: _of_rows(key, value, rows, len(points)) for key, value in style.items()}
         flat = {"depthshade": False} if ax.name == "3d" else {}
         marks = ax.scatter(*points[rows].T, **(flat | style))
+        if style.get("label") is None:
+            marks.set_label("_rows")
         if bar and marks.get_array() is not None:
             scale = ax.figure.colorbar(marks, ax=ax, shrink=0.7)
             scale.ax.tick_params(labelsize=SMALL)

@@ -188,17 +188,6 @@ def test_a_small_circle_is_drawn():
     assert pns.radii_[0] < 0.9 and pns.projection_error(drawn(line), 1) < 1e-25
 
 
-def test_the_chance_level_is_that_of_random_axes():
-    X = np.random.default_rng(0).normal(size=(3000, 100))
-    X /= np.linalg.norm(X, axis=1, keepdims=True)
-    pga = LinearizedPGA(Hypersphere(99), 1).fit(X, base_point=np.eye(100)[0])
-    chance = plot_errors(pga, X, kind="explained", chance=True).lines[1].get_ydata()[1]
-    error = (np.arccos(np.hypot(X[:, :1], X[:, 1:])) ** 2).mean()
-    assert chance == pytest.approx(1 - error / pga.projection_error(X, 0), rel=0.02)
-    with pytest.raises(ValueError, match="pass X"):
-        plot_errors(pga, chance=True)
-
-
 def test_the_parts_that_change_most_and_their_reflections():
     shares = np.linspace(0.01, 0.95, 30)
     X = pd.DataFrame(
