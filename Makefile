@@ -22,7 +22,7 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/python .ci/docstrings.py
+	$(BIN)/python docs/docstrings.py
 
 # The site, in build/html. Any warning or broken link fails it.
 docs: .venv/.dev

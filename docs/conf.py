@@ -37,7 +37,7 @@ def _toctree(caption, entries):
     return "\n\n" + "\n".join(lines)
 
 
-def _methods(cls):
+def own_methods(cls):
     """The methods that this package wrote. Those of scikit-learn have its own documentation."""
     return [
         name
@@ -55,7 +55,7 @@ def _write_reference(app):
         lines = [name, "=" * len(name), "", f".. currentmodule:: {module.__name__}", ""]
         if inspect.isclass(value):
             lines += [f".. autoclass:: {name}", ""]
-            lines += [f"   .. automethod:: {method}" for method in _methods(value)]
+            lines += [f"   .. automethod:: {method}" for method in own_methods(value)]
         else:
             lines.append(f".. autofunction:: {name}")
         (folder / f"{name}.rst").write_text("\n".join(lines) + "\n", encoding="utf-8")

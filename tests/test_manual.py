@@ -12,7 +12,7 @@ import pytest
 from nbclient import NotebookClient
 
 import geomstats_ccm
-from geomstats_ccm import datasets, features, inference, metrics, plotting
+from docs.conf import PUBLIC
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -43,8 +43,7 @@ def test_links_lead_to_files(page):
 
 def test_the_reference_covers_every_public_name():
     text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
-    modules = geomstats_ccm, datasets, features, inference, metrics, plotting
-    assert not [name for module in modules for name in module.__all__ if f"`{name}`" not in text]
+    assert not [name for name in PUBLIC if f"`{name}`" not in text]
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda p: p.name)

@@ -33,7 +33,7 @@ from .correlations import CorrelationCheck
 from .parts import Parts
 from .poses import PoseCheck
 from .product_check import PlacedFactor, ProductCheck
-from .products import kind_of_landmarks, placed_factors
+from .products import are_vectors, placed_factors
 from .rotations import RotationCheck, RotationVectorCheck
 from .spd import LogSPDCheck, SPDCheck
 from .spheres import degrees_warning
@@ -206,9 +206,9 @@ def factors_of(manifold: Any) -> list[PlacedFactor]:
 def point_kind_of(manifold: Any) -> PointKind:
     """What a manifold's points are, under any metric."""
     shape = tuple(manifold.shape)
-    if isinstance(manifold, Landmarks) and kind_of_landmarks(shape) == "landmarks":
+    if isinstance(manifold, Landmarks) and are_vectors(shape):
         return "landmarks"
-    if isinstance(manifold, DiscreteCurvesStartingAtOrigin) and shape[-1] > 1:
+    if isinstance(manifold, DiscreteCurvesStartingAtOrigin) and are_vectors(shape):
         return "curve"
     if isinstance(manifold, SPDMatrices):
         return "covariance"

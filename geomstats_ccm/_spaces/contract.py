@@ -152,6 +152,7 @@ PointKind = Literal[
     "half-space",  # or of the upper half-space
     "normal",  # a mean and a standard deviation
     "normal by variance",  # a mean and a variance
+    "normals",  # several of either
     "rotation",
     "pose",
     "covariance",

@@ -301,6 +301,8 @@ def product_of(
         name, shape, ProductCheck(checked), groups
     )
     product.ones, product.factors = np.concatenate(ones), checked
+    if all(each.space.point_kind in ("normal", "normal by variance") for each in groups):
+        product.point_kind = "normals"
     return product
 
 
@@ -345,15 +347,16 @@ def _n_fold(base_manifold: Space, n_copies: int, scales: Any = None) -> Space:
     return copies_of(base_manifold, (n_copies,), scales)
 
 
-def kind_of_landmarks(shape: tuple[int, ...]) -> PointKind:
-    """Landmarks are drawn as such if each is a vector, and else as any other product."""
-    return "landmarks" if len(shape) == 2 and shape[1] > 1 else "product"
+def are_vectors(shape: tuple[int, ...]) -> bool:
+    """Whether a point of this shape is a row of vectors, which can be drawn as landmarks."""
+    return len(shape) == 2 and shape[1] > 1
 
 
 def _landmarks(ambient_manifold: Space, k_landmarks: int, scales: Any = None) -> Space:
     space = copies_of(ambient_manifold, (k_landmarks,), scales)
     space.name = space.name.replace("NFoldManifold", "Landmarks", 1)
-    space.point_kind = kind_of_landmarks(space.shape)
+    if are_vectors(space.shape):
+        space.point_kind = "landmarks"
     return space
 
 

@@ -13,7 +13,7 @@ from .._geometry.curvature import EPS, TINY
 from .._geometry.matrices import Array, normalized, not_finite, squared_norms
 from .._geometry.procrustes import aligned, pre_shapes
 from .._reporting import Cure, LayoutError
-from .contract import Fault, PointCheck, PointKind, Space, beyond
+from .contract import Fault, PointCheck, Space, beyond
 from .parts import Parts, parts_by_row
 from .registry import register, register_name
 from .specimens import SpecimenJudge
@@ -56,12 +56,12 @@ class PreShapes(Sphere):
     """
 
     takes_sparse = False
-    point_kind: PointKind = "shape"
 
     def __init__(self, k_landmarks: int, ambient_dim: int) -> None:
         name = f"PreShapeSpace(k_landmarks={k_landmarks}, ambient_dim={ambient_dim})"
         dim = (k_landmarks - 1) * ambient_dim - 1
         Space.__init__(self, name, dim, (k_landmarks, ambient_dim), _PreShapeCheck(type(self)))
+        self.point_kind = "shape" if ambient_dim > 1 else "coordinates"
 
     def to_vectors(self, points: Array) -> Array:
         root = self.shape[0] ** 0.5

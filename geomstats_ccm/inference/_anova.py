@@ -17,10 +17,12 @@ from ._spans import (
     BATCH_ENTRIES,
     NOTHING,
     TIED,
+    Factor,
     added_span,
     anova_table,
     check_name,
     is_constant_within,
+    is_nested,
     no_residual,
     residual_and_total,
     responses_of,
@@ -102,7 +104,7 @@ def permutation_anova(
     spreads, rows = row_spreads(residuals, np.c_[np.full(n_rows, n_rows**-0.5), model]), []
     for number, term in enumerate(read):
         effect, p_value = term.basis.T @ responses, np.nan
-        if not term.is_constant_within(blocks):
+        if not term.factor.is_constant_within(blocks):
             unexplained, tested = residuals + term.basis @ effect, term_of_column == number
             ratios = _permuted_ratios(unexplained, model, tested, blocks, n_permutations, random)
             n_reached = np.count_nonzero(ratios >= (1 - TIED) * np.sum(effect**2) / residual)
@@ -123,12 +125,13 @@ def permutation_anova(
 
 class _Term(NamedTuple):
     name: Any
-    values: Array  # (n,): a centred covariate, or the numbers of the groups
-    groups: Array | None  # the latter
+    factor: Factor
     basis: Array  # (n, df): orthonormal columns that span what it adds to the earlier terms
 
-    def is_constant_within(self, groups: Array) -> bool:
-        return bool(is_constant_within(self.values[:, None], groups)[0])
+    @property
+    def groups(self) -> Array | None:
+        """The number of each row's level, unless the term is a covariate."""
+        return None if self.factor.levels is None else self.factor.values
 
 
 def _read_terms(terms: Any, n_rows: int, X: Any) -> list[_Term]:
@@ -137,21 +140,20 @@ def _read_terms(terms: Any, n_rows: int, X: Any) -> list[_Term]:
     columns = {name: variable_of(v, n_rows, f"The term {name!r}") for name, v in given.items()}
     for name, column in columns.items():
         check_name(name)
+        factor = Factor(column.to_numpy()[:, None], None)
         if is_grouping(column):
-            values = groups = pandas.factorize(column)[0]
-            if groups.max() == n_rows - 1:
-                raise no_residual(name)
-            check_memory(4 * n_rows * (groups.max() + 1), f"The term {name!r}", "Use fewer groups.")
-            basis = added_span(1.0 * (groups[:, None] == np.arange(groups.max() + 1)), earlier)
-        else:
-            values, groups = _standardized(column.to_numpy()), None
-            basis = added_span(values[:, None], earlier)
+            factor = Factor(column.cat.codes.to_numpy(), list(column.cat.categories))
+        if factor.width == n_rows:
+            raise no_residual(name)
+        check_memory(4 * n_rows * factor.width, f"The term {name!r}", "Use fewer groups.")
+        origin, unit = factor.origin_and_unit()
+        basis = added_span((factor.columns() - origin) / unit, earlier)
         if not basis.size:
             raise ValueError(
                 f"The term {name!r} adds nothing to the mean and the terms before it. Drop it, or "
                 "if it is a part of an earlier term, put it first."
             )
-        read.append(_Term(name, values, groups, basis))
+        read.append(_Term(name, factor, basis))
         earlier = np.hstack([earlier, basis])
         if earlier.shape[1] == n_rows:
             raise no_residual(name)
@@ -161,13 +163,6 @@ def _read_terms(terms: Any, n_rows: int, X: Any) -> list[_Term]:
         warn_of_numbers_as_text(given[name], column, f"The term {name!r}")
     warn_if_table_misaligned(terms, given, X, "terms")
     return read
-
-
-def _standardized(numbers: Array) -> Array:
-    """A covariate with mean 0 and range 1; or 0, if it is constant but for rounding."""
-    if np.ptp(numbers) <= 8 * EPS * np.abs(numbers).max():
-        return np.zeros(len(numbers))
-    return (numbers - numbers.mean()) / np.ptp(numbers)
 
 
 def _permuted_ratios(
@@ -211,15 +206,15 @@ def _warn_of_subjects(terms: list[_Term], number: int, blocks: Array) -> None:
     """Warn if a later term splits this one's levels, and is no interaction of earlier terms."""
     for place in range(number + 1, len(terms)):
         groups = terms[place].groups
-        if groups is None or not terms[number].is_constant_within(groups):
+        if groups is None or not terms[number].factor.is_constant_within(groups):
             continue
-        held = [each for each in terms[:place] if each.is_constant_within(groups)]
+        held = [each for each in terms[:place] if each.factor.is_constant_within(groups)]
         parts = [each.groups for each in held if each.groups is not None]
         n_combinations = len(np.unique(np.column_stack(parts), axis=0)) if parts else 1
         if n_combinations <= groups.max():
             inner, outer = terms[place].name, terms[number].name
             cure = f"Use linear_model, with subjects={inner!r}."
-            if not is_constant_within(blocks[:, None], groups)[0]:  # its levels cross the strata
+            if not is_nested(groups, blocks):  # its levels cross the strata
                 cure = f"Use linear_model without {inner!r}, with the strata as its subjects."
             warn(
                 f"The term {inner!r} looks like subjects within {outer!r}. If so, the p-value of "

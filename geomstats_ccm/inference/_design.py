@@ -16,11 +16,10 @@ from .._data.labels import (
     warn_of_numbers_as_text,
 )
 from .._data.sources import check_memory
-from .._geometry.curvature import EPS
 from .._geometry.matrices import Array
 from .._reporting import listed, warn
-from ._formula import Factor, Formula
-from ._spans import check_name, is_constant_within, no_residual
+from ._formula import Formula
+from ._spans import Factor, check_name, is_nested, no_residual
 
 Factors = dict[str, Factor]
 
@@ -87,23 +86,18 @@ class Design:
         self.terms, self.expressions = formula.terms, formula.expressions
         self.factors = {name: each.evaluate(variables) for name, each in self.expressions.items()}
         self._units = {
-            name: self._origin_and_unit(name)
+            name: factor.origin_and_unit(self._may_be_centred(name))
             for name, factor in self.factors.items()
-            if factor.levels is None
         }
 
-    def _origin_and_unit(self, name: str) -> tuple[Any, Array]:
-        """What to subtract from a covariate and to divide it by, so that ranks can be judged.
+    def _may_be_centred(self, name: str) -> bool:
+        """Whether the model stays the same if a constant is subtracted from a covariate ``x``.
 
-        Subtracting a constant from ``x`` turns a term ``x:g`` into a mix of ``x:g`` and ``g``. So
-        the mean is subtracted only if the model also has each such ``g``, and thus stays the same.
+        That turns a term ``x:g`` into a mix of ``x:g`` and ``g``. So the model must also have each
+        such ``g``.
         """
-        values = self.factors[name].values
         known = {frozenset(), *map(frozenset, self.terms.values())}
-        is_free = all(frozenset(each) - {name} in known for each in self.terms.values())
-        origin = values.mean(axis=0) if is_free else 0.0
-        unit = np.abs(values - origin).max(axis=0)
-        return origin, np.where(unit > 8 * EPS * np.abs(values).max(axis=0), unit, np.inf)
+        return all(frozenset(each) - {name} in known for each in self.terms.values())
 
     def columns(self, terms: list[str], factors: Factors | None = None) -> Array:
         """The intercept, and all products of each term's factors. They need not be independent."""
@@ -112,7 +106,7 @@ class Design:
         for term in terms:
             block = blocks[0]
             for name in self.terms[term]:
-                origin, unit = self._units.get(name, (0, 1))
+                origin, unit = self._units[name]
                 own = (factors[name].columns() - origin) / unit
                 block = (block[:, :, None] * own[:, None]).reshape(len(block), -1)
             blocks.append(block)
@@ -258,8 +252,7 @@ def check_design(design: Design, subjects: Array | None) -> None:
         groupings = design.groupings(term)
         if groupings == names:
             _check_grouping(design, term, subjects)
-        sizes = (design.factors[name] for name in names)
-        width += math.prod(len(f.levels) if f.levels else f.values.shape[1] for f in sizes)
+        width += math.prod(design.factors[name].width for name in names)
         check_memory(_N_COPIES * design.n_rows * width, f"The term {term!r}", "Use fewer groups.")
 
 
@@ -270,7 +263,7 @@ def _check_grouping(design: Design, term: str, subjects: Array | None) -> None:
     n_cells = cells.max() + 1
     if n_cells == design.n_rows and len(names) == 1:
         raise no_residual(term)
-    if subjects is not None and len(names) == 1 and _is_nested(cells, subjects):
+    if subjects is not None and len(names) == 1 and is_nested(cells, subjects):
         raise ValueError(
             f"The levels of {term!r} each lie within one subject, so subjects= allows for them "
             "already. Leave that term out of the formula."
@@ -309,22 +302,11 @@ def _nested_grouping(design: Design, name: str, term: str, has_subjects: bool) -
     )
 
 
-def _is_nested(inner: Array, outer: Array) -> bool:
-    """Whether each of the inner groups lies within one of the outer ones."""
-    return bool(np.all(outer == outer[np.unique(inner, return_index=True)[1]][inner]))
-
-
 def _holds(design: Design, term: str, groups: Array) -> bool:
     """Whether a term is constant within groups, and is no mere renaming of them."""
     factors = [design.factors[name] for name in design.terms[term]]
-    for factor in factors:
-        if (
-            factor.levels is None
-            and not is_constant_within(factor.values - factor.values[0], groups).all()
-        ):
-            return False
-        if factor.levels is not None and not _is_nested(groups, factor.values):
-            return False
+    if not all(factor.is_constant_within(groups) for factor in factors):
+        return False
     values = np.column_stack([factor.values for factor in factors])
     n_distinct = len(np.unique(values, axis=0))
     is_covariate = not design.groupings(term)

@@ -18,6 +18,7 @@ import pandas
 from .._data.labels import as_written, is_grouping
 from .._geometry.matrices import Array, not_finite
 from .._reporting import listed
+from ._spans import Factor
 
 _FORM = "Give a right-hand side, such as 'np.log(size) * sex + place'."
 _FUNCTIONS = "Write C(x) for groups that are numbered, I(x**2) for a power, and np.sqrt(x)."
@@ -26,19 +27,6 @@ _WORD = r"[\w.]+"  # such a name, as R's Sepal.Length, is one token of a formula
 _NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 _OPERATORS = "+-*/:^~|%&<>=,"
 _N_PROBES = 4  # rows for each column, which show whether a factor takes each row alone
-
-
-class Factor(NamedTuple):
-    """One factor's values: a covariate's columns ``(n, k)``, or level numbers ``(n,)``."""
-
-    values: Array
-    levels: list[Any] | None
-
-    def columns(self) -> Array:
-        """The covariate's columns, or an indicator of each level."""
-        if self.levels is None:
-            return self.values
-        return (self.values[:, None] == np.arange(len(self.levels))).astype(float)
 
 
 class _NeutralFormula:

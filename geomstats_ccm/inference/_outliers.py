@@ -14,7 +14,7 @@ import pandas
 from scipy import stats
 
 from .._data.rows import Block, SmallRows
-from .._data.validation import POINT_TOL, check_same_names, points_of
+from .._data.validation import check_same_names, points_of
 from .._estimator.options import check_count, check_number
 from .._estimator.sample import Logs, Sample, read_sample
 from .._geometry.curvature import FLAT
@@ -97,22 +97,27 @@ def find_outliers(
     >>> int(find_outliers("kendall", nerves)["distance"].idxmax())
     7
     """
-    found = outliers_of(space, X, n_components, reference, level)
+    if reference is None:
+        judged, known = read_sample(space, X, with_strays=True), None
+    else:
+        known = read_sample(space, reference, name="reference", with_strays=True)
+        check_same_names(reference=reference, X=X)
+        judged = replace(
+            known, points=points_of(X, known.space, sparse_allowed=True).checked_points()
+        )
+    found = outliers_of(judged, n_components, known, level)
     columns = {"distance": found.distances, "score": found.scores, "outlier": found.excess() > 1}
     has_index = isinstance(X, pandas.DataFrame | pandas.Series) and len(X) == len(found.scores)
     return pandas.DataFrame(columns, X.index if has_index else None)
 
 
 def outliers_of(
-    space: Any, X: Any, n_components: int, reference: Any, level: float, tol: float = POINT_TOL
+    judged: Sample, n_components: int, reference: Sample | None, level: float
 ) -> Outliers:
-    """The measures of the rows of ``X``, for the arguments of ``find_outliers``."""
+    """The measures of some rows, by each other or by a reference of sound ones."""
     check_count("n_components", n_components, 1)
     check_number("level", level, below=1, positive=True)
-    name = "X" if reference is None else "reference"
-    known = read_sample(
-        space, X if reference is None else reference, tol=tol, name=name, with_strays=True
-    )
+    name, known = ("X", judged) if reference is None else ("reference", reference)
     n_known = len(known.points)
     if n_known < LEAST_ROWS:
         raise ValueError(
@@ -121,7 +126,7 @@ def outliers_of(
         )
     with collected_warnings():  # they would be about the very rows that are sought
         order = _by_centrality(known.logs().vectors)
-    sample = known if reference is None else _with_new_rows(known, X, reference, tol)
+    sample = known if reference is None else _with_new_rows(known, judged)
     kept = np.isin(np.arange(n_known), order[: int(np.ceil(_FIRST_SHARE * n_known))])
     with collected_warnings():
         logs = sample.logs(mean_of=np.flatnonzero(kept))
@@ -141,10 +146,8 @@ def outliers_of(
     )
 
 
-def _with_new_rows(known: Sample, X: Any, reference: Any, tol: float) -> Sample:
-    """The sample of the reference rows, and then those of ``X``."""
-    check_same_names(reference=reference, X=X)
-    parts = [known.points, points_of(X, known.space, tol, sparse_allowed=True).checked_points()]
+def _with_new_rows(known: Sample, new: Sample) -> Sample:
+    parts = [known.points, new.points]
     return replace(
         known, points=stacked(parts if all(map(is_sparse, parts)) else list(map(dense, parts)))
     )

@@ -1,12 +1,12 @@
 """Spans of the columns of a design, and the table that splits the logs' variance over them."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas
 
 from .._estimator.sample import Logs
-from .._geometry.curvature import TINY
+from .._geometry.curvature import EPS, TINY
 from .._geometry.matrices import Array
 
 NOTHING = 1e-7  # what is left of a unit column below this is rounding
@@ -54,6 +54,44 @@ def is_constant_within(columns: Array, groups: Array) -> Array:
     """Which columns are constant within every group."""
     columns, first_rows = unit_columns(columns), np.unique(groups, return_index=True)[1]
     return np.linalg.norm(columns - columns[first_rows[groups]], axis=0) < NOTHING
+
+
+class Factor(NamedTuple):
+    """One variable's values: a covariate's columns ``(n, k)``, or level numbers ``(n,)``."""
+
+    values: Array
+    levels: list[Any] | None
+
+    @property
+    def width(self) -> int:
+        return self.values.shape[1] if self.levels is None else len(self.levels)
+
+    def columns(self) -> Array:
+        """The covariate's columns, or an indicator of each level."""
+        if self.levels is None:
+            return self.values
+        return (self.values[:, None] == np.arange(len(self.levels))).astype(float)
+
+    def origin_and_unit(self, is_centred: bool = True) -> tuple[Any, Any]:
+        """What to subtract from the ``columns`` and to divide them by, so that ranks can be judged.
+
+        That turns a covariate that is constant but for rounding into zeros.
+        """
+        if self.levels is not None:
+            return 0.0, 1.0
+        origin = self.values.mean(axis=0) if is_centred else 0.0
+        unit = np.abs(self.values - origin).max(axis=0)
+        return origin, np.where(unit > 8 * EPS * np.abs(self.values).max(axis=0), unit, np.inf)
+
+    def is_constant_within(self, groups: Array) -> bool:
+        if self.levels is not None:
+            return is_nested(groups, self.values)
+        return bool(is_constant_within(self.values - self.values[0], groups).all())
+
+
+def is_nested(inner: Array, outer: Array) -> bool:
+    """Whether each of the inner groups lies within one of the outer ones."""
+    return bool(np.all(outer == outer[np.unique(inner, return_index=True)[1]][inner]))
 
 
 def responses_of(logs: Logs) -> Array:

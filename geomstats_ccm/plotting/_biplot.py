@@ -11,10 +11,8 @@ from .._estimator.tangent_pca import BasePGA
 from .._estimator.unwrapping import unwrapped
 from .._geometry.matrices import Array
 from .._spaces.flat import is_square
-from .._spaces.product_check import ProductCheck
-from .._spaces.spd import SPDCheck
 from ._captions import write_all_names, write_below
-from ._common import checked_components
+from ._common import checked_components, settle
 from ._embedding import plot_embedding
 from ._names import shortened
 
@@ -96,6 +94,7 @@ def plot_biplot(
         ax.annotate("", tip, (0, 0), arrowprops=arrow)
     ax.update_datalim(tips)
     ax.autoscale_view()
+    settle(ax)
     write_below(ax, [f"arrows: loadings × {factor:.2g}"])
     write_all_names(ax, tips, _entry_names(model, entries[largest], names), outwards=True)
     return ax
@@ -112,13 +111,14 @@ def _mirrored_entries(loadings: Array, shape: tuple[int, ...]) -> Array:
 
 def _entry_names(model: Model, entries: Array, names: Any) -> list[str]:
     """What to call some entries of a flattened point, given any names along its first axis."""
-    shape, check = model.space.shape, model.space.check
+    space, shape = model.space, model.space.shape
     own = model.columns if names is None and len(shape) == 1 else names
-    noun = "column" if len(shape) == 1 and not isinstance(check, ProductCheck) else check.part
+    usual = "factor" if space.factors else "column" if len(shape) == 1 else "row"
+    noun = {"shape": "landmark", "pose": "row"}.get(space.point_kind, usual)
     parts = shortened([f"{noun} {each}" for each in range(shape[0])] if own is None else own)
     texts = []
     for first, *others in np.transpose(np.unravel_index(entries, shape)).tolist():
-        if isinstance(check, SPDCheck):
+        if space.point_kind in ("covariance", "correlation"):
             i, j = (first, others[0]) if own is None else (parts[first], parts[others[0]])
             texts.append(f"({i}, {j})" if own is None else f"{i} – {j}" if i != j else f"{i}")
         elif len(others) == 1 and shape[1] <= len(_COORDINATES):

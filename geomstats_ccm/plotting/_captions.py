@@ -49,8 +49,7 @@ def text_width(text: str, size: float = SMALL) -> float:
 
 
 def write_below(ax: Any, notes: list[str]) -> None:
-    """Add notes to the label below the axes, on as many lines as their room needs."""
-    settle(ax)
+    """Add notes to the label below settled axes, on as many lines as their room needs."""
     first, _, others = ax.get_xlabel().partition("\n")
     size, lines, notes = ax.xaxis.label.get_fontsize(), [first, ""], [*others.split("\n"), *notes]
     # A label is centred on the axes, so it has the room up to the nearer edge of the figure.

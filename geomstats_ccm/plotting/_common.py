@@ -40,9 +40,15 @@ def _name(found: Unwrapped) -> str:
     return type(found.estimator).__name__ + (f" ({', '.join(special)})" if special else "")
 
 
-def new_axes(ax: Any, three_d: bool = False, size: tuple[float, float] = (4.6, 4.2)) -> Any:
+def new_axes(
+    ax: Any,
+    three_d: bool = False,
+    size: tuple[float, float] = (4.6, 4.2),
+    layout: Any = "constrained",
+) -> Any:
+    """The user's axes, or those of a new figure with this size and layout."""
     if ax is None:
-        figure = plt.figure(figsize=size, layout="constrained")
+        figure = plt.figure(figsize=size, layout=layout)
         ax = figure.add_subplot(projection="3d" if three_d else None)
     if three_d != (ax.name == "3d"):
         raise ValueError(
@@ -61,9 +67,13 @@ def room_of(ax: Any) -> Array:
 
 
 def settle(ax: Any) -> None:
-    """Give the axes the size and the limits that they will be drawn with, without drawing."""
+    """Give the axes the size and the limits that they will be drawn with, without drawing.
+
+    A figure that holds other plots is not laid out, so there the size is the present one.
+    """
     figure = ax.figure.figure
-    if (engine := figure.get_layout_engine()) is not None:
+    is_alone = all(each is ax or each.get_label() == "<colorbar>" for each in figure.axes)
+    if is_alone and (engine := figure.get_layout_engine()) is not None:
         engine.execute(figure)
     ax.apply_aspect()
     if ax.name == "3d":

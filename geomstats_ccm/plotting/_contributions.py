@@ -9,7 +9,7 @@ from .._estimator.options import check_count
 from .._estimator.tangent_pca import BasePGA
 from .._estimator.unwrapping import unwrapped
 from ._captions import write_below
-from ._common import PLAIN, SMALL, check_component, new_axes
+from ._common import PLAIN, SMALL, check_component, new_axes, settle
 from ._names import names_of_parts, plural
 
 
@@ -72,5 +72,6 @@ def plot_contributions(
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_xlabel(f"share of axis {component + 1}")
+    settle(ax)
     write_below(ax, [f"dashed: if all {len(shares):,} {plural(table.index.name)} had the same"])
     return ax

@@ -1,6 +1,5 @@
 """What a term of a linear model does to a point."""
 
-from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -10,11 +9,11 @@ from matplotlib.lines import Line2D
 
 from .._estimator.options import check_number
 from ..inference.model import LinearModel
-from ._along import Found, draw_scene, refuse_options
+from ._along import Found, draw_scene
 from ._common import STYLES
 from ._effect_map import draw_on_map, has_map
 from ._names import shortened
-from ._scene import Scene
+from ._scene import Scene, refuse_options
 
 
 def plot_effect(
@@ -105,7 +104,11 @@ def plot_effect(
         refuse_options(space, edges=edges, grid=grid)
         notes = [caption, *([found.listed()] if found else [])]
         return draw_on_map(ax, picture, magnification, notes, style)
-    lines = zip(range(len(vectors)), cycle(STYLES))
+    titles = shortened(picture.titles)
+    styles = [
+        {"color": f"C{k}", "linestyle": STYLES[k % len(STYLES)], "label": f"_{title}"} | style
+        for k, title in enumerate(titles)
+    ]
     scene = Scene(
         space,
         picture.description,
@@ -113,8 +116,8 @@ def plot_effect(
         magnification * vectors,
         np.zeros(vectors.shape[1]),
         directions=vectors[::-1] - vectors.mean(axis=0),
-        titles=shortened(picture.titles),
-        styles=[{"color": f"C{k}", "linestyle": line} | style for k, line in lines],
+        titles=titles,
+        styles=styles,
         columns=picture.columns,
         marked=marked,
         grid_shape=grid_shape,

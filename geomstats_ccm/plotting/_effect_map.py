@@ -12,6 +12,7 @@ from .._spaces.descriptions import space_argument
 from ..estimators import PGA
 from ..inference._effect import Picture
 from ._captions import HALO, write_all_names, write_below
+from ._common import settle
 from ._embedding import draw_backdrop, map_of
 from ._marks import Layer, draw_points, layers_of, legend
 
@@ -50,13 +51,9 @@ def draw_on_map(
     if ax.name == "3d":
         ax.set_title("; ".join(notes), fontsize="small", parse_math=False)
         return ax
-    write_below(
-        ax,
-        [
-            *notes,
-            "large marks: " + ("the ends of the fitted curve" if is_curve else "fitted means"),
-        ],
-    )
+    settle(ax)
+    marks = "the ends of the fitted curve" if is_curve else "fitted means"
+    write_below(ax, [*notes, f"large marks: {marks}"])
     ends = np.vstack([path[[0, -1]] if is_curve else path for path in paths])
     if picture.covariates and len(ends) <= _MOST_NAMED:
         write_all_names(ax, ends, picture.titles)

@@ -128,7 +128,7 @@ def plot_embedding(
     ax, place = draw_backdrop(ax, found, view, pair, [caption, note], radius)
     if paths is not None:
         lines = place(paths.c, paths.u).reshape(-1, _N_STEPS, 3 if ax.name == "3d" else 2)
-        ax.plot(*broken_path(lines).T, color="0.55", linewidth=0.5, zorder=0.5)
+        ax.plot(*broken_path(lines).T, color="0.55", linewidth=0.5, zorder=0.5, label="_edges")
     shown = place(view.c, view.u)
     entries = draw_points(ax, shown, layers, title=getattr(labels, "name", None))
     if outline is not None:

@@ -57,7 +57,8 @@ def plot_errors(
     >>> from geomstats.datasets.utils import load_cities
     >>> from geomstats_ccm import PGA
     >>> ax = plot_errors(PGA("sphere").fit(load_cities()[0]))
-    >>> ax.lines[0].get_ydata().round(2).tolist()
+    >>> (line,) = ax.lines
+    >>> line.get_ydata().round(2).tolist()
     [1.43, 0.19, 0.0]
     """
     check_choice("kind", kind, ("error", "explained"))

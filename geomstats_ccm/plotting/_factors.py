@@ -7,17 +7,14 @@ import numpy as np
 
 from .._geometry.curvature import TINY
 from .._geometry.matrices import Array
-from .._spaces.contract import PointCheck
-from .._spaces.product_check import ProductCheck
+from .._spaces.contract import PointKind
 from .._spaces.products import Product
-from .._spaces.rotations import PlaneRotations, RotationCheck, Rotations, RotationVectorCheck
-from .._spaces.spd import SPDCheck
-from .._spaces.spheres import Projective, Sphere, SphereByAngles
 from ._common import GREY, PLAIN, SMALL, broken_path, new_axes, percentages
 from ._matrices import Cells, draw_heat_maps, ellipses, is_ellipse
 from ._names import names_of_parts
-from ._scene import Scene, side_by_side
+from ._scene import Drawn, Scene, side_by_side
 
+_ROUND = ("rotation", "angles", "direction", "axis")  # kinds of factors that get a dial
 _N_FIRST = 3  # factors that are drawn if they move at all
 _AT_ALL = 1e-6  # of the top share: less is rounding
 _LEAST_SHARE = 0.1  # of the top share, which a further factor needs
@@ -32,7 +29,7 @@ class _Factor(NamedTuple):
     share: float  # of the squared length of the scene's directions
     shape: tuple[int, ...]
     columns: Array  # its entries in a flattened point
-    check: PointCheck
+    kind: PointKind
     axis: Array | None = None  # for what turns: the direction in which it does so most
     angles: Array | None = None  # and how far in that direction, at each step
 
@@ -42,14 +39,17 @@ def _innermost(space: Product, scene: Scene) -> Iterator[_Factor]:
     parts = zip(space.by_group(scene.directions), space.by_group(scene.vectors), strict=True)
     for (group, directions), (_, vectors) in parts:
         own, directions, vectors = group.space, group.split(directions), group.split(vectors)
-        is_round = isinstance(own, Rotations | PlaneRotations | SphereByAngles | Projective)
         axes = np.linalg.svd(directions.swapaxes(0, 1), full_matrices=False)[2][:, 0]
         axes *= np.copysign(1, np.vecdot(axes, directions[0]))[:, None]
         shares = (directions**2).sum(axis=(0, 2)) * group.scales**2 / total
         for copy, share in enumerate(shares):
-            factor = _Factor(group.numbers[copy], share, own.shape, group.columns[copy], own.check)
-            if is_round or type(own) is Sphere:
-                angles = (2 if isinstance(own, Rotations) else 1) * vectors[:, copy] @ axes[copy]
+            factor = _Factor(
+                group.numbers[copy], share, own.shape, group.columns[copy], own.point_kind
+            )
+            if own.point_kind in _ROUND:
+                # Rotations of space are held as quaternions, which turn by half the angle.
+                is_halved = own.point_kind == "rotation" and own.dim == 3
+                angles = (2 if is_halved else 1) * vectors[:, copy] @ axes[copy]
                 factor = factor._replace(axis=axes[copy], angles=angles)
             yield factor
 
@@ -62,11 +62,10 @@ def _leading_factors(scene: Scene) -> tuple[list[_Factor], list[str]]:
     if isinstance(space, Product):
         factors = list(_innermost(space, scene))
     else:
-        assert isinstance(space.check, ProductCheck)
         squares = parts.summed(parts.entries**2).sum(axis=0)
         factors = [
-            _Factor(number, squares[number] / squares.sum(), each.shape, columns, each.check)
-            for each in space.check.factors
+            _Factor(number, squares[number] / squares.sum(), each.shape, columns, each.point_kind)
+            for each in space.factors
             for number, columns in zip(each.numbers, each.columns, strict=True)
         ]
     marked, top = set(scene.marked), max(each.share for each in factors)
@@ -82,14 +81,13 @@ def _leading_factors(scene: Scene) -> tuple[list[_Factor], list[str]]:
 
 def _label(name: str, factor: _Factor) -> str:
     label = f"{name}, {percentages([factor.share])[0]}"
-    is_rotation = isinstance(factor.check, RotationCheck | RotationVectorCheck)
-    if not is_rotation or factor.axis is None or len(factor.axis) != 3:
+    if factor.kind != "rotation" or factor.axis is None or len(factor.axis) != 3:
         return label
     x, y, z = factor.axis.round(1) + 0.0
     return f"{label}\nabout its ({x:g}, {y:g}, {z:g})"
 
 
-def draw_factors(ax: Any, scene: Scene) -> Any:
+def draw_factors(ax: Any, scene: Scene) -> Drawn:
     (factors, labels), styles = _leading_factors(scene), scene.styles
     is_mean = scene.is_mean
     ax = new_axes(ax, size=(0.62 * len(styles) + 2, 0.62 * len(factors) + 1.2))
@@ -103,7 +101,7 @@ def draw_factors(ax: Any, scene: Scene) -> Any:
             _draw_dials(ax, places, own[:, 0], centre[0], "", styles)
         elif factor.angles is not None:
             _draw_dials(ax, places, factor.angles, 0.0, "+", styles)
-        elif not isinstance(factor.check, SPDCheck):
+        elif factor.kind not in ("covariance", "correlation"):
             _draw_bars(ax, places, (own - centre).real.reshape(len(own), -1), styles)
         elif is_ellipse(centre):
             _draw_ellipses(ax, places, own, centre, styles)
@@ -114,7 +112,7 @@ def draw_factors(ax: Any, scene: Scene) -> Any:
         draw_heat_maps(ax, means, differences, 1.4 * _RADIUS, scene.cmap)
     side_by_side(ax, scene.titles, 0.5 - len(factors), 0.5)
     ax.set_yticks(-np.arange(len(factors)), labels, fontsize=SMALL - 1, **PLAIN)
-    return ax
+    return Drawn(ax, "stars", scene.titles)
 
 
 def _caption(ax: Any, place: Array, text: str) -> None:

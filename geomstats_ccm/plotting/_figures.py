@@ -8,13 +8,11 @@ from mpl_toolkits.mplot3d.art3d import Line3DCollection
 from scipy.spatial.transform import Rotation
 
 from .._geometry.matrices import Array
-from .._spaces.contract import Space
-from .._spaces.rotations import PlaneAngles, Rotations
 from ..features.ridges import outline
 from ..features.shapes import SchrodingerDistanceTransform
 from ._common import GREY, SMALL, broken_path, new_axes
 from ._landmarks import row_in_space
-from ._scene import WIDTH, Scene, side_by_side
+from ._scene import WIDTH, Drawn, Scene, side_by_side
 
 _FRAME_COLORS = ("tab:red", "tab:green", "tab:blue")
 _SPOKE = 0.38  # the length of a frame's axes, in a cell of side 1
@@ -26,7 +24,7 @@ def is_field(scene: Scene) -> bool:
     return isinstance(scene.before, SchrodingerDistanceTransform) and not scene.grid_shape
 
 
-def draw_images(ax: Any, scene: Scene) -> Any:
+def draw_images(ax: Any, scene: Scene) -> Drawn:
     """Images on one scale of grey. A Schrödinger field is faint, behind its outline."""
     shape: Any = scene.before.grid_shape if is_field(scene) else scene.grid_shape
     if np.prod(shape) != scene.mean.size:
@@ -38,7 +36,9 @@ def draw_images(ax: Any, scene: Scene) -> Any:
     scale = {"vmin": min(images.min(), 0), "vmax": images.max() * (3 if is_field(scene) else 1)}
     for place, image in enumerate(images):
         extent = place - 0.48, place + 0.48, -0.48 * height, 0.48 * height
-        drawn = ax.imshow(image, scene.cmap or "Greys", extent=extent, **scale)
+        drawn = ax.imshow(
+            image, scene.cmap or "Greys", extent=extent, label=f"_{scene.titles[place]}", **scale
+        )
         if is_field(scene):
             path = outline(image, scene.before.tau)
             ax.plot(*(0.48 * np.vstack([path, path[:1]]) + [place, 0]).T, color="k", linewidth=1.3)
@@ -50,24 +50,27 @@ def draw_images(ax: Any, scene: Scene) -> Any:
     if not is_field(scene):
         bar = ax.figure.colorbar(drawn, ax.inset_axes([1.01, 0.05, 0.012, 0.9]))
         bar.ax.tick_params(labelsize=SMALL - 1)
-    return ax
+    return Drawn(ax, "dots", scene.titles)
 
 
-def _as_matrices(space: Space, points: Array) -> Array:
-    if isinstance(space, Rotations) and not space.matrices:
+def _as_matrices(points: Array) -> Array:
+    """Rotation matrices, from those, from rotation vectors or from angles."""
+    if points.shape[1:] == (3,):
         return Rotation.from_rotvec(points).as_matrix()
-    if isinstance(space, PlaneAngles):
+    if points.shape[1:] == (1,):
         return Rotation.from_rotvec(points * [0, 0, 1]).as_matrix()[:, :2, :2]
     return points
 
 
-def draw_frames(ax: Any, scene: Scene) -> Any:
+def draw_frames(ax: Any, scene: Scene) -> Drawn:
     """The images of the x, y and z axes, over those of the mean, with the angle between."""
-    rotations, (mean,) = (_as_matrices(scene.space, p) for p in (scene.points, scene.mean[None]))
+    rotations, (mean,) = _as_matrices(scene.points), _as_matrices(scene.mean[None])
     size = len(mean)
     in_space = size == 3 and (ax is None or ax.name == "3d")
     cell = min(WIDTH / len(rotations), 1.8)
-    ax = new_axes(ax, in_space, (max(cell * len(rotations), 3.4), cell + 0.8 + 0.4 * in_space))
+    page = max(cell * len(rotations), 3.4), cell + 0.8 + 0.4 * in_space
+    # A layout engine would shrink three-dimensional axes until the whole row fits into their box.
+    ax = new_axes(ax, in_space, page, None if in_space else "constrained")
     camera = _CAMERA if size == 3 and not in_space else np.eye(size)
     angles = np.degrees((size - 1) * np.linalg.norm(scene.vectors - scene.centre, axis=1))
     flat = {"depthshade": False} if in_space else {}
@@ -88,6 +91,6 @@ def draw_frames(ax: Any, scene: Scene) -> Any:
     if in_space:
         row_in_space(ax, titles)
         ax.computed_zorder = False  # the letters stay on their dots
-    else:
-        side_by_side(ax, titles, -0.5, 0.5)
-    return ax
+        return Drawn(ax)
+    side_by_side(ax, titles, -0.5, 0.5)
+    return Drawn(ax, cell_titles=titles)

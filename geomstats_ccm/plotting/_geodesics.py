@@ -12,13 +12,15 @@ from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, dense, normalized, with_first_column
 from .._pga.method import CurvatureMethod
 from .._spaces.contract import ConstantCurvature, centred
-from .._spaces.hyperbolic import HalfSpaceModel, Normals
-from .._spaces.shapes import KendallShapes
-from .._spaces.spheres import Projective
+from .._spaces.hyperbolic import HalfSpaceModel
 from ._common import SMALL, STYLES, draw_disk, draw_sphere, geodesic_paths, named, new_axes
 from ._marks import Entry, Layer, draw_points, layers_of, legend
 
 _MOST_ARCS = 150
+_IN_HALF_PLANE = (
+    "half-space",
+    "normal",
+)  # kinds of points whose coordinates are those of that view
 _AXES = {"plane": ("first coordinate", "second coordinate"), "half-plane": ("position", "height")}
 
 
@@ -97,7 +99,7 @@ def plot_geodesics(
     if arcs:
         rows = np.random.default_rng(0).permutation(len(points))[:_MOST_ARCS]
         some = Points(*(each[np.sort(rows)] for each in seen))
-        canvas.lines(_arcs(model, view, some), color="0.6", linewidth=0.5, zorder=1)
+        canvas.lines(_arcs(model, view, some), color="0.6", linewidth=0.5, zorder=1, label="_arcs")
     shown = _seen(space, view, points)
     classes, entries = canvas.dots(shown, layers), []
     reach = np.pi if view == "sphere" else 12.0
@@ -105,9 +107,10 @@ def plot_geodesics(
         reach = 2 * np.sqrt(seen.squares.max())
     for index, (name, other) in enumerate(fits):
         own = other.space
-        if not isinstance(own, ConstantCurvature) or (own.curvature, own.rank) != (
-            space.curvature,
-            2,
+        if (
+            not isinstance(own, ConstantCurvature)
+            or own.curvature != space.curvature
+            or own.rank != 2
         ):
             raise ValueError(f"{name} was fitted on {own.name}, not on {space.name}.")
         color = f"C{index}" if labels is None else str(0.3 * (index % 3))
@@ -135,7 +138,7 @@ def plot_geodesics(
         margin = 0.1 * (high - low) + 1e-3 * (high - low).max() + 1e-12 * np.abs(high).max() + TINY
         bottom = 0 if view == "half-plane" else low[1] - margin[1]
         ax.set(xlim=(low[0] - margin[0], high[0] + margin[0]), ylim=(bottom, high[1] + margin[1]))
-        names = ("mean", "standard deviation") if isinstance(space, Normals) else _AXES[view]
+        names = ("mean", "standard deviation") if space.point_kind == "normal" else _AXES[view]
         ax.set(xlabel=names[0], ylabel=names[1])
     elif view == "disk":
         ax.set_xlabel("Poincaré disk", fontsize=SMALL)
@@ -150,7 +153,7 @@ def _view_of(space: ConstantCurvature, view: str | None) -> str:
         own = "sphere" if space.curvature.sign else "plane"
         check_choice("view", view or own, (own,))
         return own
-    view = view or ("half-plane" if isinstance(space, HalfSpaceModel) else "disk")
+    view = view or ("half-plane" if space.point_kind in _IN_HALF_PLANE else "disk")
     check_choice("view", view, ("disk", "half-plane"))
     return view
 
@@ -159,11 +162,11 @@ def _seen(space: ConstantCurvature, view: str, points: Array) -> Array:
     """Points of the space in the coordinates of the view."""
     if view == "plane" and len(space.shape) > 1:
         return space.to_pole(points, space.origin())[1]
-    if view == "plane" or (view == "half-plane" and isinstance(space, HalfSpaceModel)):
+    if view == "plane" or (view == "half-plane" and space.point_kind in _IN_HALF_PLANE):
         return points
     if space.rank < space.dim:
         return _on_kendalls_sphere(space, points)
-    if isinstance(space, Projective):  # its own frame would cut curves at the equator
+    if space.point_kind == "axis":  # its own frame would cut curves at the equator
         return points
     c, u = space.to_pole(points, space.origin())
     if view == "half-plane":
@@ -171,12 +174,11 @@ def _seen(space: ConstantCurvature, view: str, points: Array) -> Array:
     return with_first_column(c, u) if view == "sphere" else u / (1 + c)[:, None]
 
 
-def _on_kendalls_sphere(space: ConstantCurvature, triangles: Array) -> Array:
+def _on_kendalls_sphere(space: Any, triangles: Array) -> Array:
     """The Hopf map, which doubles distances. The collinear triangles are the equator.
 
     In space a triangle can be turned into its mirror image, so those fill one hemisphere.
     """
-    assert isinstance(space, KendallShapes)
     sides = normalized(space.to_vectors(triangles)).reshape(len(triangles), 2, -1)
     gram = sides @ sides.mT
     area = np.linalg.det(sides) if space.shape[1] == 2 else np.sqrt(np.abs(np.linalg.det(gram)))

@@ -52,7 +52,8 @@ def draw_outlines(
             "zorder": 5,
             "linestyle": STYLES[index % len(STYLES)],
         }
-        ax.plot(*place(outline(logs[rows])).T, **line)
+        name = style.get("label", "rows")
+        ax.plot(*place(outline(logs[rows])).T, label=f"_outline of {name}", **line)
         mean = place(logs[rows].mean(axis=0, keepdims=True))
         mark = {"marker": style.get("marker", "o"), "markersize": 6, "markeredgecolor": "k"}
-        ax.plot(*mean.T, color=color, linestyle="none", zorder=4, **mark)
+        ax.plot(*mean.T, color=color, linestyle="none", zorder=4, label=f"_mean of {name}", **mark)

@@ -3,16 +3,14 @@
 from typing import Any
 
 import numpy as np
-from geomstats.geometry.discrete_curves import DiscreteCurvesStartingAtOrigin
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Rectangle
 from scipy.interpolate import RBFInterpolator
 from scipy.spatial import KDTree
 
 from .._geometry.matrices import Array
-from .._spaces.shapes import PreShapes
 from ._common import RASTERIZED_FROM, SMALL, broken_path, checked_edges, new_axes, room_of
-from ._scene import WIDTH, Scene, round_length, side_by_side
+from ._scene import WIDTH, Drawn, Scene, refuse_options, round_length, side_by_side
 
 _HALF_CELL = 0.46  # the most that a shape may reach from the middle of its cell
 _N_CELLS = 12  # of a spline's grid, along the longer side of the shape
@@ -22,21 +20,15 @@ _LEAST_OUTLINE = 20  # landmarks
 _VIEWS = {"face": (0, 1), "side": (0, 2), "end": (2, 1)}  # the mean's principal axes in each
 
 
-def is_curve(scene: Scene) -> bool:
-    return isinstance(getattr(scene.space, "manifold", None), DiscreteCurvesStartingAtOrigin)
-
-
-def draw_landmarks(ax: Any, scene: Scene) -> Any:
+def draw_landmarks(ax: Any, scene: Scene) -> Drawn:
     """Shapes in space get a row for each of three views, unless the axes are three-dimensional."""
     shapes, mean, marked = scene.points, scene.mean, np.asarray(scene.marked, int)
-    if is_curve(scene):  # its first point, the origin, is left out
+    if scene.space.point_kind == "curve":  # its first point, the origin, is left out
         shapes, mean = np.pad(shapes, ((0, 0), (1, 0), (0, 0))), np.pad(mean, ((1, 0), (0, 0)))
         marked = marked + 1
     edges = _edges_of(scene, mean)
-    if scene.grid and mean.shape[1] != 2:
-        raise ValueError(
-            f"grid deforms planar landmarks, but the points are of {scene.space.name}."
-        )
+    if mean.shape[1] != 2:
+        refuse_options(scene.space, grid=scene.grid)
     shapes, mean = shapes - mean.mean(axis=0), mean - mean.mean(axis=0)
     if mean.shape[1] > 2:
         turn = _principal_axes(mean)
@@ -50,7 +42,8 @@ def draw_landmarks(ax: Any, scene: Scene) -> Any:
     shapes, mean, grids = shapes - middle, mean - middle, grids - middle
     scale = _HALF_CELL / extent.max()
     if ax is not None and ax.name == "3d":
-        return _draw_in_space(ax, scene, scale * shapes, scale * mean, edges, marked)
+        _draw_in_space(ax, scene, scale * shapes, scale * mean, edges, marked)
+        return Drawn(ax, "rings")
 
     views = _VIEWS if mean.shape[1] > 2 else {"": (0, 1)}
     heights = np.array([2 * scale * extent[up] + 0.08 for _, up in views.values()])
@@ -59,7 +52,7 @@ def draw_landmarks(ax: Any, scene: Scene) -> Any:
     ax = new_axes(ax, size=(cell * n_steps, cell * (heights.sum() + 0.2) + 0.9))
     for place, lines in enumerate(grids):
         path = broken_path(scale * lines + [place, levels[0]])
-        ax.plot(*path.T, color="0.7", linewidth=0.5, zorder=1)
+        ax.plot(*path.T, color="0.7", linewidth=0.5, zorder=1, label="_grid")
     for level, height, view in zip(levels, heights, views.values(), strict=True):
         for place, (shape, style) in enumerate(zip(shapes, scene.styles, strict=True)):
             if not len(grids):  # else nothing would tell where one shape's points end
@@ -70,8 +63,8 @@ def draw_landmarks(ax: Any, scene: Scene) -> Any:
     side_by_side(ax, scene.titles, -heights.sum() - 0.16, 0)
     if len(views) > 1:
         ax.set_yticks(levels, list(views), fontsize=SMALL, rotation=90, va="center")
-    _draw_scale_bar(ax, scale, -heights.sum() - 0.08, isinstance(scene.space, PreShapes))
-    return ax
+    _draw_scale_bar(ax, scale, -heights.sum() - 0.08, scene.space.point_kind == "shape")
+    return Drawn(ax, "rings", scene.titles)
 
 
 def _edges_of(scene: Scene, mean: Array) -> Array:
@@ -79,7 +72,7 @@ def _edges_of(scene: Scene, mean: Array) -> Array:
     if scene.edges is not None:
         return checked_edges(scene.edges, len(mean), "landmarks")
     chain = np.arange(len(mean) - 1)[:, None] + [0, 1]
-    if is_curve(scene) or scene.description.get("metric") == "L2CurvesMetric":
+    if scene.space.point_kind == "curve" or scene.description.get("metric") == "L2CurvesMetric":
         return chain
     if len(mean) < _LEAST_OUTLINE:
         return chain[:0]
@@ -113,7 +106,12 @@ def _draw_shape(
     """One shape, in a cell of so many points, with lines from the mean's landmarks."""
     size, many = float(np.clip(0.22 * cell / len(end) ** 0.5, 0.6, 6)), len(end) > RASTERIZED_FROM
     tails = np.stack([start, end], axis=1)
-    thin = {"linewidth": min(size / 5, 0.8), "rasterized": many, "zorder": 2}
+    thin: dict[str, Any] = {
+        "linewidth": min(size / 5, 0.8),
+        "rasterized": many,
+        "zorder": 2,
+        "label": "_moves",
+    }
     if ax.name == "3d":
         ax.plot(*broken_path(tails).T, color="0.35", **thin)
     else:
@@ -127,12 +125,12 @@ def _draw_shape(
     ax.plot(*path.T, **own | style | {"linestyle": "-" if len(edges) else "none"})
     if len(marked):
         ring = {"facecolor": "none", "edgecolor": "k", "linewidth": 0.6, "zorder": 4}
-        ax.scatter(*end[marked].T, s=(size + 1.5) ** 2, **ring)
+        ax.scatter(*end[marked].T, s=(size + 1.5) ** 2, label="_marked", **ring)
 
 
 def _draw_in_space(
     ax: Any, scene: Scene, shapes: Array, mean: Array, edges: Array, marked: Array
-) -> Any:
+) -> None:
     """One view, which the user can turn: upright, with the broad side to the camera."""
     if mean.shape[1] < 3:
         new_axes(ax)  # which refuses three-dimensional axes
@@ -140,7 +138,6 @@ def _draw_in_space(
         start, end = (each[:, [1, 2, 0]] + [place, 0, 0] for each in (mean, shape))
         _draw_shape(ax, start, end, edges, marked, style, room_of(ax)[0] / len(shapes))
     row_in_space(ax, scene.titles)
-    return ax
 
 
 def row_in_space(ax: Any, titles: list[str]) -> None:
@@ -154,12 +151,10 @@ def row_in_space(ax: Any, titles: list[str]) -> None:
     ax.set_axis_off()
     for place, title in enumerate(titles):
         ax.text(place, 0, -0.52, title, ha="center", va="top", fontsize=SMALL, parse_math=False)
-    # A layout engine would shrink the box to fit the row, but a tight crop must count the row.
-    figure = ax.figure.figure
-    if figure.axes == [ax]:
-        figure.set_layout_engine(None)
+    # A tight crop must count the row, but a layout engine would shrink the box to fit it.
+    has_engine = ax.figure.figure.get_layout_engine() is not None
     for artist in (*ax.lines, *ax.collections, *ax.texts):
-        artist.set(clip_on=False, in_layout=figure.get_layout_engine() is None)
+        artist.set(clip_on=False, in_layout=not has_engine)
 
 
 def _draw_scale_bar(ax: Any, scale: float, level: float, is_of_unit_size: bool) -> None:

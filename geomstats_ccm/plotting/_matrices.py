@@ -12,7 +12,7 @@ from .._geometry.matrices import Array
 from .._geometry.matrix_functions import real_entries
 from ._common import GREY, PLAIN, SMALL, new_axes, settle
 from ._names import names_of_parts
-from ._scene import WIDTH, Scene, round_length, side_by_side
+from ._scene import WIDTH, Drawn, Scene, round_length, side_by_side
 
 _HALF_SIDE = 0.46  # of a matrix in its cell of side 1
 _NAME_SIZE = 6.5
@@ -52,6 +52,7 @@ def draw_heat_maps(ax: Any, means: Cells, differences: Cells, half_side: float, 
             image = ax.imshow(
                 matrix, cmap or own, vmin=-top, vmax=top, extent=extent, interpolation="none"
             )
+            image.set_label(f"_{label}")
         left, width = (left, 0.4) if means and differences else (0.1, 0.8)
         place = ax.inset_axes([left, -0.13, width, 0.07], transform=below)
         bar = ax.figure.colorbar(
@@ -73,7 +74,7 @@ def _top_of_scale(matrices: Array) -> tuple[float, bool]:
     return float(np.abs(matrices).max()) or 1.0, False
 
 
-def draw_matrices(ax: Any, scene: Scene) -> Any:
+def draw_matrices(ax: Any, scene: Scene) -> Drawn:
     """The mean always has a panel: that of a step of 0, or else a first one."""
     mean, variables = scene.mean, pandas.RangeIndex(len(scene.mean), name="variable")
     names = (
@@ -95,8 +96,8 @@ def draw_matrices(ax: Any, scene: Scene) -> Any:
         i, j = np.transpose(list(scene.marked))
         size = np.clip(0.45 * side / len(mean), 2.2 if len(i) < len(mean) else 0.8, 3) ** 2
         for x, _ in changes:
-            ax.scatter(x + middles[i], -middles[j], s=size, color="k", linewidth=0)
-    return ax
+            ax.scatter(x + middles[i], -middles[j], s=size, color="k", linewidth=0, label="_marked")
+    return Drawn(ax, "dots", titles)
 
 
 def _write_readable_names(ax: Any, heights: Array, names: list[str]) -> float:
@@ -113,7 +114,7 @@ def _write_readable_names(ax: Any, heights: Array, names: list[str]) -> float:
     return side
 
 
-def _draw_ellipses(ax: Any, scene: Scene, names: list[str]) -> Any:
+def _draw_ellipses(ax: Any, scene: Scene, names: list[str]) -> Drawn:
     """Each covariance at one standard deviation, over that of the mean."""
     n_steps = len(scene.titles)
     cell = min(WIDTH / n_steps, 2.0)
@@ -129,4 +130,4 @@ def _draw_ellipses(ax: Any, scene: Scene, names: list[str]) -> Any:
     ax.add_collection(LineCollection([bar], colors="k", linewidths=1.5))
     words = f"  {length:g} (variable {names[0]} across, {names[1]} up)"
     ax.text(*bar[1], words, va="center", fontsize=SMALL - 1, **PLAIN)
-    return ax
+    return Drawn(ax, cell_titles=scene.titles)

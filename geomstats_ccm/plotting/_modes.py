@@ -93,6 +93,11 @@ def plot_modes(
     deviation = float(found.estimator.explained_variance_[component]) ** 0.5
     arcs = deviation / model.space.scale * np.r_[0, multiples]
     centre, *vectors = model.method.axis_vectors(arcs, component, model.subspace)
+    titles = [f"{step:+g}σ".replace("-", "−") if step else "mean" for step in multiples]
+    styles = [
+        own | {"label": f"_{title}"} | normalize_kwargs(style, Line2D)
+        for own, title in zip(_styles(multiples), titles, strict=True)
+    ]
     scene = Scene(
         model.space,
         model.description,
@@ -100,8 +105,8 @@ def plot_modes(
         np.array(vectors),
         centre,
         directions=model.subspace.axes[[component]],
-        titles=[f"{step:+g}σ".replace("-", "−") if step else "mean" for step in multiples],
-        styles=[own | normalize_kwargs(style, Line2D) for own in _styles(multiples)],
+        titles=titles,
+        styles=styles,
         columns=model.columns,
         before=found.steps[-1] if found.steps else None,
         grid_shape=grid_shape,

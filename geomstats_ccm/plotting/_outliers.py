@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas
 
+from .._data.validation import check_same_names
+from .._estimator.sample import Sample, read_sample
 from .._estimator.unwrapping import Unwrapped, unwrapped
 from .._geometry.matrices import Array
 from .._reporting import warn
@@ -82,15 +84,23 @@ def plot_outliers(
         warn(f"{len(points)} rows cannot judge each other. Pass sound ones as reference.")
         shown, limits, excess = _placed(fitted, points, k), (), np.zeros(len(points))
     else:
-        reference = None if reference is None else unwrapped(estimator, reference).X
-        found = outliers_of(pga.space, fitted.X, k, reference, level, pga.point_tol)
+        sample, known = Sample(fitted.model.description, fitted.model.space, points, None), None
+        if reference is not None:
+            sound = unwrapped(estimator, reference).X
+            check_same_names(reference=sound, X=fitted.X)
+            known = read_sample(
+                pga.space, sound, tol=pga.point_tol, name="reference", with_strays=True
+            )
+        found = outliers_of(sample, k, known, level)
         shown, k = np.column_stack([found.scores, found.distances]), found.n_axes
         limits, excess = (found.score_limit, found.distance_limit), found.excess()
 
     ax = new_axes(ax, size=(4.6, 3.8))
     entries = draw_points(ax, shown, layers, title=getattr(labels, "name", None))
-    for draw_line, limit in zip((ax.axvline, ax.axhline), limits, strict=False):
-        draw_line(limit, color="0.4", linestyle="--", linewidth=1, zorder=0)
+    if limits:
+        dashed = {"color": "0.4", "linestyle": "--", "linewidth": 1, "zorder": 0}
+        ax.axvline(limits[0], label="_score limit", **dashed)
+        ax.axhline(limits[1], label="_distance limit", **dashed)
     right, top = 1.12 * np.max([*shown, limits or (1, 0)], axis=0)
     ax.set(xlim=(0, right), ylim=(0, top or 1), ylabel="distance from the subspace")
     ax.set_xlabel(f"score on {k} ax{'i' if k == 1 else 'e'}s (standard deviations)")

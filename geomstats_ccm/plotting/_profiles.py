@@ -1,6 +1,7 @@
 """Points as curves in one pair of axes: compositions, coordinates, densities and functions."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas
@@ -11,17 +12,13 @@ from scipy.stats import norm
 from .._data.containers import to_backend
 from .._geometry.curvature import SINGULAR
 from .._geometry.matrices import Array
-from .._spaces.any_metric import AnyMetric
-from .._spaces.contract import Space
-from .._spaces.hyperbolic import Normals, NormalsByVariance
-from .._spaces.products import Product
-from .._spaces.spheres import FunctionSphere, Simplex, Sphere
+from .._spaces.spheres import Sphere
 from ..features.normals import NormalEmbedding
 from ._captions import text_width
 from ._common import PLAIN, SMALL, equal_scales, new_axes, settle
 from ._marks import Entry, legend
 from ._names import names_of_parts
-from ._scene import Scene
+from ._scene import Drawn, Scene, refuse_options
 
 _SIZE = (4.8, 3.6)
 _SHAPES = "v<o>^sDPX*"  # of the steps' marks, which tell them apart in grey
@@ -36,10 +33,14 @@ def _draw_curves(ax: Any, scene: Scene, places: Array, rows: Array, **own: Any) 
     return list(zip(lines, scene.titles, strict=True))
 
 
-def _draw_parts(
-    ax: Any, scene: Scene, rows: Array, names: list[str], noun: str
-) -> tuple[Array, Array, list[Entry]]:
-    """Draw the marked parts and those that change most; give them, their marks' places, entries."""
+class _DrawnParts(NamedTuple):
+    shown: Array  # the numbers of the parts, from left to right
+    places: Array  # (n_steps, n_shown): how far across each mark stands
+    entries: list[Entry]  # for the legend
+
+
+def _draw_parts(ax: Any, scene: Scene, rows: Array, names: list[str], noun: str) -> _DrawnParts:
+    """Draw each step's value of a few parts: the marked ones, and then those that change most."""
     is_marked = np.isin(np.arange(len(names)), scene.marked)
     changes = np.ptp(np.vstack([rows, scene.mean.ravel().real]), axis=0)
     shown = np.lexsort([-changes, ~is_marked])[: scene.n_parts]
@@ -59,7 +60,7 @@ def _draw_parts(
     tilt = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_tight else {}
     ax.set_xticks(range(len(shown)), labels, fontsize=SMALL - is_tight, **tilt, **PLAIN)
     ax.set_xlabel("" if len(shown) == len(names) else f"{len(shown)} of the {len(names):,} {noun}s")
-    return shown, places, entries
+    return _DrawnParts(shown, places, entries)
 
 
 def _names_of_columns(scene: Scene, noun: str) -> list[str]:
@@ -67,10 +68,10 @@ def _names_of_columns(scene: Scene, noun: str) -> list[str]:
     return names_of_parts(pandas.Index(own, name=noun), scene.names)
 
 
-def draw_composition(ax: Any, scene: Scene) -> Any:
+def draw_composition(ax: Any, scene: Scene) -> Drawn:
     """A cross marks a part whose root has changed sign, since the path has met a face."""
-    space, names = scene.space, _names_of_columns(scene, "part")
-    assert isinstance(space, Simplex)
+    space: Any = scene.space
+    names = _names_of_columns(scene, "part")
     roots = space.roots(*space.curvature.exp(np.vstack([scene.centre, scene.vectors])), scene.base)
     reflected = roots[1:] * np.where(roots[0] < -SINGULAR, -1, 1) < -SINGULAR
     ax = new_axes(ax, size=(_SIZE[0], _SIZE[1] + 0.035 * max(map(len, names))))
@@ -85,21 +86,26 @@ def draw_composition(ax: Any, scene: Scene) -> Any:
         colors = [to_rgba(scene.styles[step]["color"]) for step in steps]
         heights = scene.points[steps, shown[parts]]
         crosses = ax.scatter(places[steps, parts], heights, 55, colors, marker="x", linewidth=0.8)
+        crosses.set_label("_reflected")
         entries.append((crosses, "reflected in a face"))
     ax.set_ylabel("proportion")
     legend(ax, entries)
-    return ax
+    return Drawn(ax, "stars")
 
 
-def draw_coordinates(ax: Any, scene: Scene) -> Any:
+def draw_coordinates(ax: Any, scene: Scene) -> Drawn:
     """Few or named coordinates as parts, and many others as one curve for each step."""
+    are_parts = len(scene.space.shape) == 1  # a matrix's entries are not
+    if not are_parts:
+        refuse_options(scene.space, names=scene.names)
+        scene = replace(scene, marked=scene.marked[:0])
     rows, names = (
         scene.points.reshape(len(scene.titles), -1).real,
         _names_of_columns(scene, "column"),
     )
     ax = new_axes(ax, size=_SIZE)
     if scene.columns or scene.names is not None or len(names) <= scene.n_parts:
-        entries = _draw_parts(ax, scene, rows, names, "column")[2]
+        entries = _draw_parts(ax, scene, rows, names, "column").entries
     else:
         entries = _draw_curves(ax, scene, np.arange(len(names)), rows, linewidth=1)
         ax.set_xlabel("column")
@@ -107,11 +113,16 @@ def draw_coordinates(ax: Any, scene: Scene) -> Any:
         _mark_places(ax, np.asarray(scene.marked))
     ax.set_ylabel("coordinate")
     legend(ax, entries)
-    return ax
+    return Drawn(ax, "stars" if are_parts else "")
 
 
-def draw_directions(ax: Any, scene: Scene) -> Any:
-    """Unit vectors in space, in degrees east and north of the mean, with the third axis as pole."""
+def draw_directions(ax: Any, scene: Scene) -> Drawn:
+    """Unit vectors in space, in degrees east and north of the mean, with the third axis as pole.
+
+    Those of any other dimension are drawn as coordinates.
+    """
+    if scene.space.dim != 2:
+        return draw_coordinates(ax, scene)
     mean, pole = scene.mean, _names_of_columns(scene, "column")[2]
     sphere, longitude = Sphere(2), np.arctan2(mean[1], mean[0])
     east = np.array([-np.sin(longitude), np.cos(longitude), 0])
@@ -127,7 +138,7 @@ def draw_directions(ax: Any, scene: Scene) -> Any:
     ax.set_xlabel(f"degrees east of the mean ({', '.join(f'{each:.2f}' for each in mean)})")
     ax.set_ylabel(f"degrees north, towards {'z' if pole == '2' else pole}", **PLAIN)
     legend(ax, entries)
-    return ax
+    return Drawn(ax)
 
 
 def _mark_places(ax: Any, places: Array) -> None:
@@ -136,25 +147,20 @@ def _mark_places(ax: Any, places: Array) -> None:
         ax.scatter(places, np.full(len(places), 0.02), 20, "k", marker="*", **along_bottom)
 
 
-def are_normals(scene: Scene) -> bool:
-    space = scene.space
-    factors = [each.space for each in space.groups] if isinstance(space, Product) else [space]
-    return isinstance(scene.before, NormalEmbedding) or all(isinstance(f, Normals) for f in factors)
-
-
 def _means_and_deviations(scene: Scene) -> Array:
     """Rows of all means, and then all deviations."""
-    space, points = scene.space, scene.points
+    space: Any = scene.space
+    points = scene.points
     if isinstance(scene.before, NormalEmbedding):
         return np.asarray(scene.before.inverse_transform(points))
-    if not isinstance(space, Product):
+    if space.point_kind == "normal":
         return points
-    powers = [[1, 0.5 if isinstance(each.space, NormalsByVariance) else 1] for each in space.groups]
+    powers = [[1, 1 if each.space.point_kind == "normal" else 0.5] for each in space.groups]
     pairs = [each.of(points) ** own for each, own in zip(space.groups, powers, strict=True)]
     return np.concatenate(pairs, axis=1).mT.reshape(len(points), -1)
 
 
-def draw_normals(ax: Any, scene: Scene) -> Any:
+def draw_normals(ax: Any, scene: Scene) -> Drawn:
     """Each variable's densities on a baseline of their own."""
     means, deviations = np.hsplit(_means_and_deviations(scene), 2)
     variables = pandas.RangeIndex(means.shape[1], name="variable")
@@ -174,30 +180,30 @@ def draw_normals(ax: Any, scene: Scene) -> Any:
         ax.set_yticks(spacing * variables, names, fontsize=SMALL, **PLAIN)
         ax.set_ylabel(f"density ({spacing:.2g} between baselines)")
     legend(ax, entries)
-    return ax
+    return Drawn(ax)
 
 
-def are_functions(space: Space) -> bool:
-    """Whether the points are functions, or distributions of one number that have a density."""
-    has_density = (
-        isinstance(space, AnyMetric) and getattr(space.manifold, "support_shape", None) == ()
-    )
-    return isinstance(space, FunctionSphere) or has_density
+def draw_functions(ax: Any, scene: Scene) -> Drawn:
+    """Functions on a grid; or their squares, if they can be the roots of densities."""
+    space: Any = scene.space
+    points = scene.points
+    if (points.mean(axis=0) < -0.05 * points.max()).any():
+        return _draw_graphs(ax, scene, space.domain, points, "function")
+    return _draw_graphs(ax, scene, space.domain, points**2 / np.ptp(space.domain), "density")
 
 
-def draw_functions(ax: Any, scene: Scene) -> Any:
-    space, points, quantity = scene.space, scene.points, "density"
-    if isinstance(space, AnyMetric):
-        places, values = _densities(space.manifold, points)
-    elif isinstance(space, FunctionSphere):
-        places, values = space.domain, points**2 / np.ptp(space.domain)
-        if (points.mean(axis=0) < -0.05 * points.max()).any():  # these are no roots of densities
-            values, quantity = points, "function"
+def draw_densities(ax: Any, scene: Scene) -> Drawn:
+    """The densities of geomstats' distributions of one number."""
+    space: Any = scene.space
+    return _draw_graphs(ax, scene, *_densities(space.manifold, scene.points), "density")
+
+
+def _draw_graphs(ax: Any, scene: Scene, places: Array, values: Array, quantity: str) -> Drawn:
     ax = new_axes(ax, size=_SIZE)
     entries = _draw_curves(ax, scene, places, values)
     ax.set(xlabel="value", ylabel=quantity)
     legend(ax, entries)
-    return ax
+    return Drawn(ax)
 
 
 def _densities(manifold: Any, points: Array) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 import textwrap
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas
@@ -12,7 +12,7 @@ from .._geometry.matrices import Array
 from .._spaces.contract import Space
 from .._spaces.descriptions import Description
 from ._captions import text_width
-from ._common import PLAIN, SMALL, settle
+from ._common import PLAIN, SMALL
 
 WIDTH = 7.0  # inches, of a row of panels: two columns of a journal
 _LEAST_FONT = 6.0
@@ -58,6 +58,24 @@ class Scene:
         return [np.array_equal(each, self.centre) for each in self.vectors]
 
 
+class Drawn(NamedTuple):
+    """What a drawer tells its caller."""
+
+    ax: Any
+    mark: str = ""  # how it has shown the marked parts, such as "dots", if it can
+    cell_titles: list[str] | None = None  # if it has drawn the points ``side_by_side``
+
+
+def refuse_options(space: Space, edges: Any = None, grid: Any = None, names: Any = None) -> None:
+    """Raise an error for any of these options that is given, since the picture does not take it."""
+    if edges is not None:
+        raise ValueError(f"edges join landmarks, but the points are of {space.name}.")
+    if grid:
+        raise ValueError(f"grid deforms planar landmarks, but the points are of {space.name}.")
+    if names is not None:
+        raise ValueError(f"names label factors, parts or variables, but {space.name} has none.")
+
+
 def side_by_side(ax: Any, titles: list[str], bottom: float, top: float) -> None:
     """Make the axes a row of cells of width 1, with a title over each."""
     ax.set(xlim=(-0.5, len(titles) - 0.5), ylim=(bottom, top), aspect=1, yticks=[])
@@ -66,10 +84,8 @@ def side_by_side(ax: Any, titles: list[str], bottom: float, top: float) -> None:
     ax.spines[:].set_visible(False)
 
 
-def fit_titles(ax: Any) -> None:
-    """Wrap, shrink or turn the titles of a row of cells, until they do not meet."""
-    settle(ax)
-    titles = [each.get_text() for each in ax.get_xticklabels()]
+def fit_titles(ax: Any, titles: list[str]) -> None:
+    """Wrap, shrink or turn the titles of a settled row of cells, until they do not meet."""
     room = 0.95 * ax.bbox.width * 72 / ax.figure.dpi / len(titles)
     if max(map(text_width, titles)) <= room:
         return

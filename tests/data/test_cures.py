@@ -7,7 +7,6 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-import sklearn.preprocessing
 import xarray as xr
 from geomstats.geometry.hyperboloid import Hyperboloid
 from geomstats.geometry.hypersphere import Hypersphere
@@ -20,13 +19,13 @@ from scipy.spatial.transform import Rotation
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA, project_on_geodesic
 from geomstats_ccm.features import CovarianceDescriptor, IwasawaCoordinates
 from tests.helpers import cloud, example, scaled
+from tests.messages import NAMES, followed
 
 SPHERE, ON_SPHERE = cloud(Hypersphere, 2)
 HYPERBOLOID, ON_HYPERBOLOID = cloud(Hyperboloid, 2, spread=1.0)
 SIMPLEX, PARTS = example("categorical")
 DEGREES = np.array([[48.9, 2.4], [35.7, 139.7], [-33.9, 18.4]])
 UNIT = "X / np.linalg.norm(X, axis=1, keepdims=True)"
-NAMES = {"np": np, "sklearn": sklearn, "pandas": pd, "PreShapeSpace": PreShapeSpace}
 
 
 def frame(X):
@@ -42,12 +41,7 @@ def cured(fit, X, *steps, **names):
     """Fail, find each step in the message, run them and succeed. The last gives the new X."""
     with pytest.raises((ValueError, TypeError)) as caught:
         fit(X)
-    message, names = str(caught.value), NAMES | names | {"X": X}
-    assert all(step in message for step in steps), message
-    if first := message.partition("first convert it: ")[2].partition(". ")[0].rstrip("."):
-        exec(first, names)
-    exec("\n".join(steps[:-1]), names)
-    return fit(eval(steps[-1], names))
+    return fit(followed(str(caught.value), X, *steps, **names))
 
 
 def fit_on(space):

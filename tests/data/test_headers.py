@@ -10,8 +10,9 @@ from numpy.testing import assert_allclose
 
 from geomstats_ccm import PGA
 from geomstats_ccm.features import recenter
-from tests.data.test_other_tools import PARTS, followed, message_of, table
+from tests.data.test_other_tools import PARTS, table
 from tests.helpers import covariances, normal, poses, rotations
+from tests.messages import followed, message_of
 
 HEADERS = ["`np.save('ran',1)`", "dose `mg`", "a. Drop it. B", "{} {0} %s", "x /= 2, axis=1"]
 

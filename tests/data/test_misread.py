@@ -15,20 +15,9 @@ from sklearn.utils import get_tags
 
 from geomstats_ccm import PGA, LinearizedPGA
 from tests.helpers import as_correlations, covariances, everyday, normal, poses, rotations
+from tests.messages import followed, message_of
 
 C, R, H = covariances(), as_correlations(covariances()), covariances(size=3, dtype=complex)
-
-
-def message_of(space, X):
-    with pytest.raises(ValueError) as caught:
-        PGA(space, 2).fit(X)
-    return str(caught.value)
-
-
-def followed(space, X):
-    """The data after the code that ends their error's message."""
-    code = re.findall(r"[Pp]ass (.*?)\.(?: [A-Z]|$)", message_of(space, X))[-1]
-    return eval(code, {"np": np, "X": X})
 
 
 @pytest.mark.parametrize(
@@ -54,15 +43,17 @@ def followed(space, X):
     ],
 )
 def test_the_advice_gives_the_clean_data(space, clean, spoil, cause):
-    assert re.search(cause, message_of(space, spoil(clean)))
-    assert_allclose(followed(space, spoil(clean)), clean, atol=1e-14)
+    message = message_of(space, spoil(clean))
+    assert re.search(cause, message)
+    assert_allclose(followed(message, spoil(clean)), clean, atol=1e-14)
 
 
 def test_shrinkage_keeps_small_channels():
     draws, units = normal(40, 6, 4), np.repeat([1e-5, 1e-11, 1e-13], 2)
     plain = draws @ draws.mT
     first, second = (
-        PGA("spd", 3).fit(followed("spd", X)) for X in (plain, plain * units * units[:, None])
+        PGA("spd", 3).fit(followed(message_of("spd", X), X))
+        for X in (plain, plain * units * units[:, None])
     )
     assert_allclose(second.explained_variance_, first.explained_variance_)
 
@@ -78,13 +69,10 @@ def test_shrinkage_keeps_small_channels():
 )
 def test_packed_matrices(space, clean, order):
     i, j = eval(order)
-    message, names = (
-        message_of(space, clean[:, i, j]),
-        {"np": np, "X": clean[:, i, j], "i": i, "j": j},
-    )
+    message = message_of(space, clean[:, i, j])
     assert order in message and "one point per row" not in message
-    exec("\n".join(re.search(r"set (.*) and (M\[.*= X)", message).groups()), names)
-    assert_allclose(names["M"], clean, atol=1e-15)
+    steps = "M = np.tile(np.eye(6), (len(X), 1, 1))", "M[:, i, j] = M[:, j, i] = X", "M"
+    assert_allclose(followed(message, clean[:, i, j], *steps, i=i, j=j), clean, atol=1e-15)
 
 
 def test_an_unknown_name_is_named_before_the_shape():

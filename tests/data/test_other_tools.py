@@ -16,6 +16,7 @@ from scipy.spatial.transform import Rotation
 
 from geomstats_ccm import PGA
 from tests.helpers import as_correlations, covariances, everyday, normal, poses, rotations
+from tests.messages import followed, message_of
 
 RANDOM = np.random.default_rng(0)
 SIGNALS = normal(40, 6, 200) + 2 * normal(40, 1, 200, seed=1)
@@ -26,21 +27,6 @@ JOINTS = Rotation.from_matrix(TURNS.reshape(-1, 3, 3))
 LONG = pd.DataFrame(
     SHAPES.reshape(-1, 2), pd.MultiIndex.from_product([range(40), range(6)]), list("xy")
 )
-
-
-def message_of(space, X):
-    with pytest.raises(ValueError) as caught:
-        PGA(space, 2).fit(X)
-    return str(caught.value)
-
-
-def followed(message, X):
-    """The data after the last code of a message, and after any conversion that it asks for."""
-    names = {"np": np, "scipy": scipy, "Rotation": Rotation, "X": X}
-    for first in re.findall(r"first convert it: (.*)\.$", message):
-        exec(first, names)
-    code = re.findall(r"[Pp]ass ((?:np\.|X|[0-9]|scipy|Rotation).*?)\.(?: [A-Z]|$)", message)[-1]
-    return eval(code, names)
 
 
 def with_nan(X, *places):

@@ -13,6 +13,7 @@ from geomstats_ccm.features import recenter
 from geomstats_ccm.inference import bootstrap_axes, linear_model, permutation_anova
 from geomstats_ccm.plotting import plot_embedding
 from tests.helpers import normal
+from tests.messages import followed
 
 N, SPACE = 40, Euclidean(2)
 Y, GROUP = normal(N, 2), 1 + np.arange(N) % 10
@@ -80,8 +81,7 @@ def test_names_in_a_column(wrap, names):
     shuffled = {name: values[ORDER] for name, values in columns.items()}
     with pytest.warns(UserWarning, match="column 'id'.*row 2") as caught:
         linear_model(SPACE, X, "v", wrap(shuffled))
-    cure = str(caught[0].message).partition("pass ")[2][:-1]
-    data = eval(cure, {"data": pd.DataFrame(shuffled), "X": X})
+    data = followed(str(caught[0].message), X, data=pd.DataFrame(shuffled))
     assert_allclose(linear_model(SPACE, X, "v", data).anova(), expected)
 
 

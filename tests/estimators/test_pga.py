@@ -40,6 +40,9 @@ from tests.helpers import (
     rotations,
     up_to_sign,
 )
+from tests.plotting.helpers import (
+    labelled,
+)
 
 
 @pytest.mark.parametrize("k", [5, 0.9, None])
@@ -127,9 +130,11 @@ def test_a_linearized_fit_has_no_training_errors_even_after_an_exact_one():
     assert len(pga.projection_errors_) == 2
     with pytest.raises(AttributeError, match=r"projection_error\(X\)"):
         _ = pga.set_params(method="auto").fit(X).projection_errors_
-    explained = plot_errors(pga, kind="explained").lines[0].get_ydata()
+    explained = labelled(
+        plot_errors({"a": pga}, kind="explained"), "a, in the tangent space"
+    ).get_ydata()
     assert_allclose(explained[1:], pga.explained_variance_ratio_.cumsum())
-    assert plot_errors(pga, X).lines[0].get_ydata()[2] == pga.projection_error(X)
+    assert labelled(plot_errors({"a": pga}, X), "a").get_ydata()[2] == pga.projection_error(X)
     plt.close("all")
 
 

@@ -1,5 +1,6 @@
 """The plots that lead from scores to findings show the right numbers."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas
 import pytest
@@ -20,17 +21,14 @@ from geomstats_ccm.plotting import (
     plot_outliers,
 )
 from tests.helpers import EVERYDAY, covariances, everyday, example, exp_at_pole, normal
+from tests.plotting.helpers import (
+    all_labelled,
+    labelled,
+    rows_in,
+    strokes,
+    texts,
+)
 from tests.spaces import general
-
-
-def texts(artists):
-    return [each.get_text().strip().replace("−", "-") for each in artists]
-
-
-def strokes(line):
-    """The pieces of a path with gaps."""
-    path = line.get_xydata()
-    return path.reshape(np.isnan(path[:, 0]).sum(), -1, 2)[:, :-1]
 
 
 @pytest.mark.filterwarnings("ignore:.*mirror image")
@@ -39,9 +37,12 @@ def test_the_outlier_map_is_that_of_find_outliers(n_components, n_axes):
     space, X = everyday("outlines")
     X[[3, 9, 17, 20, 26, 31], :, 0] *= -1
     ax = plot_outliers(PGA(space, n_components).fit(X), X, names=[f"s{k}" for k in range(40)])
-    table, shown = find_outliers(space, X, n_axes), ax.collections[0].get_offsets()
+    table, shown = find_outliers(space, X, n_axes), rows_in(ax)
     assert_allclose(shown, table[["score", "distance"]])
-    cutoffs = ax.lines[0].get_xdata()[0], ax.lines[1].get_ydata()[0]
+    cutoffs = (
+        labelled(ax, "score limit").get_xdata()[0],
+        labelled(ax, "distance limit").get_ydata()[0],
+    )
     assert (shown > cutoffs).any(axis=1).tolist() == table["outlier"].tolist()
     assert {"s3", "s9", "s17", "s20", "s26", "s31"} <= set(texts(ax.texts))
 
@@ -58,11 +59,11 @@ def test_outliers_of_other_estimators_and_of_few_rows():
     for estimator, name in [(HorosphericalPCA, "ball"), (PrincipalNestedSpheres, "sphere")]:
         space, X = example(name)
         fitted = estimator(space, 2).fit(X)
-        shown = plot_outliers(fitted, X).collections[0].get_offsets()
+        shown = rows_in(plot_outliers(fitted, X))
         assert_allclose(shown[:, 1], find_outliers(space, X, 2)["distance"])
     assert len(plot_outliers(fitted, X[0], reference=X[1:]).lines) == 2
     with pytest.warns(UserWarning, match="as reference"):
-        shown = plot_outliers(fitted, X[:3]).collections[0].get_offsets()
+        shown = rows_in(plot_outliers(fitted, X[:3]))
     assert_allclose(shown[:, 1] ** 2, -fitted.score_samples(X[:3]))
     with pytest.raises(ValueError, match="names has shape"):
         plot_outliers(fitted, X, names=["a"])
@@ -106,7 +107,7 @@ def test_a_field_of_tensors_shows_a_few_of_them():
     ax = plot_modes(pga, steps=(1,), n_parts=2)
     assert texts(ax.get_yticklabels())[0].startswith("factor 31,") and len(ax.images) == 2
     change = pga.inverse_transform(pga.explained_variance_**0.5) - pga.base_point_
-    assert_allclose(ax.images[0].get_array(), change[31])
+    assert_allclose(all_labelled(ax, "difference from the mean")[0].get_array(), change[31])
 
 
 @pytest.mark.parametrize("name", ["spd", "correlation", "hermitian"])
@@ -116,7 +117,7 @@ def test_covariances_are_drawn_as_differences_on_a_diverging_scale(name):
     change = pga.inverse_transform(-2 * pga.explained_variance_**0.5) - pga.base_point_
     names = list("abcd")[: X.shape[1]]
     ax = plot_modes(pga, names=names)
-    image = ax.images[0]
+    image = all_labelled(ax, "difference from the mean")[0]
     assert texts(ax.get_yticklabels()) == names
     assert_allclose(np.triu(image.get_array()), np.triu(change.real), atol=1e-12)
     assert image.norm(0) == 0.5
@@ -130,16 +131,28 @@ def test_every_kind_of_point_can_be_drawn(name):
     else:
         space, X = (everyday if name in EVERYDAY else general.example)(name)
     pga = PGA(space, 2).fit(X)
-    for ax in (plot_modes(pga), plot_contributions(pga), plot_outliers(pga, X)):
+    bars = [bar.get_width() for bar in plot_contributions(pga).patches]
+    assert_allclose(bars, pga.get_contributions()["pga0"].nlargest(10))
+    table = find_outliers(space, X, 2)
+    assert_allclose(rows_in(plot_outliers(pga, X)), table[["score", "distance"]], 1e-6)
+    # The two ends of an axis must look different, whatever their titles say.
+    ends = [plot_modes(pga, steps=(0, step), color="k", linestyle="-") for step in (-2, 2)]
+    for ax in ends:
+        ax.set_axis_off()
+        plt.setp([*ax.texts, *filter(None, [ax.get_legend()])], visible=False)
+        ax.figure.set_layout_engine(None)
+        ax.set_position([0.1, 0.1, 0.8, 0.8])
         ax.figure.canvas.draw()
-        assert ax.has_data()
+    assert not np.array_equal(*(ax.figure.canvas.buffer_rgba() for ax in ends))
 
 
 def test_the_spline_grid_of_an_affine_change_has_straight_lines():
     stretches = 1 + np.outer(np.linspace(-0.1, 0.1, 9), [1, -1])
 
     def bend(X):
-        lines = strokes(plot_modes(PGA("kendall", 1).fit(X), steps=(2,), grid=True).lines[0])
+        lines = strokes(
+            labelled(plot_modes(PGA("kendall", 1).fit(X), steps=(2,), grid=True), "grid")
+        )
         return np.linalg.svdvals(lines - lines.mean(axis=1, keepdims=True))[:, 1].max()
 
     X = normal(6, 2) * stretches[:, None]
@@ -153,7 +166,7 @@ def test_the_spline_grid_of_an_affine_change_has_straight_lines():
 def test_a_biplot_of_symmetric_matrices_labels_each_entry_once():
     X = covariances(30, 3)
     ax = plot_biplot(PGA("spd", 2).fit(X), X, n_largest=9, names=list("abc"))
-    assert set(texts(ax.texts)) - {""} == {"a", "b", "c", "a – b", "a – c", "b – c"}
+    assert set(texts(ax.texts)) == {"a", "b", "c", "a – b", "a – c", "b – c"}
 
 
 def test_edges_are_geodesics_of_the_disk():
@@ -162,7 +175,7 @@ def test_edges_are_geodesics_of_the_disk():
     pga = PGA("poincare_ball", 2).fit(X)
     ax = plot_embedding(pga, X, edges=edges, radius="poincare")
     ends = pga.embed(X, kind="radial")[edges]
-    for path, (a, b) in zip(strokes(ax.lines[-1]), ends, strict=True):
+    for path, (a, b) in zip(strokes(labelled(ax, "edges")), ends, strict=True):
         assert_allclose(path[[0, -1]], [a, b], atol=1e-8)
         detours = disk.metric.dist(path, a) + disk.metric.dist(path, b) - disk.metric.dist(a, b)
         assert_allclose(detours, 0, atol=1e-6)
@@ -176,6 +189,8 @@ def test_edges_end_at_their_points_on_every_map(name, kind):
     space, X = example(name)
     edges = np.array([[0, 1], [5, 2], [3, 3]])
     ax = plot_embedding(PGA(space, 2).fit(X), X, edges=edges, kind=kind, radius="distance")
-    shown = np.asarray(ax.collections[0].get_offsets())
-    assert_allclose(strokes(ax.lines[-1])[:, [0, -1]], shown[edges], atol=1e-8)
-    assert not len(plot_embedding(PGA(space, 2).fit(X), X, edges=[]).lines[-1].get_xydata())
+    shown = rows_in(ax)
+    assert_allclose(strokes(labelled(ax, "edges"))[:, [0, -1]], shown[edges], atol=1e-8)
+    assert not len(
+        labelled(plot_embedding(PGA(space, 2).fit(X), X, edges=[]), "edges").get_xydata()
+    )

@@ -14,6 +14,7 @@ from geomstats_ccm import ConstantCurvaturePGA
 from geomstats_ccm.datasets import make_wrapped_normal
 from geomstats_ccm.plotting import plot_biplot, plot_embedding, plot_geodesics, plot_modes
 from tests.helpers import cloud, kendall, pairwise
+from tests.plotting.helpers import all_labelled, labelled
 
 SPACE, X = cloud(Hypersphere, 2)
 PGA = ConstantCurvaturePGA(SPACE).fit(X)
@@ -60,7 +61,7 @@ def test_parts_have_the_names_behind_a_normalizer():
 def test_a_style_for_each_point_goes_with_labels(plot, key):
     values = np.linspace(0.1, 1, 40)
     ax = plot(PGA, X, labels=np.arange(40) % 2, **{key: values})
-    assert_allclose(np.sort(getattr(ax.collections[0], f"get_{key}")()), values[::2])
+    assert_allclose(np.sort(getattr(labelled(ax, "0"), f"get_{key}")()), values[::2])
 
 
 @pytest.mark.parametrize(
@@ -85,5 +86,9 @@ def test_triangles_are_drawn_on_kendalls_sphere(ambient_dim):
     pga = ConstantCurvaturePGA(space).fit(triangles)
     ax = plot_geodesics(pga, triangles, n_components=2)
     assert ax.name == "3d"
-    shown = np.transpose(ax.collections[0]._offsets3d)  # so tight a cloud is all on the near side
+    # So tight a cloud is all on the near side, and the far side's marks are NaN.
+    sides = [
+        np.transpose(np.ma.filled(each._offsets3d, np.nan)) for each in all_labelled(ax, "rows")
+    ]
+    (shown,) = [each for each in sides if len(each) == 8 and np.isfinite(each).all()]
     assert_allclose(shown @ shown.T, np.cos(2 * pairwise(space, triangles)), atol=1e-7)

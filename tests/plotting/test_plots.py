@@ -29,11 +29,12 @@ from geomstats_ccm.plotting import (
     plot_modes,
 )
 from tests.helpers import ALL_SPACES, cloud, clusters, example, kendall
-
-
-def drawn(line):
-    points = np.transpose(line.get_data_3d() if line.axes.name == "3d" else line.get_data())
-    return points[~np.isnan(points).any(axis=1)]
+from tests.plotting.helpers import (
+    all_labelled,
+    drawn,
+    labelled,
+    rows_in,
+)
 
 
 @pytest.mark.parametrize("view, kind", [("disk", "ball"), ("half-plane", "half-space")])
@@ -42,8 +43,10 @@ def test_hyperbolic_plots_are_in_geomstats_coordinates(view, kind):
     fits = [estimator(space).fit(X) for estimator in (ConstantCurvaturePGA, LinearizedPGA)]
     _, ax = plt.subplots()
     assert plot_geodesics(fits, X, ax, view=view) is ax
-    assert_allclose(ax.collections[0].get_offsets(), space.to_coordinates(X, kind), atol=1e-12)
-    arcs, *geodesics = map(drawn, ax.lines)
+    assert_allclose(rows_in(ax), space.to_coordinates(X, kind), atol=1e-12)
+    arcs, *geodesics = (
+        drawn(labelled(ax, each)) for each in ("arcs", "ConstantCurvaturePGA", "LinearizedPGA")
+    )
     assert_allclose(arcs[24::25], space.to_coordinates(fits[0].project(X, 1), kind), atol=1e-12)
     for fit, geodesic in zip(fits, geodesics, strict=True):
         assert fit.projection_error(space.from_coordinates(geodesic[200:400], kind), 1) < 1e-18
@@ -53,16 +56,16 @@ def test_hyperbolic_plots_are_in_geomstats_coordinates(view, kind):
 def test_the_great_circle_on_the_sphere():
     space, X = cloud(Hypersphere, 2)
     pga = ConstantCurvaturePGA(space, 1).fit(X)
-    (line,) = [line for line in plot_geodesics({"a": pga}, X).lines if line.get_label() == "a"]
+    line = labelled(plot_geodesics({"a": pga}, X), "a")
     assert pga.projection_error(drawn(line)) < 1e-25
 
 
 def test_the_disk_view_spreads_out_points_at_the_rim():
     space, X = clusters(dim=2, radius=10)
     pga = ConstantCurvaturePGA(space, 2).fit(X)
-    true_disk = plot_embedding(pga, X, radius="poincare").collections[0].get_offsets()
+    true_disk = rows_in(plot_embedding(pga, X, radius="poincare"))
     assert_allclose(true_disk, pga.embed(X))
-    radii = np.hypot(*plot_embedding(pga, X).collections[0].get_offsets().T)
+    radii = np.hypot(*rows_in(plot_embedding(pga, X)).T)
     assert_allclose(radii, 2 * np.arctanh(np.hypot(*true_disk.T)), rtol=1e-8)
 
 
@@ -81,25 +84,31 @@ def test_labels_colour_and_names_do_not_overlap(projection):
 def test_error_curves():
     space, X = cloud(Hypersphere)
     pga = ConstantCurvaturePGA(space).fit(X)
-    explained = plot_errors(pga, kind="explained").lines[0].get_ydata()
+    explained = labelled(plot_errors({"a": pga}, kind="explained"), "a").get_ydata()
     assert_allclose(explained[1:], pga.explained_variance_ratio_.cumsum())
-    assert plot_errors(pga, X[:5]).lines[0].get_ydata()[2] == pga.projection_error(X[:5], 2)
+    assert labelled(plot_errors({"a": pga}, X[:5]), "a").get_ydata()[2] == pga.projection_error(
+        X[:5], 2
+    )
 
 
 @pytest.mark.parametrize("name", ALL_SPACES)
 def test_modes_on_every_space(name):
     space, X = example(name)
     ax = plot_modes(ConstantCurvaturePGA(space, 1).fit(X), steps=(-1, 0, 1))
-    assert len(ax.lines) == 3 and not np.allclose(ax.lines[0].get_ydata(), ax.lines[2].get_ydata())
+    assert len(ax.lines) == 3 and not np.allclose(
+        *(labelled(ax, k).get_ydata() for k in ("−1σ", "+1σ"))
+    )
 
 
 def test_modes_through_pipelines():
     random = np.random.default_rng(0)
     shapes = make_pipeline(SchrodingerDistanceTransform((4, 5)), LinearizedPGA(Hypersphere(19), 1))
-    images = plot_modes(shapes.fit(random.normal(size=(6, 7, 2)))).images
-    assert_allclose(images[2].get_array(), shapes[-1].mean_.reshape(4, 5))
+    image = labelled(plot_modes(shapes.fit(random.normal(size=(6, 7, 2)))), "mean")
+    assert_allclose(image.get_array(), shapes[-1].mean_.reshape(4, 5))
     normals = make_pipeline(NormalEmbedding(), LinearizedPGA(Hyperboloid(4), 1))
-    x, density = plot_modes(normals.fit(random.uniform(1, 2, (9, 4)))).lines[0].get_data()
+    x, density = all_labelled(plot_modes(normals.fit(random.uniform(1, 2, (9, 4)))), "−2σ")[
+        0
+    ].get_data()
     assert np.trapezoid(density, x) == pytest.approx(1, abs=0.01)
 
 
@@ -124,9 +133,9 @@ def test_the_default_view_and_its_caption():
         (horo, {}, horo.embed(X), "horospherical"),
     ]:
         ax = plot_embedding(estimator, X, s=77, **options)
-        assert_allclose(ax.collections[0].get_offsets(), points)
+        assert_allclose(rows_in(ax), points)
         assert words in ax.get_xlabel() and ax.get_ylabel().startswith("axis 2")
-        assert ax.collections[0].get_sizes() == [77]
+        assert labelled(ax, "rows").get_sizes() == [77]
 
 
 @pytest.mark.parametrize("plot", [plot_embedding, plot_geodesics])
@@ -136,9 +145,10 @@ def test_the_default_view_and_its_caption():
 def test_rows_without_a_label_are_grey(values, plot):
     space, X = cloud(Hyperboloid, 2)
     labels = np.where(np.arange(40) < 5, np.nan, values)
-    marks = plot(ConstantCurvaturePGA(space).fit(X), X, labels=labels).collections
-    assert len(marks[0].get_offsets()) == 5 and np.ptp(marks[0].get_facecolor()[0, :3]) == 0
-    assert sum(len(each.get_offsets()) for each in marks) == 40 + (plot is plot_geodesics)
+    ax = plot(ConstantCurvaturePGA(space).fit(X), X, labels=labels)
+    grey = labelled(ax, "missing")
+    assert len(grey.get_offsets()) == 5 and np.ptp(grey.get_facecolor()[0, :3]) == 0
+    assert sum(len(each.get_offsets()) for each in ax.collections) == 40 + (plot is plot_geodesics)
 
 
 def test_users_words_stay_text():
@@ -184,7 +194,7 @@ def test_legends_stay_within_their_subplots(plot, layout):
 def test_a_small_circle_is_drawn():
     space, X = cloud(Hypersphere, 2)
     pns = PrincipalNestedSpheres(space, spheres="small").fit(X)
-    (line,) = [line for line in plot_geodesics({"a": pns}, X).lines if line.get_label() == "a"]
+    line = labelled(plot_geodesics({"a": pns}, X), "a")
     assert pns.radii_[0] < 0.9 and pns.projection_error(drawn(line), 1) < 1e-25
 
 
@@ -197,7 +207,7 @@ def test_the_parts_that_change_most_and_their_reflections():
     pga = ConstantCurvaturePGA(CategoricalDistributions(2), 1).fit(X)
     near, far = (plot_modes(pga, steps=(0, step), n_parts=2) for step in (1, 3))
     assert {text.get_text() for text in near.get_xticklabels()} == {"up", "nan"}
-    assert not near.collections and len(far.collections[0].get_offsets()) == 1
+    assert not near.collections and len(labelled(far, "reflected").get_offsets()) == 1
     assert "reflected" in far.get_legend().get_texts()[1].get_text()
 
 
@@ -209,7 +219,7 @@ def test_solid_shapes_are_drawn_in_three_dimensions_with_their_edges():
     ax.figure.savefig(io.BytesIO())
     lengths = [
         np.linalg.norm(np.diff(each, axis=1), axis=2)
-        for each in (drawn(ax.lines[0])[:6].reshape(3, 2, 3), pga.mean_[edges])
+        for each in (drawn(labelled(ax, "mean"))[:6].reshape(3, 2, 3), pga.mean_[edges])
     ]
     assert ax.name == "3d" and np.ptp(lengths[0] / lengths[1]) < 1e-12
     assert plot_modes(pga, plt.figure().add_subplot()).name != "3d"
@@ -220,5 +230,5 @@ def test_solid_shapes_are_drawn_in_three_dimensions_with_their_edges():
 def test_rotations_are_drawn_as_frames():
     space, X = example("rotation matrices")
     pga = ConstantCurvaturePGA(space, 1).fit(X)
-    tips = drawn(plot_modes(pga, steps=[0]).lines[0])[1:6:2]
+    tips = drawn(labelled(plot_modes(pga, steps=[0]), "mean"))[1:6:2]
     assert_allclose(tips.T / np.linalg.norm(tips[0]), pga.mean_, atol=1e-12)

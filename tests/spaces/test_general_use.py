@@ -29,6 +29,9 @@ from geomstats_ccm import (
 from geomstats_ccm.datasets import make_scattered
 from tests.estimators.test_persistence import PlainUnpickler
 from tests.helpers import cloud, peak_bytes
+from tests.plotting.helpers import (
+    rows_in,
+)
 from tests.spaces.general import EVERY, example
 
 
@@ -89,8 +92,8 @@ def test_plots(name):
     pga = LinearizedPGA(space, 2).fit(X)
     assert_allclose((pga.get_loadings() ** 2).sum(), 1)
     assert len(plotting.plot_errors(pga, X, chance=True).lines) == 2
-    assert len(plotting.plot_biplot(pga, X).collections[0].get_offsets()) == 10
-    assert len(plotting.plot_embedding(pga, X).collections[0].get_offsets()) == 10
+    assert len(rows_in(plotting.plot_biplot(pga, X))) == 10
+    assert len(rows_in(plotting.plot_embedding(pga, X))) == 10
     ax = plotting.plot_modes(pga)
     assert len(ax.images) == 5 if space.shape == (3, 3) and "SPD" in name else ax.has_data()
     plt.close("all")

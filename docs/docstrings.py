@@ -3,12 +3,10 @@
 import inspect
 import sys
 from collections.abc import Iterator
-from importlib import import_module
 
+from conf import PUBLIC, own_methods
 from numpydoc.validate import validate
 
-PACKAGE = "geomstats_ccm"
-MODULES = ["", ".datasets", ".features", ".inference", ".metrics", ".plotting"]
 OPTIONAL = {
     "GL01",  # our summary begins on the line of the quotes
     "ES01",  # an extended summary
@@ -18,16 +16,11 @@ OPTIONAL = {
 
 def public_names() -> Iterator[tuple[str, bool]]:
     """Each name, and whether it needs an example. Methods that others wrote are left out."""
-    for module in (import_module(PACKAGE + each) for each in MODULES):
-        for name in module.__all__:
-            yield f"{module.__name__}.{name}", True
-            value = getattr(module, name)
-            methods = (
-                inspect.getmembers(value, inspect.isfunction) if inspect.isclass(value) else []
-            )
-            for member, method in methods:
-                if not member.startswith("_") and method.__module__.startswith(PACKAGE):
-                    yield f"{module.__name__}.{name}.{member}", False
+    for name, module in PUBLIC.items():
+        yield f"{module.__name__}.{name}", True
+        value = getattr(module, name)
+        for method in own_methods(value) if inspect.isclass(value) else []:
+            yield f"{module.__name__}.{name}.{method}", False
 
 
 faults = [

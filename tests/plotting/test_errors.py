@@ -1,4 +1,4 @@
-"""The chance level of ``plot_errors`` follows noise, and lies below structure."""
+"""The curves of ``plot_errors``. Its chance level follows noise, and lies below structure."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,10 @@ from sklearn.preprocessing import normalize
 
 from geomstats_ccm import PGA, PrincipalNestedSpheres
 from geomstats_ccm.plotting import plot_errors
-from tests.helpers import as_correlations, exp_at_pole, normal
+from tests.helpers import as_correlations, covariances, exp_at_pole, normal
+from tests.plotting.helpers import (
+    labelled,
+)
 
 SIGNALS = normal(60, 30, 200)
 NOISE = {
@@ -44,3 +47,11 @@ def test_structure_lies_above_it():
     assert data[0] > 5 * chance[0] and np.diff(data)[0] < np.diff(chance)[0]
     with pytest.raises(ValueError, match="pass X"):
         plot_errors(PGA("sphere", 1).fit(X), chance=True)
+
+
+def test_true_errors_are_measured_for_a_few_numbers_of_axes():
+    X = covariances(60)
+    pga = PGA("spd").fit(X)
+    counts, errors = labelled(plot_errors({"fit": pga}, X, chance=True), "fit").get_data()
+    assert len(counts) == 12 and counts[-1] == 21 and (np.diff(counts) > 0).all()
+    assert_allclose(errors, [pga.projection_error(X, k) for k in counts])
