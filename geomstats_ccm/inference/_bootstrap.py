@@ -122,7 +122,7 @@ def bootstrap_axes(
         warn(
             f"With only {n_units} {'rows' if groups is None else 'groups'} to draw from, the "
             f"intervals cover the truth less often than {confidence:.0%}, and stability is too "
-            f"high. Read them as rough. It takes about {_ENOUGH_UNITS} or more."
+            "high. Read them as rough, or pass more."
         )
 
     job = _Resampler(template, X, arguments, weights, units, _unit_scores(original, X, weights))
