@@ -50,9 +50,8 @@ def fault_message(
     are_most, broken = 2 * faults.n_rows > n_rows, not_finite(faults.points)
     columns = column_labels(trial.data)
     if broken.any() and are_most and n_rows > 1 and 2 * broken.sum() > len(broken):
-        cause, cures = _gaps_advice(~np.isfinite(faults.points[broken]), space, columns)
-        cure = trial.working(cures, only_first=True)
-        return f"{name} contains NaN or infinity in most rows. {cause} {cure}".rstrip()
+        advice = _gaps_advice(faults.points[broken], space, columns)
+        return f"{name} contains NaN or infinity in most rows. {advice}"
     if broken.any():
         rows = listed(faults.indices[broken], broken.sum())
         return f"{name} contains NaN or infinity, first in {rows}. Drop or fill such rows."
@@ -91,54 +90,53 @@ def _explanation(space: Space, faults: Faults, fault: Fault) -> str:
     return " ".join(sentences)
 
 
-def _gaps_advice(gaps: Array, space: Space, columns: list[str] | None) -> tuple[str, list[Cure]]:
-    """Where the values are missing, given which entries of some rows are, and the cures to try."""
+def _gaps_advice(points: Array, space: Space, columns: list[str] | None) -> str:
+    """Where the values of some rows are missing, and how to mend that."""
+    gaps = ~np.isfinite(points)
     usual = gaps.mean(axis=0) > 0.5
     where: Any = usual if usual.any() else gaps.any(axis=0)
     if is_square(where.shape[-2:]):
-        advice = _matrix_gaps_advice(where.reshape(-1, *where.shape[-2:]).any(axis=0))
-        if advice:
+        in_any_factor = where.reshape(-1, *where.shape[-2:]).any(axis=0)
+        if advice := _matrix_gaps_advice(in_any_factor, bool(np.isinf(points).any())):
             return advice
     parts = np.flatnonzero(where.reshape(len(where), -1).any(axis=1))
     if len(parts) > max(_MOST_NAMED * len(where), 1) or len(where) == 1:
-        return "The gaps lie in many places, so fill them in, or mend the step that made them.", []
+        return "The gaps lie in many places, so fill them in, or mend the step that made them."
     noun = "column" if where.ndim == 1 else space.check.part
     names = [repr(columns[each]) for each in parts] if columns and where.ndim == 1 else parts
-    cause = f"They lie in {listed(names, len(parts), noun)}. Fill them in, or leave that out."
-    text = f"For the latter, pass np.delete(np.asarray(X), {_places(parts)}, axis=1)."
-    return cause, [Cure(text, lambda X: np.delete(np.asarray(X), parts, axis=1))]
+    return (
+        f"They lie in {listed(names, len(parts), noun)}. Fill them in, or leave that out. For the "
+        f"latter, pass np.delete(np.asarray(X), {_places(parts)}, axis=1)."
+    )
 
 
-def _matrix_gaps_advice(where: Array) -> tuple[str, list[Cure]] | None:
-    """``_gaps_advice`` for gaps that make up variables, a triangle or the diagonal."""
+def _matrix_gaps_advice(where: Array, are_infinite: bool) -> str:
+    """The advice for gaps that make up variables, a triangle or the diagonal; else nothing."""
     n, diagonal = len(where), np.eye(len(where), dtype=bool)
-    unit = f"np.eye({n}, dtype=bool)"
+    unit, lower = f"np.eye({n}, dtype=bool)", np.tri(n, k=-1, dtype=bool)
     if np.array_equal(where, diagonal):
-        return "They lie on the diagonal.", [
-            Cure("If that is the infinite Fisher's z of 1, pass np.tanh(X).", np.tanh),
-            Cure(f"For correlations, pass np.where({unit}, 1, X).", partial(np.where, diagonal, 1)),
-            Cure(
-                f"For their Fisher's z, pass np.where({unit}, 1, np.tanh(X)).",
-                lambda X: np.where(diagonal, 1, np.tanh(X)),
-            ),
-        ]
-    lower = np.tri(n, k=-1, dtype=bool)
+        if are_infinite:
+            return (
+                "They lie on the diagonal. If that is the infinite Fisher's z of 1, pass "
+                "np.tanh(X)."
+            )
+        return (
+            f"They lie on the diagonal. For correlations, pass np.where({unit}, 1, X). For their "
+            "Fisher's z, take np.tanh(X) first."
+        )
     for half, lost in (("np.tril(X, -1)", lower.T), ("np.triu(X, 1)", lower)):
         if np.array_equal(where & ~diagonal, lost):
             middle = f"np.eye({n})" if where[0, 0] else f"np.where({unit}, X, 0)"
-            text = f"Pass {half} + np.swapaxes({half}, -1, -2) + {middle}."
-            return "They fill one triangle.", [Cure(text)]
+            return f"They fill one triangle. Pass {half} + np.swapaxes({half}, -1, -2) + {middle}."
     is_lost = (where | diagonal).all(axis=1)
     if not is_lost.any() or is_lost.all() or where[np.ix_(~is_lost, ~is_lost)].any():
-        return None
+        return ""
     variables = np.flatnonzero(is_lost)
-    cause = (
+    return (
         f"They lie in {listed(variables, len(variables), 'variable')}, as for a parcel or a "
-        "channel without a signal."
+        "channel without a signal. To leave that out of all matrices, pass "
+        f"np.delete(np.delete(X, {_places(variables)}, -1), {_places(variables)}, -2)."
     )
-    code = f"np.delete(np.delete(X, {_places(variables)}, -1), {_places(variables)}, -2)"
-    text = f"To leave that out of all matrices, pass {code}."
-    return cause, [Cure(text, lambda X: np.delete(np.delete(X, variables, -1), variables, -2))]
 
 
 def _places(numbers: Array) -> str:

@@ -11,7 +11,7 @@ import pandas
 
 from .._reporting import warn
 
-_MOST_SHARED = 0.5  # of its entries: a column with more of X's names in it is a column of names
+_LEAST_SHARED = 0.5  # of its entries: a column with so many of X's names in it is a column of names
 _N_PROBED = 64  # entries that tell whether a column may be one of names
 
 
@@ -38,6 +38,12 @@ def _is_default(index: pandas.Index) -> bool:
 def _may_be_row_numbers(index: pandas.Index) -> bool:
     """Whether an index may be what filtering has left of a default one."""
     return index.dtype.kind in "iu" and index.name is None
+
+
+def _are_like_names(first: pandas.Index, second: pandas.Index) -> bool:
+    """Whether two indexes give each sample a name of its own, in as many levels."""
+    are_names = (each.is_unique and not _may_be_row_numbers(each) for each in (first, second))
+    return all(are_names) and first.nlevels == second.nlevels
 
 
 def _keys(labels: pandas.Index) -> list[Any]:
@@ -92,32 +98,38 @@ def _compare(
         if _is_default(rows):
             return False
         index = None
-    pairs = list(_comparable(rows, index, columns))
-    if not pairs or any(_keys(ours.labels) == _keys(theirs.labels) for ours, theirs in pairs):
-        return False
-    warn(_message(*pairs[0], name, other))
-    return True
+    for pairs in _comparable(rows, index, columns):
+        agrees = any(_keys(ours.labels) == _keys(theirs.labels) for ours, theirs in pairs)
+        if agrees and pairs[0][0].labels.is_unique:
+            return False
+        if pairs and not agrees:
+            warn(_message(*pairs[0], name, other))
+            return True
+    return False
 
 
 def _comparable(
     rows: pandas.Index, index: pandas.Index | None, columns: Mapping[Any, Any]
-) -> Iterator[tuple[_Names, _Names]]:
-    """The pairs of our names and theirs that mean the same samples, with the likeliest first."""
+) -> Iterator[list[tuple[_Names, _Names]]]:
+    """For our names, and then each of their levels, all their names that mean the same samples."""
     for ours in _with_levels(rows, index is None or index.nlevels == 1):
-        known = set(_keys(ours))
+        known, found = set(_keys(ours)), []
         for theirs in _with_levels(index, rows.nlevels == 1):
             own = set(_keys(theirs))
             # Names that repeat are those of subjects or groups, and then the same ones must occur.
             if own == known or (ours.is_unique and theirs.is_unique and own & known):
-                yield _Names(ours), _Names(theirs)
+                found.append(_Names(theirs))
         for key, values in columns.items():
-            labels = _column_of_names(values, len(rows), known)
+            labels = (
+                _column_of_names(values, ours, known)
+                if ours.is_unique or key == ours.name
+                else None
+            )
             if labels is not None:
-                yield _Names(ours), _Names(labels, key)
-    if index is not None and all(
-        each.is_unique and not _may_be_row_numbers(each) for each in (rows, index)
-    ):
-        yield _Names(rows), _Names(index)  # both name their samples, perhaps with none in common
+                found.append(_Names(labels, key))
+        if not found and index is not None and _are_like_names(rows, index):
+            found.append(_Names(index))  # both name their samples, with none in common
+        yield [(_Names(ours), each) for each in found]
 
 
 def _with_levels(index: pandas.Index | None, is_split: bool) -> list[pandas.Index]:
@@ -128,19 +140,20 @@ def _with_levels(index: pandas.Index | None, is_split: bool) -> list[pandas.Inde
     return [index, *(index.get_level_values(level) for level in range(n_levels))]
 
 
-def _column_of_names(values: Any, n_rows: int, known: set[Any]) -> pandas.Index | None:
-    """A column as an index, if it has as many distinct values as are ``known``, and most are."""
-    if not hasattr(values, "__len__") or len(values) != n_rows or hasattr(values, "npartitions"):
+def _column_of_names(values: Any, ours: pandas.Index, known: set[Any]) -> pandas.Index | None:
+    """A column as an index, if it seems to hold our names, whose keys are ``known``."""
+    if not hasattr(values, "__len__") or len(values) != len(ours) or hasattr(values, "npartitions"):
         return None
     entries = np.asarray(values.tolist() if hasattr(values, "detach") else values, object)
     if entries.ndim != 1 or known.isdisjoint(_keys(pandas.Index(entries[:_N_PROBED], object))):
         return None
     labels = pandas.Index(entries.tolist(), tupleize_cols=False)
     keys = _keys(labels)
-    # Ages or counts may happen to be some of the names. Unlike names, they repeat.
-    if len(set(keys)) < len(known) or np.mean([key in known for key in keys]) <= _MOST_SHARED:
+    if len(set(keys)) < len(known):  # ages or counts may be some of the names, but they repeat
         return None
-    return labels
+    # Row numbers overlap with any numbering of the samples, so there all must be shared.
+    least = 1 if _may_be_row_numbers(ours) else _LEAST_SHARED
+    return labels if np.mean([key in known for key in keys]) >= least else None
 
 
 def _message(ours: _Names, theirs: _Names, name: str, other: str) -> str:

@@ -62,10 +62,6 @@ def _without_time(rows: Array, with_code: bool = True) -> str:
     )
 
 
-def _with_time(X: Array) -> Array:
-    return np.column_stack([np.hypot(1, np.linalg.norm(X, axis=1)), X])
-
-
 def _common_radius(points: Array, rtol: float) -> float | None:
     """The radius of a hyperboloid that holds all the points, if there is one."""
     forms = points[:, 0] ** 2 - squared_norms(points[:, 1:])
@@ -194,7 +190,7 @@ class _HyperboloidCheck(_HyperbolicCheck):
             return []
         cures = [Cure(_use_ball(rows))] if _in_ball(rows) else []
         if rows.shape[1] == self.dim:
-            cures.append(Cure(_without_time(rows), _with_time))
+            cures.append(Cure(_without_time(rows)))
         return cures
 
 

@@ -112,7 +112,7 @@ class SphereCheck(PointCheck):
                 "If these are angles in radians, pass their cosines and sines: "
                 "np.column_stack([np.cos(X), np.sin(X)])."
             )
-            cures.append(Cure(text, lambda X: np.column_stack([np.cos(X), np.sin(X)])))
+            cures.append(Cure(text))
         if rows.shape[1:] == (2,) and (self.dim == 2 or _looks_like_degrees(rows)):
             text = f"If these are latitudes and longitudes, convert them: {_FROM_DEGREES}"
             cures.append(Cure(text, _from_degrees))
@@ -352,8 +352,7 @@ class _SimplexCheck(SphereCheck):
     def conversions(self, rows: Array) -> list[Cure]:
         short = rows.shape[1:] == (self.dim,) and rows.min() >= 0 and rows.sum(axis=1).max() <= 1
         text = "If the last part is left out, pass np.column_stack([X, 1 - np.sum(X, axis=1)])."
-        cure = Cure(text, lambda X: np.column_stack([X, 1 - np.sum(X, axis=1)]))
-        return [cure] if short and rows.sum(axis=1).min() < 0.99 else []
+        return [Cure(text)] if short and rows.sum(axis=1).min() < 0.99 else []
 
 
 class Simplex(Sphere):

@@ -23,7 +23,8 @@ from ._spans import Factor
 _FORM = "Give a right-hand side, such as 'np.log(size) * sex + place'."
 _FUNCTIONS = "Write C(x) for groups that are numbered, I(x**2) for a power, and np.sqrt(x)."
 _STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
-_WORD = r"[\w.]+"  # such a name, as R's Sepal.Length, is one token of a formula
+# A name such as R's Sepal.Length is one token. Beyond ASCII, no sign means anything in a formula.
+_WORD = r"[\w.\xa1-\U0010ffff]+"
 _NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 _OPERATORS = "+-*/:^~|%&<>=,"
 _N_PROBES = 4  # rows for each column, which show whether a factor takes each row alone

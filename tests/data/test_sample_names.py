@@ -85,6 +85,21 @@ def test_names_in_a_column(wrap, names):
     assert_allclose(linear_model(SPACE, X, "v", data).anova(), expected)
 
 
+def test_columns_that_only_look_like_names_are_quiet():
+    kept = np.delete(np.arange(N + 2), [5, 17])
+    data = pd.DataFrame({"id": kept + 1, "dose": np.arange(N) % 2})
+    for index in (kept, np.arange(N) // 20):  # what a filter has left, and classes
+        assert linear_model(SPACE, pd.DataFrame(Y, index), "dose", data).anova()["df"]["dose"] == 1
+
+
+def test_one_level_that_agrees_does_not_hide_another():
+    data = pd.DataFrame({"visit": np.arange(N) % 4, "subject": IDS[np.arange(N) // 4]})
+    X = pd.DataFrame(Y, pd.MultiIndex.from_frame(data))
+    linear_model(SPACE, X, "visit", data)
+    with pytest.warns(UserWarning, match="column 'subject'.*row 0"):
+        linear_model(SPACE, X, "visit", data.assign(subject=np.roll(data["subject"], 4)))
+
+
 def test_the_columns_of_a_dict_must_agree_with_each_other():
     data = {"a": pd.Series(GROUP, IDS[:N]), "b": pd.Series(Y[::-1, 0], IDS[ORDER])}
     with pytest.warns(UserWarning, match=r"data\['b'\] has the index of data\['a'\]"):

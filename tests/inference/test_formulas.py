@@ -80,6 +80,13 @@ def test_no_name_of_a_column_or_a_level_matters(names):
     assert_allclose(model.predict(data), expected.predict(DATA))
 
 
+@pytest.mark.parametrize("name", ["आयु", "µ", "m²", "1st", "class"])
+def test_a_word_of_any_script_may_stand_bare(name):
+    table = flat(f"{name} + np.log({name})", {name: AGE}).anova()
+    assert table.index[0] == name
+    assert_allclose(table, flat("age + np.log(age)").anova())
+
+
 def test_levels_in_a_formula_and_dotted_names_are_text():
     data = {"Sepal.Length": AGE, "g": np.where(SITE == "y", "a`|)", "__b")}
     model = flat("np.log(Sepal.Length) + C(g == 'a`|)') + Q('Sepal.Length')", data)
