@@ -260,7 +260,7 @@ class LinearModel:
         -------
         object
             Its ``levels`` are a list, of tuples for an interaction. Its ``points`` have the shape
-            (n_levels, *space.shape), and its ``term`` is the name in the table.
+            ``(n_levels, *space.shape)``, and its ``term`` is the name in the table.
         """
         return effect_of(self._study, self._study.design.term_named(term))
 
