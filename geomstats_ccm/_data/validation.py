@@ -70,12 +70,21 @@ class Checker:
         is_whole = self.data is not None and not self.is_single
         data = self.data if is_whole else faults.points  # which then stand in for it
         trial = Trial(data, self.space, self.space_name, self.tol)
-        note = code_note("np.asarray(X)[None]" if self.is_single else conversion_of(data))
-        if self.name not in ("X", "point", "reference"):
-            as_row = f" as one row: np.asarray({self.name})[None]" if not is_whole else ""
-            note = f"Here X is {self.name}{as_row}. {note * is_whole}".rstrip()
         with np.errstate(all="ignore"):
-            raise ValueError(fault_message(trial, self.space, self.name, faults, n_rows, note))
+            message = fault_message(trial, self.space, self.name, faults, n_rows, self._code_note())
+        raise ValueError(message)
+
+    def _code_note(self) -> str:
+        """What a user must know before running the code of some advice, which is written for X."""
+        if self.data is None:  # a base point, or a block on one of Dask's workers
+            is_named_x = self.name in ("X", "point", "reference")
+            return (
+                ""
+                if is_named_x
+                else f"Here X is {self.name} as one row: np.asarray({self.name})[None]."
+            )
+        note = code_note("np.asarray(X)[None]" if self.is_single else conversion_of(self.data))
+        return note if self.name == "X" else f"Here X is {self.name}. {note}".rstrip()
 
     def checked(self, block: Array, start: int = 0) -> Array:
         """The block in float64, if all its rows are points."""

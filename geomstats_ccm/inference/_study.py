@@ -237,11 +237,8 @@ class Study:
         if not is_symmetric(space):
             return without(self.model, self._responses)
         logs = self.logs.as_dense()
-        return (
-            Regression(np.zeros(space.dim), self.model.T @ logs)
-            .residuals(space, logs, self.model)
-            .carried
-        )
+        linearized = Regression(np.zeros(space.dim), self.model.T @ logs)
+        return linearized.residuals(space, logs, self.model).carried
 
 
 class ExactStudy(Study):
