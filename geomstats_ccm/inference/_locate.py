@@ -18,7 +18,8 @@ from ._study import Study
 # 28 correlations rises from 0.5 to 0.8, eleven such entries change.
 CONNECTED = ("covariance", "correlation")
 _WRAPPING = ("angles", "rotation")  # kinds whose columns jump by a full turn
-_FAR_MORE_SPREAD = 1.0  # the inflation from which false parts are found in over a tenth of studies
+# About the inflation of 8 rows that spread twice as far as 32, for which a tenth of studies err.
+_FAR_MORE_SPREAD = 1.0
 
 
 def locate(study: Study, term: str, names: Any) -> pandas.DataFrame:
