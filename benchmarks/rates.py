@@ -373,6 +373,8 @@ def main() -> None:
             flags(n_fewer),
         ),
     }
+    if not set(arguments.only or ()) <= set(tables):
+        parser.error(f"--only takes some of {', '.join(tables)}")
     for name, (title, header, rows) in tables.items():
         if name in (arguments.only or tables):
             table(title, header, rows)

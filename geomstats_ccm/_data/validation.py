@@ -222,6 +222,10 @@ class Weights(NamedTuple):
     total: float
     n_samples: float  # how many observations the rows stand for
 
+    def n_observations(self, n_rows: int) -> int:
+        """The count that limits the number of components."""
+        return max(n_rows, int(self.n_samples))
+
 
 def checked_weights(weights: Any, X: Any, n_rows: int, name: str = "sample_weight") -> Weights:
     if weights is None:

@@ -8,6 +8,7 @@ from geomstats.geometry.poincare_half_space import PoincareHalfSpace
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.containers import ROUNDINGS, precision_of, to_backend
+from .._data.validation import checked_weights
 from .._estimator.options import check_n_components
 from .._geometry.matrices import Array, not_finite
 from ..estimators import ConstantCurvaturePGA, LinearizedPGA
@@ -169,8 +170,12 @@ class IwasawaPGA(Transformer):
         ).set_output(transform="default")
         pga.fit(diagonal, sample_weight=sample_weight)
         if free.shape[1]:
+            weights = checked_weights(sample_weight, free, len(free))
             check_n_components(
-                self.n_free_components, free.shape[1], len(free), "n_free_components"
+                self.n_free_components,
+                free.shape[1],
+                weights.n_observations(len(free)),
+                "n_free_components",
             )
             pca = LinearizedPGA(Euclidean(free.shape[1]), self.n_free_components)
             pca.set_output(transform="default").fit(free, sample_weight=sample_weight)

@@ -56,10 +56,10 @@ class _NeutralFormula:
         if token["column"] is not None:
             return self._named(self.columns, token["column"], token[0])
         if token["q"]:
-            name = ast.literal_eval(token["q"])
+            name = _value_of(token["q"])
             return self._named(self.columns, name, f"Q({name!r})")
         if token["string"]:
-            value = ast.literal_eval(token["string"])
+            value = _value_of(token["string"])
             return self._named(self.strings, value, repr(value))
         word, use = token["word"], token["use"] or ""
         head, dot, rest = word.partition(".")
@@ -85,6 +85,17 @@ class _NeutralFormula:
     def restored(self, code: str) -> str:
         """Some of the code, or a message about it, in the user's own words."""
         return re.sub(rf"{self._prefix}\d+_", lambda found: self.written[found[0]], code)
+
+
+def _value_of(string: str) -> str:
+    """The text that a formula's quoted string stands for."""
+    try:
+        return str(ast.literal_eval(string))
+    except SyntaxError as error:
+        raise ValueError(
+            f"The formula's string {string} cannot be read: {error.msg}. It is read as in Python, "
+            "so write a backslash twice, and a line break as \\n."
+        ) from error
 
 
 def _refuse_bare_names(formula: str, names: Collection[str], quotes: list[tuple[int, int]]) -> None:
@@ -233,8 +244,8 @@ def parse(formula: Any, columns: Collection[Any], has_subjects: bool = False) ->
 
     if not isinstance(formula, str):
         raise TypeError(f"formula must be a string, not {type(formula).__name__}. {_FORM}")
+    neutral = _NeutralFormula(formula, {each for each in columns if isinstance(each, str)})
     try:
-        neutral = _NeutralFormula(formula, {each for each in columns if isinstance(each, str)})
         _refuse_misreadings(formula, neutral, has_subjects)
         parsed = list(formulaic.Formula(neutral.code))
     except (FormulaicError, SyntaxError) as error:

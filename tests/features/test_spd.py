@@ -58,6 +58,14 @@ def test_every_reconstruction_is_spd():
     assert np.linalg.eigvalsh(rebuilt).min() > 0
 
 
+def test_whole_weights_count_as_rows_for_the_free_components():
+    X = matrices(4)[:3]
+    with pytest.warns(UserWarning, match="span 2 directions"):
+        assert IwasawaPGA(1, 4).fit(X, sample_weight=[2, 2, 2]).n_free_components_ == 4
+    with pytest.raises(ValueError, match="n_free_components=4 must be between 1 and 3"):
+        IwasawaPGA(1, 4).fit(X)
+
+
 @pytest.mark.parametrize("transformer", [IwasawaCoordinates(), IwasawaPGA()])
 @pytest.mark.parametrize(
     "bad, message", [([[1, 2], [2, 1]], "positive"), ([[2, 1], [0, 2]], "symm")]

@@ -260,6 +260,7 @@ def test_stored_models_still_open():
         ("sex - 1", {}, "intercept"),
         ("1", {}, "no term"),
         ("sex +* site", {}, "cannot be read"),
+        (r"I(site == 'C:\users')", {}, "cannot be read"),
     ],
 )
 def test_a_faulty_study_is_named(formula, changes, message):
