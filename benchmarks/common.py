@@ -4,6 +4,7 @@ import logging
 import os
 import platform
 import time
+import tracemalloc
 from collections.abc import Callable, Iterable, Mapping
 from importlib.metadata import version
 from pathlib import Path
@@ -48,6 +49,15 @@ def median_times(jobs: Mapping[str, Callable[[], Any]], rounds: int = 5) -> dict
                 turn.append(time.perf_counter() - start)
             times[name] += turn[1:] or turn
     return {name: float(np.median(each)) for name, each in times.items()}
+
+
+def peak_bytes(job: Callable[[], Any]) -> int:
+    """The most memory that one call has allocated at a time."""
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def duration(seconds: float) -> str:

@@ -91,21 +91,16 @@ DESIGNS: dict[str, Design] = {
 
 def findings(design: Design, seed: int) -> list[bool]:
     """Whether the linearized model finds ``g``; and the exact one's table, pair and any part."""
+    study = design(np.random.default_rng(seed))
+    arguments = study.space, study.X, study.formula, study.data
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         linearized, exact = (
-            linear_model(
-                *_arguments(design, seed), method=method, n_resamples=N_RESAMPLES, random_state=seed
-            )
+            linear_model(*arguments, method=method, n_resamples=N_RESAMPLES, random_state=seed)
             for method in ("linearized", "exact")
         )
         p_values = [each.anova()["p_value"]["g"] for each in (linearized, exact)]
         p_values += [each("g")["p_value"].min() for each in (exact.pairwise, exact.locate)]
     return [each <= LEVEL for each in p_values]
-
-
-def _arguments(design: Design, seed: int) -> tuple[Any, ...]:
-    study = design(np.random.default_rng(seed))
-    return study.space, study.X, study.formula, study.data
 
 
 def real_designs(folder: Path | None) -> Iterator[tuple[str, Design]]:

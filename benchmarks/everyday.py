@@ -5,7 +5,6 @@ import multiprocessing
 import sys
 import tempfile
 import time
-import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -27,7 +26,7 @@ from sklearn.decomposition import PCA
 from geomstats_ccm import PGA, ConstantCurvaturePGA
 
 from . import data
-from .common import announce, duration, quiet, table
+from .common import announce, duration, peak_bytes, quiet, table
 
 Job = Callable[[Any], Any]
 
@@ -143,10 +142,7 @@ def growth() -> Iterator[list[Any]]:
             start = time.perf_counter()
             ours("spd", 5, X)
             seconds = time.perf_counter() - start
-            tracemalloc.start()
-            ours("spd", 5, X)
-            peak = tracemalloc.get_traced_memory()[1]
-            tracemalloc.stop()
+            peak = peak_bytes(partial(ours, "spd", 5, X))
             row += [f"{len(X):,}", duration(seconds), f"{peak / X.nbytes:.1f}"]
         yield row
 

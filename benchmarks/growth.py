@@ -1,7 +1,6 @@
 """Time and peak memory of ``fit`` as rows, or the columns of wide data, grow tenfold."""
 
 import argparse
-import tracemalloc
 from functools import partial
 from typing import Any
 
@@ -11,7 +10,7 @@ from matplotlib.figure import Figure
 
 from geomstats_ccm import ConstantCurvaturePGA
 
-from .common import announce, cloud, duration, median_times, table
+from .common import announce, cloud, duration, median_times, peak_bytes, table
 
 # A title, the sizes, and what makes the space, the number of points, the axes and the radius.
 SERIES: list[tuple[str, list[int], Any]] = [
@@ -26,10 +25,7 @@ def _measure(space: Any, n: int, k: int, radius: float) -> tuple[float, float, f
     X = cloud(space, n, radius)
     fit = partial(ConstantCurvaturePGA(space, k).fit, X)
     seconds = median_times({"fit": fit}, rounds=3)["fit"]
-    tracemalloc.start()
-    fit()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    peak = peak_bytes(fit)
     return seconds, peak / 1e6, X.nbytes / 1e6
 
 

@@ -5,10 +5,9 @@ import os
 import subprocess
 import sys
 import tempfile
-import tracemalloc
 from collections.abc import Iterator
 from functools import partial
-from itertools import chain, product
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,7 @@ from sklearn.preprocessing import normalize
 from geomstats_ccm.inference import linear_model
 
 from . import data
-from .common import announce, duration, table
+from .common import announce, duration, peak_bytes, table
 from .everyday import Job, first_calls
 
 # geomstats takes its backend at import, so each fit of the arc is a program of its own.
@@ -85,15 +84,7 @@ def of_arc(n_rows: int, rows: Any) -> Any:
     return linear_model("sphere", rows[:n_rows, 1:], "time + group", columns, method="exact")
 
 
-def _peak_bytes(job: Job, X: Any) -> int:
-    tracemalloc.start()
-    job(X)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
-def cases(folder: Path | None, rounds: int) -> Iterator[list[str]]:
+def cases(folder: Path | None, rounds: int, with_geomstats: bool) -> Iterator[list[str]]:
     try:
         X = np.load(data.found(folder, "motor_imagery.npy"))
         labels = pd.read_csv(data.found(folder, "motor_imagery_labels.csv"))
@@ -105,8 +96,10 @@ def cases(folder: Path | None, rounds: int) -> Iterator[list[str]]:
     X, jobs = arc(50_000), [partial(of_arc, n_rows) for n_rows in (50_000, 5000)]
     own, other = first_calls(jobs, X, rounds)
     yield ["a model of 50,000 rows in S^50", duration(own), "5,000 rows", f"{own / other:.2g}"]
-    own, other = (_peak_bytes(job, X) for job in jobs)
+    own, other = (peak_bytes(partial(job, X)) for job in jobs)
     yield ["its memory", f"{own / 1e6:.0f} MB", "5,000 rows", f"{own / other:.2g}"]
+    if with_geomstats:
+        yield beside_geomstats(rounds)
 
 
 def main() -> None:
@@ -116,8 +109,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="leave out geomstats' own fits")
     arguments = parser.parse_args()
     announce()
-    rivals = (beside_geomstats(arguments.rounds) for _ in range(not arguments.quick))
-    rows = chain(cases(arguments.data, arguments.rounds), rivals)
+    rows = cases(arguments.data, arguments.rounds, with_geomstats=not arguments.quick)
     table("first call", ["job", "time", "against", "ratio"], rows)
 
 

@@ -3,7 +3,6 @@
 import argparse
 import cProfile
 import sys
-import tracemalloc
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -17,7 +16,7 @@ from sklearn.decomposition import PCA, TruncatedSVD
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA
 
 from . import data
-from .common import announce, cloud, duration, median_times, name_of, table
+from .common import announce, cloud, duration, median_times, name_of, peak_bytes, table
 
 # The space, its dimension, points, axes and the root-mean-square radius.
 CASES = [
@@ -47,10 +46,7 @@ def sparse_rows(rounds: int) -> Iterator[Row]:
         for kind in (ConstantCurvaturePGA, LinearizedPGA):
             fit, svd = partial(kind("sphere", k).fit, X), TruncatedSVD(k, algorithm="arpack")
             ours, theirs = median_times({"ours": fit, "svd": partial(svd.fit, X)}, rounds).values()
-            tracemalloc.start()
-            fit()
-            peak = tracemalloc.get_traced_memory()[1]
-            tracemalloc.stop()
+            peak = peak_bytes(fit)
             times = [
                 duration(ours),
                 duration(theirs),

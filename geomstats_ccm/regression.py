@@ -1,5 +1,6 @@
 """Geodesic regression, as a drop-in for geomstats'. Pickles name its class by this module."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,8 +15,8 @@ from ._data.sample_names import warn_if_misaligned
 from ._data.validation import check_names, checked_weights, record_names
 from ._estimator.persistence import PlainPickle
 from ._estimator.sample import Logs, Sample, check_same_columns, read_sample
-from ._geometry.curvature import EPS, TINY
-from ._geometry.matrices import Array, dense, not_finite, squared_norms
+from ._geometry.curvature import TINY
+from ._geometry.matrices import Array, column_units, dense, not_finite, squared_norms
 from ._mean.regression import Regression, regress
 from ._reporting import RowError, refuse_rows
 from ._spaces.descriptions import make_space
@@ -147,9 +148,7 @@ class GeodesicRegression(PlainPickle, RegressorMixin, geodesic_regression.Geodes
         # One geodesic is the same from any of its points, and easiest to find from its middle.
         centre = weighted_mean if is_single else at_intercept
 
-        logs = Sample(sample.description, sample.space, sample.points[kept], None).logs(
-            any_mean=True
-        )
+        logs = replace(sample, points=sample.points[kept]).logs(any_mean=True)
         to_basis = _orthonormalising(covariates[kept], centre, shares)
         offset, slopes = regress(
             logs.space, logs.as_dense(), (covariates[kept] - centre) @ to_basis, shares
@@ -278,13 +277,11 @@ def _orthonormalising(covariates: Array, centre: Array, shares: Array) -> Array:
 
     A combination of them that is constant is left out, so it gets no slope.
     """
-    offsets = covariates - shares @ covariates
-    ranges = np.abs(offsets).max(axis=0)
-    varies = ranges > 8 * EPS * np.abs(covariates).max(axis=0)
-    if not varies.any():
+    mean, roots = shares @ covariates, np.sqrt(shares)[:, None]
+    units = column_units(covariates, mean)
+    if np.isinf(units).all():
         raise ValueError("X is the same in all rows that have weight, so it has no slope to fit.")
-    units, roots = np.where(varies, ranges, np.inf), np.sqrt(shares)[:, None]
-    _, values, turn = np.linalg.svd(roots * offsets / units, full_matrices=False)
+    _, values, turn = np.linalg.svd(roots * (covariates - mean) / units, full_matrices=False)
     varying = turn[values > _DEPENDENT * values[0]].T / units[:, None]
     _, values, turn = np.linalg.svd(roots * (covariates - centre) @ varying, full_matrices=False)
     return varying @ turn.T / values

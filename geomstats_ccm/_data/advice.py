@@ -13,13 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._geometry.matrices import Array, dense, not_finite
+from .._geometry.matrices import Array, not_finite
 from .._reporting import Cure, listed
 from .._spaces.contract import ROUGHLY, Fault, Space
 from .._spaces.flat import is_square
 from .containers import column_labels, looks_sparse
-from .sources import as_float, source_of
-from .trial import Trial
+from .trial import Trial, dense_floats
 
 N_EXAMINED = 32  # faulty rows of a block, from which a cause is sought
 _OVERFLOWING = 1e150
@@ -200,7 +199,7 @@ def shape_advice(trial: Trial, space: Space, rows: Any) -> str:
         return f"It has 0 feature(s) (shape={rows.shape}) while a minimum of 1 is required."
     layouts = [*_reorderings(rows.ndim), *_reshapings(rows.shape, space.shape)]
     readings = [replace(trial, may_resize=False).working(layouts, only_first=True)]
-    some = as_float(dense(source_of(rows[:N_EXAMINED]).load()[0]))
+    some = dense_floats(rows[:N_EXAMINED])
     other = space.check.resized(rows.shape[1:])
     other = other if other is not None and other.rank > 0 else None
     with np.errstate(all="ignore"):

@@ -69,17 +69,17 @@ class Trial:
         if size <= _MOST_ENTRIES:
             yield self.data, ""
             fallback = "X.toarray()" if looks_sparse(self.data) else "np.asarray(X, dtype=float)"
-            yield _loaded(rows), conversion or fallback
+            yield dense_floats(rows), conversion or fallback
             return
         array = rows.array if isinstance(rows, OnDisk) else rows.matrix if is_sparse(rows) else rows
         for axis, length in enumerate(rows.shape):
             if size // length * _N_SLICES <= _MOST_ENTRIES:
                 slices = array[(slice(None),) * axis + (slice(_N_SLICES),)]
-                yield (slices if is_sparse(rows) else _loaded(slices)), conversion
+                yield (slices if is_sparse(rows) else dense_floats(slices)), conversion
 
     def _space_of(self, result: Any) -> Space:
         """The space whose points most rows of a result are. Any other result raises an error."""
-        points, space = _loaded(result), self.space
+        points, space = dense_floats(result), self.space
         if self.space_name is not None:
             space = make_space(
                 describe_named(self.space_name, points.shape, np.iscomplexobj(points))
@@ -93,7 +93,7 @@ class Trial:
         return space
 
 
-def _loaded(data: Any) -> Array:
+def dense_floats(data: Any) -> Array:
     """Data in any container as a dense array in double precision."""
     if not (is_sparse(data) or isinstance(data, OnDisk)):
         data = numeric(data, "X", sparse_allowed=True, complex_allowed=True)

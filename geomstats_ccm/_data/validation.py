@@ -77,12 +77,9 @@ class Checker:
     def _code_note(self) -> str:
         """What a user must know before running the code of some advice, which is written for X."""
         if self.data is None:  # a base point, or a block on one of Dask's workers
-            is_named_x = self.name in ("X", "point", "reference")
-            return (
-                ""
-                if is_named_x
-                else f"Here X is {self.name} as one row: np.asarray({self.name})[None]."
-            )
+            if self.name in ("X", "point", "reference"):
+                return ""
+            return f"Here X is {self.name} as one row: np.asarray({self.name})[None]."
         note = code_note("np.asarray(X)[None]" if self.is_single else conversion_of(self.data))
         return note if self.name == "X" else f"Here X is {self.name}. {note}".rstrip()
 

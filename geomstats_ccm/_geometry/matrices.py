@@ -40,6 +40,12 @@ def normalized(rows: Array) -> Array:
     return rows / np.sqrt(squared_norms(rows))[:, None]
 
 
+def column_units(columns: Array, origin: Any) -> Array:
+    """How far each column gets from its origin; infinity, if that is only rounding."""
+    ranges = np.abs(columns - origin).max(axis=0)
+    return np.where(ranges > 8 * np.finfo(float).eps * np.abs(columns).max(axis=0), ranges, np.inf)
+
+
 def scaled(rows: Matrix, factors: Array) -> Matrix:
     return (
         rows.scaled(factors)

@@ -132,7 +132,6 @@ def _descended(cost: _Cost, start: Array, max_iter: int) -> tuple[Array, int]:
         )
     if length == 0:  # as on a flat space
         return start, 0
-    first_step = min(
-        length / 2, value**0.5
-    )  # Newton's in flat space, and no longer than a residual
+    # Newton's step in flat space, and no longer than a residual.
+    first_step = min(length / 2, value**0.5)
     return minimize_lbfgs(cost, start, max_iter, _LEAST_GAIN, first_step)[1:3]

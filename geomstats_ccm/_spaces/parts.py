@@ -12,6 +12,8 @@ from scipy import sparse
 
 from .._geometry.matrices import Array
 
+# Kinds of points that are matrices of variables, in which each pair of them has a connection.
+CONNECTED = ("covariance", "correlation")
 _ROUNDING = 1e-12  # relative: entries that differ by less are equal
 _ASYMMETRY = 1e-6  # relative: what a numerical log may leave in a symmetric matrix
 _N_PROBES = 3  # random vectors, which show what holds for all vectors

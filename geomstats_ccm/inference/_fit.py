@@ -61,9 +61,11 @@ class Fit:
         return logs - self.vectors(rows)
 
 
-def linearized_fit(logs: Logs, columns: Array, whitened: Callable[[Array], Array]) -> Fit:
-    """The fit by generalised least squares, with this whitening of the rows."""
-    basis, to_basis, _ = Decomposition.of(whitened(columns), span(columns).shape[1])
+def linearized_fit(
+    logs: Logs, columns: Array, decomposition: Decomposition, whitened: Callable[[Array], Array]
+) -> Fit:
+    """The fit by generalised least squares. ``decomposition`` is that of the whitened columns."""
+    basis, to_basis, _ = decomposition
     # The whitening is a symmetric matrix, so we apply it to the narrow basis and not to the logs.
     slopes, centre = whitened(basis).T @ logs.vectors, columns.mean(axis=0)
     return Fit(logs.space, centre, to_basis, Regression(centre @ to_basis @ slopes, slopes))

@@ -9,14 +9,11 @@ from .._geometry.curvature import EPS, TINY
 from .._geometry.matrices import Array
 from .._geometry.matrix_functions import unit_diagonal
 from .._reporting import warn
-from .._spaces.parts import Parts, parts_of_symmetric
+from .._spaces.parts import CONNECTED, Parts, parts_of_symmetric
 from ._spans import without
 from ._spread import inflation, row_spreads
 from ._study import Study
 
-# Kinds of points whose parts are connections. An entry of a matrix logarithm is none: when one of
-# 28 correlations rises from 0.5 to 0.8, eleven such entries change.
-CONNECTED = ("covariance", "correlation")
 _WRAPPING = ("angles", "rotation")  # kinds whose columns jump by a full turn
 # About the inflation of 8 rows that spread twice as far as 32, for which a tenth of studies err.
 _FAR_MORE_SPREAD = 1.0
@@ -25,10 +22,13 @@ _FAR_MORE_SPREAD = 1.0
 def locate(study: Study, term: str, names: Any) -> pandas.DataFrame:
     """The table of ``LinearModel.locate``."""
     space, tested = study.logs.space, study.term_span(term).tested
+    # An entry of a matrix logarithm is no connection: when one of 28 correlations rises from 0.5 to
+    # 0.8, eleven such entries change.
     if space.point_kind in CONNECTED:
-        parts = _connections(study.points(), space.point_kind == "covariance")
+        values = _correlations_and_log_variances(study.points())
+        parts = _connections(values, space.point_kind == "covariance")
     else:
-        parts = space.entries_by_part(study.null_vectors(tested), study.logs.base)
+        values, parts = None, space.entries_by_part(study.null_vectors(tested), study.logs.base)
     index = _named(parts.named(study.columns, space.shape), names, space.shape)
     parts = parts._replace(entries=study.whitened(parts.entries))
     _warn_of_spread(study, term, tested, parts)
@@ -38,7 +38,7 @@ def locate(study: Study, term: str, names: Any) -> pandas.DataFrame:
         "share": squares / (squares.sum() + TINY),
         "p_value": p_values,
         "q_value": q_values,
-        "effect": _effects(study, term, tested, parts.labels),
+        "effect": _effects(study, term, tested, parts.labels, values),
     }
     return pandas.DataFrame(columns, index)
 
@@ -49,25 +49,31 @@ def _correlations_and_log_variances(matrices: Array) -> Array:
     return np.where(np.eye(matrices.shape[1]), 2 * np.log(deviations)[:, None], correlations)
 
 
-def _connections(matrices: Array, with_variances: bool) -> Parts:
-    """Fisher's z of each correlation, or of a coherency's modulus along its phase."""
-    values = _correlations_and_log_variances(matrices)
+def _connections(values: Array, with_variances: bool) -> Parts:
+    """Fisher's z of each correlation, or of a coherency's modulus along its phase.
+
+    ``values`` are ``_correlations_and_log_variances``.
+    """
     moduli = np.clip(np.abs(values), EPS, 1 - EPS)
-    stretches = np.where(np.eye(matrices.shape[1]), 1, np.arctanh(moduli) / moduli)
+    stretches = np.where(np.eye(values.shape[1]), 1, np.arctanh(moduli) / moduli)
     return parts_of_symmetric(values * stretches, with_variances)
 
 
-def _effects(study: Study, term: str, tested: Array, labels: pandas.Index) -> Array:
-    """Each part's change for one unit of the term, or its length if it has several numbers."""
+def _effects(
+    study: Study, term: str, tested: Array, labels: pandas.Index, values: Array | None
+) -> Array:
+    """Each part's change for one unit of the term, or its length if it has several numbers.
+
+    ``values`` are the rows' ``_correlations_and_log_variances``, if the parts are connections.
+    """
     column = study.design.single_column(term)
     if column is None or tested.shape[1] > 1:
         return np.full(len(labels), np.nan)
     # These weights of the rows give the column's coefficient, after the terms beside it.
     weights = study.whitened(tested)[:, 0]
-    weights /= weights @ (column - column.mean())
+    weights = weights / (weights @ (column - column.mean()))
     space, base = study.logs.space, study.logs.base
-    if space.point_kind in CONNECTED:
-        values = _correlations_and_log_variances(study.points())
+    if values is not None:
         return _of_pairs(np.tensordot(weights, values, 1), labels)
     if labels.name == "column" and space.point_kind not in _WRAPPING:
         return (weights @ study.points())[labels]

@@ -147,6 +147,7 @@ def outliers_of(
 
 
 def _with_new_rows(known: Sample, new: Sample) -> Sample:
+    """The sample of the known rows, and then the new ones."""
     parts = [known.points, new.points]
     return replace(
         known, points=stacked(parts if all(map(is_sparse, parts)) else list(map(dense, parts)))

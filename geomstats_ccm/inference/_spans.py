@@ -6,8 +6,8 @@ import numpy as np
 import pandas
 
 from .._estimator.sample import Logs
-from .._geometry.curvature import EPS, TINY
-from .._geometry.matrices import Array
+from .._geometry.curvature import TINY
+from .._geometry.matrices import Array, column_units
 
 NOTHING = 1e-7  # what is left of a unit column below this is rounding
 LAST_ROWS = ("residual", "total")
@@ -80,8 +80,7 @@ class Factor(NamedTuple):
         if self.levels is not None:
             return 0.0, 1.0
         origin = self.values.mean(axis=0) if is_centred else 0.0
-        unit = np.abs(self.values - origin).max(axis=0)
-        return origin, np.where(unit > 8 * EPS * np.abs(self.values).max(axis=0), unit, np.inf)
+        return origin, column_units(self.values, origin)
 
     def is_constant_within(self, groups: Array) -> bool:
         if self.levels is not None:

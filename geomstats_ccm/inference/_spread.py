@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas
 from scipy import stats
+from sklearn.metrics.pairwise import euclidean_distances
 
 from .._geometry.curvature import EPS, TINY
 from .._geometry.matrices import Array, squared_norms
@@ -92,10 +93,6 @@ def _sample(subjects: Array, ranks: Array, random: np.random.Generator) -> Array
     return shuffled.groupby(subjects[shuffled]).head(_MOST_ROWS // len(chosen)).to_numpy()
 
 
-def _squared_distances(some: Array, rows: Array) -> Array:
-    return np.maximum(squared_norms(some)[:, None] + squared_norms(rows) - 2 * some @ rows.T, 0)
-
-
 def _spread(residuals: Array, model: Array, subjects: Array) -> _Spread:
     """The spread of one level's rows, in which each pair of subjects counts once."""
     present, numbers, sizes = np.unique(subjects, return_inverse=True, return_counts=True)
@@ -103,8 +100,9 @@ def _spread(residuals: Array, model: Array, subjects: Array) -> _Spread:
     size = max(BATCH_ENTRIES // len(subjects), 1)
     for some in (slice(start, start + size) for start in range(0, len(subjects), size)):
         # A fit takes this share off the squared distance between two rows' noise.
-        lost = _squared_distances(model[some], model) / 2
-        squares = _squared_distances(residuals[some], residuals) / np.maximum(1 - lost, NOTHING)
+        lost = euclidean_distances(model[some], model, squared=True) / 2
+        squares = euclidean_distances(residuals[some], residuals, squared=True)
+        squares /= np.maximum(1 - lost, NOTHING)
         totals[some] = (np.sqrt(squares) * (numbers[some, None] != numbers)) @ weights
     of_subjects, count = np.bincount(numbers, weights * totals), len(present)
     whole = of_subjects.sum() / (count * (count - 1))

@@ -30,7 +30,7 @@ def _stored_label(label: Any) -> Any:
 
 def _restored_label(stored: Any) -> Any:
     match stored:
-        case tuple() if type(stored) is tuple:
+        case tuple():
             return tuple(map(_restored_label, stored))
         case {"time": time, "unit": unit, "zone": zone}:
             stamp = pandas.Timestamp(time).as_unit(unit)

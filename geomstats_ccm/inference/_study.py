@@ -59,6 +59,7 @@ class Study:
     seed: int
     known_points: Array | None = None  # if they are at hand, and costly to get from the logs
     _fits: dict[tuple[str, ...], Fit] = field(default_factory=dict, init=False)
+    _decompositions: dict[tuple[str, ...], Decomposition] = field(default_factory=dict, init=False)
 
     @property
     def terms(self) -> list[str]:
@@ -72,21 +73,20 @@ class Study:
     def fit(self, terms: list[str]) -> Fit:
         """The fit of the design's ``columns`` for these terms."""
         if tuple(terms) not in self._fits:
-            self._fits[tuple(terms)] = self._fit_of(self.design.columns(terms))
+            self._fits[tuple(terms)] = self._fit_of(terms)
         return self._fits[tuple(terms)]
 
-    def _fit_of(self, columns: Array) -> Fit:
-        return linearized_fit(self.logs, columns, self.whitened)
+    def _fit_of(self, terms: list[str]) -> Fit:
+        columns = self.design.columns(terms)
+        return linearized_fit(self.logs, columns, self.decomposition(terms), self.whitened)
 
     def decomposition(self, terms: list[str]) -> Decomposition:
         """The decomposition of the whitened columns of these terms."""
-        columns = self.design.columns(terms)
-        return Decomposition.of(self.whitened(columns), span(columns).shape[1])
-
-    @cached_property
-    def whole(self) -> Decomposition:
-        """The ``decomposition`` of all terms."""
-        return self.decomposition(self.terms)
+        if tuple(terms) not in self._decompositions:
+            columns = self.design.columns(terms)
+            found = Decomposition.of(self.whitened(columns), span(columns).shape[1])
+            self._decompositions[tuple(terms)] = found
+        return self._decompositions[tuple(terms)]
 
     @cached_property
     def _responses(self) -> Array:
@@ -251,8 +251,8 @@ class ExactStudy(Study):
 
     method = "exact"
 
-    def _fit_of(self, columns: Array) -> Fit:
-        return exact_fit(self.logs, columns)
+    def _fit_of(self, terms: list[str]) -> Fit:
+        return exact_fit(self.logs, self.design.columns(terms))
 
     @cached_property
     def _misfit(self) -> Misfit:

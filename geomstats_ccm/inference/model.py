@@ -16,12 +16,13 @@ from .._geometry.matrices import Array, dense
 from .._reporting import listed, refuse_rows
 from .._spaces.contract import FittedBasis, centred, curvature_of
 from .._spaces.descriptions import make_space
+from .._spaces.parts import CONNECTED
 from .._spaces.products import is_symmetric
 from ._design import Design, check_design, read_variables
 from ._effect import Effect, effect_of
 from ._flips import N_RESAMPLES
 from ._formula import parse
-from ._locate import CONNECTED, locate
+from ._locate import locate
 from ._spans import anova_table
 from ._spread import compare_spread
 from ._stored import (
@@ -418,7 +419,7 @@ class LinearModel:
         study = self._study
         rows = study.design.columns(study.terms, study.design.new_factors(data))
         refuse_rows(
-            study.whole.is_unknown(rows),
+            study.decomposition(study.terms).is_unknown(rows),
             "The study has no rows with the combination of values in {} of data, so the model has "
             "no fitted point there. Fit a model without that interaction.",
         )

@@ -11,6 +11,7 @@ from .._estimator.tangent_pca import BasePGA
 from .._estimator.unwrapping import unwrapped
 from .._geometry.matrices import Array
 from .._spaces.flat import is_square
+from .._spaces.parts import CONNECTED
 from ._captions import write_all_names, write_below
 from ._common import checked_components, settle
 from ._embedding import plot_embedding
@@ -118,7 +119,7 @@ def _entry_names(model: Model, entries: Array, names: Any) -> list[str]:
     parts = shortened([f"{noun} {each}" for each in range(shape[0])] if own is None else own)
     texts = []
     for first, *others in np.transpose(np.unravel_index(entries, shape)).tolist():
-        if space.point_kind in ("covariance", "correlation"):
+        if space.point_kind in CONNECTED:
             i, j = (first, others[0]) if own is None else (parts[first], parts[others[0]])
             texts.append(f"({i}, {j})" if own is None else f"{i} – {j}" if i != j else f"{i}")
         elif len(others) == 1 and shape[1] <= len(_COORDINATES):

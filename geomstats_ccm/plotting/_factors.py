@@ -8,6 +8,7 @@ import numpy as np
 from .._geometry.curvature import TINY
 from .._geometry.matrices import Array
 from .._spaces.contract import PointKind
+from .._spaces.parts import CONNECTED
 from .._spaces.products import Product
 from ._common import GREY, PLAIN, SMALL, broken_path, new_axes, percentages
 from ._matrices import Cells, draw_heat_maps, ellipses, is_ellipse
@@ -101,7 +102,7 @@ def draw_factors(ax: Any, scene: Scene) -> Drawn:
             _draw_dials(ax, places, own[:, 0], centre[0], "", styles)
         elif factor.angles is not None:
             _draw_dials(ax, places, factor.angles, 0.0, "+", styles)
-        elif factor.kind not in ("covariance", "correlation"):
+        elif factor.kind not in CONNECTED:
             _draw_bars(ax, places, (own - centre).real.reshape(len(own), -1), styles)
         elif is_ellipse(centre):
             _draw_ellipses(ax, places, own, centre, styles)

@@ -17,10 +17,7 @@ from ._common import SMALL, STYLES, draw_disk, draw_sphere, geodesic_paths, name
 from ._marks import Entry, Layer, draw_points, layers_of, legend
 
 _MOST_ARCS = 150
-_IN_HALF_PLANE = (
-    "half-space",
-    "normal",
-)  # kinds of points whose coordinates are those of that view
+_IN_HALF_PLANE = ("half-space", "normal")  # kinds of points with the coordinates of that view
 _AXES = {"plane": ("first coordinate", "second coordinate"), "half-plane": ("position", "height")}
 
 

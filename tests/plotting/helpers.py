@@ -1,7 +1,14 @@
-"""Ways to read a figure."""
+"""Ways to read a figure, and some shapes to draw."""
 
 import matplotlib.pyplot as plt
 import numpy as np
+
+from geomstats_ccm import PGA
+from tests.helpers import everyday
+
+SPACE, SHAPES = everyday("outlines")
+FIT = PGA(SPACE, 3).fit(SHAPES)
+ILL = np.arange(40) < 15
 
 
 def all_labelled(ax, label):

@@ -16,6 +16,10 @@ from geomstats_ccm.plotting import (
 from tests import helpers
 from tests.helpers import EVERYDAY, as_correlations, everyday, normal
 from tests.plotting.helpers import (
+    FIT,
+    ILL,
+    SHAPES,
+    SPACE,
     all_labelled,
     assert_readable,
     drawn,
@@ -24,10 +28,6 @@ from tests.plotting.helpers import (
     texts,
 )
 from tests.spaces import general
-
-ILL = np.arange(40) < 15
-SPACE, SHAPES = everyday("outlines")
-FIT = PGA(SPACE, 3).fit(SHAPES)
 
 
 @pytest.mark.parametrize("name", [*EVERYDAY, *helpers.ALL_SPACES, *general.EVERY])

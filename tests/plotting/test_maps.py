@@ -17,11 +17,17 @@ from geomstats_ccm.plotting import (
 )
 from tests import helpers
 from tests.helpers import covariances, everyday, normal
-from tests.plotting.helpers import assert_readable, drawn, in_column, labelled, rows_in, texts
-
-ILL = np.arange(40) < 15
-SPACE, SHAPES = everyday("outlines")
-FIT = PGA(SPACE, 3).fit(SHAPES)
+from tests.plotting.helpers import (
+    FIT,
+    ILL,
+    SHAPES,
+    assert_readable,
+    drawn,
+    in_column,
+    labelled,
+    rows_in,
+    texts,
+)
 
 
 @pytest.mark.parametrize("name", ["outlines", "spd", "correlation", "rotations", "torus"])

@@ -12,10 +12,16 @@ from geomstats_ccm.plotting import (
     plot_modes,
 )
 from tests.helpers import as_correlations, covariances, everyday, normal, peak_bytes
-from tests.plotting.helpers import all_labelled, assert_readable, drawn, in_column, labelled, texts
-
-SPACE, SHAPES = everyday("outlines")
-FIT = PGA(SPACE, 3).fit(SHAPES)
+from tests.plotting.helpers import (
+    FIT,
+    SHAPES,
+    all_labelled,
+    assert_readable,
+    drawn,
+    in_column,
+    labelled,
+    texts,
+)
 
 
 def test_landmarks_are_joined_only_by_edges_or_along_an_outline():
