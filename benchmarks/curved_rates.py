@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.linalg import expm
+from scipy.spatial.transform import Rotation
 
 from geomstats_ccm.inference import linear_model
 
@@ -27,6 +28,7 @@ class Study(NamedTuple):
     X: Any
     data: dict[str, Any]
     formula: str
+    moved: tuple[Any, ...] = ()  # the parts whose mean a wider spread does change
 
 
 def translated(sign: int, vectors: Any, steps: Any) -> Any:
@@ -46,14 +48,57 @@ _SITES = {"site": _SITE, "g": _GROUP}
 def two_sites(sign: int, dim: int, distance: float, noise: float, random: Random) -> Study:
     vectors = noise * (1 + _GROUP[:, None]) * random.normal(size=(120, dim))
     X = translated(sign, vectors, distance * (_SITE - 0.5))
-    return Study("sphere" if sign > 0 else "hyperboloid", X, _SITES, "site + g")
+    return Study("sphere" if sign > 0 else "hyperboloid", X, _SITES, "site + g", ("x0", "x1"))
+
+
+def with_subjects(random: Random) -> Study:
+    """The sites on S⁵⁰, with subjects of two to four rows who share half of their variance."""
+    subject = np.repeat(range(60), random.integers(2, 5, 60))
+    site, group = subject >= 30, subject < 15
+    noise = random.normal(size=(60, 50))[subject] + random.normal(size=(len(subject), 50))
+    X = translated(1, 0.09 / 2**0.5 * (1 + group[:, None]) * noise, site - 0.5)
+    return Study(
+        "sphere", X, {"site": site, "g": group, "subject": subject}, "site + g", ("x0", "x1")
+    )
+
+
+def two_spheres(random: Random) -> Study:
+    """A product of two copies of S⁵⁰, in only one of which the group spreads more."""
+    tight = translated(1, 0.05 * random.normal(size=(120, 50)), _SITE - 0.5)
+    X = np.stack([two_sites(1, 50, 1, 0.09, random).X, tight], axis=1)
+    return Study("sphere", X, _SITES, "site + g")
+
+
+def nearly_uniform(random: Random) -> Study:
+    """Ten rows that nearly fill S², about the same mean as 200 tight ones."""
+    group = np.arange(210) < 10
+    X = translated(1, np.where(group, 1.2, 0.2)[:, None] * random.normal(size=(210, 2)), 0 * group)
+    return Study("sphere", X, {"g": group}, "g", ("x0",))
+
+
+def opposite(space: str, seed: int) -> bool:
+    """Whether ten rows are found that lie half a turn from 200 others."""
+    random, group = np.random.default_rng(seed), np.arange(210) < 10
+    noise = 0.2 * random.normal(size=(210, 3))
+    X = {
+        "sphere": lambda: translated(1, noise[:, :2], np.pi * group),
+        "torus": lambda: noise + np.outer(group, [np.pi, 0, 0]),
+        "rotations": lambda: (
+            Rotation.from_rotvec(np.outer(group, [np.pi, 0, 0])) * Rotation.from_rotvec(noise)
+        ).as_matrix(),
+    }[space]()
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        model = linear_model(
+            space, X, "g", {"g": group}, n_resamples=N_RESAMPLES, random_state=seed
+        )
+    return model.anova()["p_value"]["g"] <= LEVEL
 
 
 def two_sites_of_matrices(distance: float, noise: float, random: Random) -> Study:
     steps = noise * (1 + _GROUP[:, None, None]) * random.normal(size=(120, 4, 4))
     roots = np.exp(np.outer(_SITE - 0.5, [1, 1, -1, -1]) * distance / 4)
     X = roots[:, :, None] * expm((steps + steps.mT) / 2) * roots[:, None]
-    return Study("spd", X, _SITES, "site + g")
+    return Study("spd", X, _SITES, "site + g", tuple((k, k) for k in range(4)))
 
 
 def strong_effects(formula: str, random: Random) -> Study:
@@ -83,6 +128,11 @@ DESIGNS: dict[str, Design] = {
     "H¹⁰, sites 2 apart, noise 0.3": partial(two_sites, -1, 10, 2, 0.3),
     "H², 4 apart, 0.7": partial(two_sites, -1, 2, 4, 0.7),
     "S⁵⁰, 1 apart, 0.06": partial(two_sites, 1, 50, 1, 0.06),
+    "S⁵⁰, 1 apart, 0.09": partial(two_sites, 1, 50, 1, 0.09),
+    "S⁵⁰⁰, 1 apart, 0.025": partial(two_sites, 1, 500, 1, 0.025),
+    "S⁵⁰, 0.09, with subjects": with_subjects,
+    "S⁵⁰ × S⁵⁰, 0.09 in one factor": two_spheres,
+    "S², ten nearly uniform rows against 200": nearly_uniform,
     "4 × 4 SPD matrices, 4 apart, 0.4": partial(two_sites_of_matrices, 4, 0.4),
     "H³, `a + b + g`, where `g` goes with `a:b`": partial(strong_effects, "a + b + g"),
     "the same with `a * b + g`": partial(strong_effects, "a * b + g"),
@@ -93,13 +143,19 @@ def findings(design: Design, seed: int) -> list[bool]:
     """Whether the linearized model finds ``g``; and the exact one's table, pair and any part."""
     study = design(np.random.default_rng(seed))
     arguments = study.space, study.X, study.formula, study.data
+    subjects = "subject" if "subject" in study.data else None
+    options: dict[str, Any] = {
+        "subjects": subjects,
+        "n_resamples": N_RESAMPLES,
+        "random_state": seed,
+    }
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         linearized, exact = (
-            linear_model(*arguments, method=method, n_resamples=N_RESAMPLES, random_state=seed)
-            for method in ("linearized", "exact")
+            linear_model(*arguments, method=k, **options) for k in ("linearized", "auto")
         )
         p_values = [each.anova()["p_value"]["g"] for each in (linearized, exact)]
-        p_values += [each("g")["p_value"].min() for each in (exact.pairwise, exact.locate)]
+        parts = exact.locate("g")["p_value"].drop(list(study.moved), errors="ignore")
+        p_values += [exact.pairwise("g")["p_value"].min(), parts.min()]
     return [each <= LEVEL for each in p_values]
 
 
@@ -132,6 +188,11 @@ def main() -> None:
     )
     header = ["design", "linearized", "exact", "its pair", "any of its parts"]
     table("per cent of runs with p <= 0.05", header, rows)
+    found = (
+        [k, per_cent(partial(opposite, k), arguments.runs)]
+        for k in ("sphere", "torus", "rotations")
+    )
+    table("per cent of runs that find ten rows opposite 200", ["space", "found"], found)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from scipy import sparse
 from sklearn.preprocessing import normalize
 
 from geomstats_ccm import PGA
-from geomstats_ccm.inference import linear_model, permutation_anova
+from geomstats_ccm.inference import linear_model
 from geomstats_ccm.plotting import plot_embedding, plot_errors
 
 from . import data
@@ -47,7 +47,7 @@ def _as_sparse(entries: Any) -> Any:
 
 
 def wide_anova(entries: Any) -> Any:
-    return permutation_anova("sphere", _as_sparse(entries), {"group": np.arange(1000) % 2 == 0})
+    return linear_model("sphere", _as_sparse(entries), "group", {"group": np.arange(1000) % 2 == 0})
 
 
 def gram_eigenvalues(entries: Any) -> Any:
@@ -84,7 +84,7 @@ def _cases(folder: Path | None) -> Iterator[tuple[str, str, Any, list[Job]]]:
     jobs: list[Job] = [partial(in_subjects_of_four, n_rows) for n_rows in (20_000, 2000)]
     yield "`linear_model` of 20,000 rows on S^20, in subjects of four", "2,000 rows", X, jobs
     name, entries = (
-        "`permutation_anova` of 1,000 × 20,000 sparse rows",
+        "`linear_model` of 1,000 × 20,000 sparse rows",
         random.integers(20_000, size=(1000, 100)),
     )
     yield name, "their Gram matrix's eigenvalues", entries, [wide_anova, gram_eigenvalues]

@@ -10,6 +10,8 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+from formulaic import model_matrix
 from geomstats.geometry.euclidean import Euclidean
 from joblib import Parallel, delayed
 from scipy.linalg import expm
@@ -17,7 +19,7 @@ from scipy.stats import f_oneway
 from sklearn.preprocessing import normalize
 
 from geomstats_ccm import PGA
-from geomstats_ccm.inference import bootstrap_axes, find_outliers, linear_model, permutation_anova
+from geomstats_ccm.inference import bootstrap_axes, find_outliers, linear_model
 
 from .common import announce, table
 
@@ -190,18 +192,17 @@ def by_spread(design: Design, dim: int, noise: str, seed: int) -> tuple[bool, bo
     return found <= LEVEL, f_oneway(*distances).pvalue <= LEVEL
 
 
-def by_permutations(design: Design, dim: int, seed: int) -> tuple[bool, bool]:
-    """Whether ``permutation_anova`` finds an effect, and whether it warns."""
+def by_permutations(design: Design, dim: int, seed: int) -> bool:
+    """Whether permuting residuals finds an effect (Freedman and Lane), as geomorph and vegan do."""
     study = draw(design, dim, "normal", seed)
-    terms = study.data | (
-        {"subject": study.data["subject"].astype(str)} if "subject" in study.data else {}
-    )
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        found = permutation_anova(
-            Euclidean(dim), study.Y, terms, n_permutations=N_RESAMPLES, random_state=seed
-        )
-    return found["p_value"][study.term] <= LEVEL, bool(caught)
+    columns = model_matrix(study.formula, pd.DataFrame(study.data)).to_numpy(float)
+    basis = np.linalg.qr(columns)[0]  # the tested term is the last column
+    residuals = study.Y - basis[:, :-1] @ (basis[:, :-1].T @ study.Y)
+    random, rows = np.random.default_rng(seed), np.arange(len(basis))
+    orders = [rows, *(random.permutation(rows) for _ in range(N_RESAMPLES))]
+    squares = ((basis[orders].mT @ residuals) ** 2).sum(axis=2)
+    ratios = squares[:, -1] / (np.sum(residuals**2) - squares.sum(axis=1))
+    return bool(np.mean(ratios >= ratios[0]) <= LEVEL)
 
 
 def by_pairs(dim: int, seed: int) -> bool:
@@ -243,7 +244,7 @@ def test_rates(n_runs: int) -> Iterator[list[str]]:
         jobs.append([partial(by_flips, design, dim, "normal", EFFECTS[dim]) for dim in EFFECTS])
         permuted = [per_cent(partial(by_permutations, design, dim), n_runs) for dim in EFFECTS]
         flipped = [[per_cent(job, n_runs) for job in pair] for pair in jobs]
-        yield [name, *map(joined, flipped), *map(joined, np.transpose(permuted))]
+        yield [name, *map(joined, flipped), joined(permuted)]
 
 
 def part_rates(n_runs: int) -> Iterator[list[str]]:
@@ -256,11 +257,9 @@ def part_rates(n_runs: int) -> Iterator[list[str]]:
 
 
 def spread_warnings(n_runs: int) -> Iterator[list[str]]:
-    designs = EQUALLY_SPREAD | {
-        f"a lognormal covariate, with its power {power} as spread": partial(skewed_covariate, power)
-        for power in (0, 0.5, 1)
-    }
-    for name, design in designs.items():
+    for power in (0, 0.5, 1):
+        name = f"a lognormal covariate, with its power {power} as spread"
+        design = partial(skewed_covariate, power)
         jobs = [
             [partial(warnings_by_part, design, dim, each) for dim in EFFECTS] for each in NOISES
         ]
@@ -298,10 +297,9 @@ def covers_by_groups(n_groups: int, seed: int) -> bool:
     X = (
         random.normal(size=(n_groups, 4))[groups] + random.normal(size=(len(groups), 4))
     ) * variances**0.5
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        found = bootstrap_axes(
-            PGA(Euclidean(4), 1), X, groups=groups, n_resamples=100, random_state=seed
-        )
+    found = bootstrap_axes(
+        PGA(Euclidean(4), 1), X, groups=groups, n_resamples=100, random_state=seed
+    )
     return found["ratio_low"].item() <= variances[0] / variances.sum() <= found["ratio_high"].item()
 
 
@@ -333,7 +331,7 @@ def main() -> None:
     tables = {
         "tests": (
             "per cent of runs with p <= 0.05, in 3; 300 dimensions",
-            ["design", *NOISES, "power", "`permutation_anova`", "which warns"],
+            ["design", *NOISES, "power", "permuted rows"],
             test_rates(n_runs),
         ),
         "curved": (
@@ -360,7 +358,7 @@ def main() -> None:
         "groups": (
             "per cent of intervals that cover the first ratio, by the number of groups",
             ["groups", "covered"],
-            ([k, per_cent(partial(covers_by_groups, k), n_fewer)] for k in (3, 5, 10, 20, 50)),
+            ([k, per_cent(partial(covers_by_groups, k), n_runs)] for k in (3, 5, 10, 20, 50)),
         ),
         "intervals": (
             "per cent of intervals that cover the first; second; third ratio, by variances",

@@ -84,6 +84,17 @@ def of_arc(n_rows: int, rows: Any) -> Any:
     return linear_model("sphere", rows[:n_rows, 1:], "time + group", columns, method="exact")
 
 
+def of_wide_rows(method: str, X: Any) -> Any:
+    columns = {"group": np.arange(len(X)) % 2 == 0, "age": np.arange(len(X))}
+    return linear_model("sphere", X, "group + age", columns, method=method)
+
+
+def of_covariates(count: int, rows: Any) -> Any:
+    values = np.random.default_rng(0).normal(size=(count, len(rows)))
+    columns = {f"x{k}": each for k, each in enumerate(values)}
+    return linear_model("sphere", rows[:, 1:], " + ".join(columns), columns)
+
+
 def cases(folder: Path | None, rounds: int, with_geomstats: bool) -> Iterator[list[str]]:
     try:
         X = np.load(data.found(folder, "motor_imagery.npy"))
@@ -93,6 +104,11 @@ def cases(folder: Path | None, rounds: int, with_geomstats: bool) -> Iterator[li
         yield ["`motor_imagery`, label × day", duration(own), "linearized", f"{own / other:.2g}"]
     except data.Missing as reason:
         print(f"Skipping motor_imagery: {reason}")
+    X = normalize(1 + np.random.default_rng(0).normal(size=(60, 200_000)))
+    own, other = first_calls([partial(of_wide_rows, k) for k in ("exact", "linearized")], X, rounds)
+    yield ["60 rows of 200,000 columns", duration(own), "linearized", f"{own / other:.2g}"]
+    own, other = (peak_bytes(partial(of_covariates, count, arc(5000))) for count in (80, 40))
+    yield ["memory, 80 covariates on 5,000 rows", f"{own / 1e6:.0f} MB", "40", f"{own / other:.2g}"]
     X, jobs = arc(50_000), [partial(of_arc, n_rows) for n_rows in (50_000, 5000)]
     own, other = first_calls(jobs, X, rounds)
     yield ["a model of 50,000 rows in S^50", duration(own), "5,000 rows", f"{own / other:.2g}"]

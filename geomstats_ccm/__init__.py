@@ -7,7 +7,7 @@ from .projective import ProjectiveSpace
 from .regression import GeodesicRegression
 from .subspaces import HorosphericalPCA, PrincipalNestedSpheres
 
-__version__ = "1.1.0"
+__version__ = "2.0.0"
 __all__ = [
     "ConstantCurvaturePGA",
     "GeodesicEmbedding",

@@ -17,7 +17,8 @@ from ._estimator.persistence import PlainPickle
 from ._estimator.sample import Logs, Sample, check_same_columns, read_sample
 from ._geometry.curvature import TINY
 from ._geometry.matrices import Array, column_units, dense, not_finite, squared_norms
-from ._mean.regression import Regression, regress
+from ._mean.regression import Objective, Regression
+from ._mean.starts import Layout, best_fit
 from ._reporting import RowError, refuse_rows
 from ._spaces.descriptions import make_space
 from ._spaces.products import is_symmetric
@@ -36,9 +37,10 @@ class GeodesicRegression(PlainPickle, RegressorMixin, geodesic_regression.Geodes
     """The geodesic, or the geodesic surface, that lies nearest to points along their covariates.
 
     It minimises the weighted sum of the squared distances from ``y`` to
-    ``Exp(intercept_, (X - mean_) @ coef_)``, by a descent from the linearized fit, and needs no
-    automatic differentiation. That finds an arc of a whole turn, but can miss a curve that winds
-    further. For groups, subjects and tests, use `~geomstats_ccm.inference.linear_model`.
+    ``Exp(intercept_, (X - mean_) @ coef_)``, and needs no automatic differentiation. On angles,
+    rotations, poses and spheres it finds curves of up to five turns over a covariate's range, if
+    they fit clearly better than noise would. For groups, subjects and tests, use
+    `~geomstats_ccm.inference.linear_model`.
 
     Parameters
     ----------
@@ -150,9 +152,9 @@ class GeodesicRegression(PlainPickle, RegressorMixin, geodesic_regression.Geodes
 
         logs = replace(sample, points=sample.points[kept]).logs(any_mean=True)
         to_basis = _orthonormalising(covariates[kept], centre, shares)
-        offset, slopes = regress(
-            logs.space, logs.as_dense(), (covariates[kept] - centre) @ to_basis, shares
-        )
+        centred = covariates[kept] - centre
+        objective = Objective(logs.space, logs.as_dense(), centred @ to_basis, shares)
+        offset, slopes = best_fit(objective, Layout.of([], centred))
         regression = Regression(offset, to_basis @ slopes)
         intercept, coefficients = _tangents_at(logs, regression, at_intercept - centre)
         score = None

@@ -53,7 +53,7 @@ def column_of(
     numbers = _as_numbers(entries[~missing]) if categories is None else None
     if numbers is not None:
         return pandas.Series(numbers, np.flatnonzero(~missing)).reindex(range(n_rows))
-    return _as_categorical(entries, missing, categories if is_ordered else None, name)
+    return _as_categorical(entries, missing, categories, is_ordered, name)
 
 
 def _entries_of(values: Any) -> tuple[Array, list[Any] | None, bool]:
@@ -80,7 +80,8 @@ def _entries_of(values: Any) -> tuple[Array, list[Any] | None, bool]:
         return _entries_of(getattr(values, "array", values).__arrow_array__())
     if hasattr(type(values), "to_pylist"):  # Arrow
         if hasattr(values.type, "ordered"):
-            return _entries_of(values.to_pandas())
+            entries, categories, is_ordered = _entries_of(values.to_pandas())
+            return entries, categories if is_ordered else [], is_ordered
         return _entries_of(values.to_pylist())
     if hasattr(type(values), "null_count") and hasattr(type(values), "to_list"):  # polars
         entries, is_enum = _entries_of(values.to_list())[0], type(kind).__name__ == "Enum"
@@ -120,7 +121,7 @@ def _as_numbers(entries: Array) -> Array | None:
 
 
 def _as_categorical(
-    entries: Array, missing: Array, order: list[Any] | None, name: str
+    entries: Array, missing: Array, order: list[Any] | None, is_ordered: bool, name: str
 ) -> pandas.Series:
     try:
         numbers, found = pandas.factorize(entries[~missing].astype(object))
@@ -131,7 +132,7 @@ def _as_categorical(
     ranks = np.argsort([places[each] for each in labels])
     codes = np.full(len(entries), -1)
     codes[~missing] = np.argsort(ranks)[numbers]
-    return categorical(codes, [labels[each] for each in ranks], order is not None)
+    return categorical(codes, [labels[each] for each in ranks], is_ordered)
 
 
 def _sorted(labels: list[Any]) -> list[Any]:

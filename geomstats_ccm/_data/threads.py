@@ -1,5 +1,6 @@
 """Sharing the cores between BLAS and passes over blocks."""
 
+import math
 import os
 import re
 import threading
@@ -15,6 +16,8 @@ from threadpoolctl import ThreadpoolController
 
 # The interpreter lock, held between numpy's calls, leaves little to gain from more.
 _MAX_THREADS = 8
+_PIECE_ENTRIES = 2**16  # of the rows that a thread takes at a time
+_LEAST_THREADED = 2**14  # entries, below which threads cost more than they give
 _kept = threading.local()
 
 
@@ -185,3 +188,18 @@ def for_each(
             other.result()
     if errors:
         raise errors[min(errors)]
+
+
+def pieces_of(rows: Any) -> list[slice]:
+    """Slices of rows in memory, as many for each thread."""
+    n_threads = thread_count() if rows.size > _LEAST_THREADED else 1
+    n_pieces = n_threads * math.ceil(rows.size / _PIECE_ENTRIES / n_threads)
+    size = math.ceil(len(rows) / n_pieces)
+    return [slice(start, start + size) for start in range(0, len(rows), size)]
+
+
+def map_pieces(work: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
+    """The results of a function on pieces of a job, which threads share."""
+    results: list[Any] = []
+    for_each(work, pieces, results.append, thread_count() if len(pieces) > 1 else 1)
+    return results

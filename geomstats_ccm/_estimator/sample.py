@@ -17,7 +17,7 @@ from .._geometry.matrices import Array, Matrix, dense, is_sparse, squared_norms,
 from .._geometry.minimize import Settings
 from .._mean.frechet import checked_mean
 from .._pga.fitting import Base, coordinates_at, noise_floor, with_basis
-from .._pga.spectrum import span_of
+from .._pga.spectrum import Span, span_of
 from .._spaces.contract import FittedBasis, Space
 from .._spaces.descriptions import Description, make_space
 from .._spaces.pullback import image_of
@@ -51,14 +51,12 @@ class Logs(NamedTuple):
         with np.errstate(all="ignore"):
             return checked_results(self.space, self.space.exp(vectors, self.base), _TOO_FAR)
 
-    def in_span(self) -> Array:
-        """Dense vectors with the same inner products, in no more columns than they have rows."""
+    def in_span(self) -> Span:
+        """Dense vectors with the same inner products in few columns, and the way back."""
         n_rows, dim = self.vectors.shape
         side = min(n_rows, dim)
         check_memory(_N_COPIES * n_rows * side, f"The logs of {n_rows:,} rows", "Pass fewer rows.")
-        if n_rows < dim:
-            return span_of(self.vectors)[0]
-        return dense(self.vectors)
+        return span_of(self.vectors) if n_rows < dim else (dense(self.vectors), np.asarray)
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,13 @@ def normalized(rows: Array) -> Array:
     return rows / np.sqrt(squared_norms(rows))[:, None]
 
 
+def distinct_rows(rows: Array) -> tuple[Array, Array]:
+    """The different rows, and for each row the number of its own among them."""
+    as_bytes = np.ascontiguousarray(rows).view(f"V{rows.shape[1] * rows.itemsize}")[:, 0]
+    _, first, numbers = np.unique(as_bytes, return_index=True, return_inverse=True)
+    return rows[first], numbers
+
+
 def column_units(columns: Array, origin: Any) -> Array:
     """How far each column gets from its origin; infinity, if that is only rounding."""
     ranges = np.abs(columns - origin).max(axis=0)

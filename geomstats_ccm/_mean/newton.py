@@ -3,7 +3,6 @@
 Nearly all the cost is in the logs, so it pays to solve each step well: three or four passes do.
 """
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,7 +13,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from .._data.cloud import Cloud
 from .._data.rows import Block
 from .._data.sources import add
-from .._data.threads import for_each, thread_count
+from .._data.threads import map_pieces, pieces_of
 from .._geometry.matrices import Array, not_finite, squared_norms
 from .._geometry.minimize import Settings
 from .._reporting import rows_numbered_from
@@ -25,8 +24,6 @@ _PRECISION = 1e-11  # the mean log that is left, as a share of the data's spread
 _SAMPLE_PRECISION = 1e-3  # a sample's mean is no nearer than this to that of all rows
 # A step leaves about this share of the square of the mean log, so it need not be solved better.
 _QUADRATIC_ERROR = 3e-3
-_PIECE_ENTRIES = 2**16  # of the rows that a thread takes at a time
-_LEAST_THREADED = 2**14  # entries, below which threads cost more than they give
 
 Hessian = Callable[[Array], Array]
 
@@ -75,17 +72,12 @@ def _moments(block: Block) -> tuple[Any, Array]:
 
 def _on_pieces(work: Callable[[slice], Any], points: Array) -> list[Any]:
     """The results of a function on slices of the rows, which threads share."""
-    n_threads = thread_count() if points.size > _LEAST_THREADED else 1
-    n_pieces = n_threads * math.ceil(points.size / _PIECE_ENTRIES / n_threads)
-    size = math.ceil(len(points) / n_pieces)
-    results: list[Any] = []
 
-    def numbered_work(start: int) -> Any:
-        with rows_numbered_from(start):
-            return work(slice(start, start + size))
+    def numbered_work(rows: slice) -> Any:
+        with rows_numbered_from(rows.start):
+            return work(rows)
 
-    for_each(numbered_work, range(0, len(points), size), results.append, n_threads)
-    return results
+    return map_pieces(numbered_work, pieces_of(points))
 
 
 def _guess(factor: DistanceHessian, points: Array, weights: Array) -> Array:

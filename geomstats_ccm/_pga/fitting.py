@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -255,6 +255,8 @@ def _task(method: AxisMethod, rows: Rows, base: Base, request: Request) -> Task:
     wide = rows.n_rows < rows.dim and needs_matrix(rows.sparse, rows.n_rows, n_top)
     if isinstance(rows, SmallRows) and wide and rows.block.squares.any():
         coordinates, lift = span_of(rows.block.u)
+        if rows.sparse:  # their span comes from a Gram matrix, which loses digits
+            lift = partial(_orthonormal_lift, lift)
         if first is not None:
             first = lift(np.eye(coordinates.shape[1])) @ first
         rows = SmallRows(rows.curvature, replace(rows.block, u=coordinates))
@@ -269,6 +271,11 @@ def _task(method: AxisMethod, rows: Rows, base: Base, request: Request) -> Task:
         count = most_likely_count(variances, floor, request.n_samples)
     may_stop = request.fraction is not None
     return Task(rows, spectrum, count, floor, n_beyond, settings, first, may_stop, whole, lift)
+
+
+def _orthonormal_lift(lift: Callable[[Array], Array], axes: Array) -> Array:
+    lifted = lift(axes)
+    return orthonormalized(lifted, lifted[:0])
 
 
 def _n_eigenvectors(request: Request, rows: Rows, method: Method) -> int:

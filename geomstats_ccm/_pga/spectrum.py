@@ -167,9 +167,8 @@ def _sparse_span(rows: Matrix) -> Span:
     kept = values >= len(values) * EPS * values[-1]
     roots, vectors = np.sqrt(np.maximum(values[kept], TINY)), vectors[:, kept]
 
-    def lift(axes: Array) -> Array:
-        lifted = (axes / roots) @ vectors.T @ rows
-        return orthonormalized(lifted, lifted[:0])
+    def lift(coordinates: Array) -> Array:
+        return (coordinates / roots) @ vectors.T @ rows
 
     return np.ascontiguousarray(vectors * roots), lift
 

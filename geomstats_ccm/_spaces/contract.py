@@ -258,6 +258,11 @@ class Space(ABC):
         """The vectors, split over the parts of a point: by default its columns, rows or entries."""
         return parts_of_entries(partial(self.feature_derivatives, base=base), vectors)
 
+    def lengths_by_part(self, vectors: Array, base: Array) -> Array:
+        """The length of each part of each vector in the metric's unit, shape ``(n, n_parts)``."""
+        parts = self.entries_by_part(vectors, base)
+        return self.scale * np.sqrt(parts.summed(parts.entries**2))
+
     def log_copies(self, points: Array, bases: Array) -> Array:
         """``log`` for the ``m`` copies in a product, from ``(n, m, *shape)`` to ``(n, m, dim)``."""
         return np.stack([self.log(points[:, j], base) for j, base in enumerate(bases)], axis=1)
@@ -434,6 +439,10 @@ class DistanceHessian(DistanceGradient):
 
         The Hessian is the function that multiplies vectors ``(m, dim)`` by it, to a few digits.
         """
+
+    @abstractmethod
+    def mean_hessians(self, logs: Array) -> Array:
+        """For each log ``(n, dim)`` of one copy, the mean eigenvalue of that Hessian."""
 
 
 class FittedBasis(Space):

@@ -31,6 +31,7 @@ class Copies(ABC):
     numbers: Array  # (m,): the factor of the user's product that each belongs to
     columns: Array  # (m, size): the entries of each in a flattened point
     scales: Array  # (m,): the product's distances over those of each
+    units: Array  # (m,): the ``scale`` of each, which is ``scales`` without the product's weights
 
     @property
     def width(self) -> int:

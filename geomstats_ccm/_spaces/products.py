@@ -113,6 +113,14 @@ class Product(Space):
         labels = pandas.Index(self.factor_names or range(factors.max() + 1), name="factor")
         return Parts(np.hstack(entries), factors, labels)
 
+    def lengths_by_part(self, vectors: Array, base: Array) -> Array:
+        """Each factor's own lengths, such as an angle, whatever weight the product gives it."""
+        unweighted = [
+            each.joined(each.split(part) * (each.units / each.scales)[:, None])
+            for each, part in self.by_group(vectors)
+        ]
+        return super().lengths_by_part(np.hstack(unweighted), base)
+
     def to_base(self, point: Array) -> Array:
         parts = []
         for each in self.groups:
@@ -294,6 +302,7 @@ def product_of(
                     numbers=numbers.repeat(len(inner.scales)),
                     columns=own[:, inner.columns].reshape(-1, inner.columns.shape[1]),
                     scales=np.outer(factor.scale * scales[numbers], inner.scales).ravel(),
+                    units=np.tile(factor.scale * inner.units, len(numbers)),
                 )
             )
     groups = [_merged(same) for same in pieces.values()]
@@ -317,16 +326,18 @@ def _class_for(factors: list[Space]) -> type[Product]:
 
 def _alone(space: Space) -> Copies:
     kind = CurvatureCopies if isinstance(space, ConstantCurvature) else StackedCopies
-    return kind(space, np.zeros(1, int), np.arange(math.prod(space.shape))[None], np.ones(1))
+    columns = np.arange(math.prod(space.shape))[None]
+    return kind(space, np.zeros(1, int), columns, scales=np.ones(1), units=np.ones(1))
 
 
 def _merged(pieces: list[Copies]) -> Copies:
     """One group of all the copies, in the order of the factors."""
-    numbers = np.concatenate([each.numbers for each in pieces])
-    order = np.argsort(numbers, kind="stable")
-    columns = np.vstack([each.columns for each in pieces])
-    scales = np.concatenate([each.scales for each in pieces])
-    return replace(pieces[0], numbers=numbers[order], columns=columns[order], scales=scales[order])
+    order = np.argsort(np.concatenate([each.numbers for each in pieces]), kind="stable")
+    fields = {
+        name: np.concatenate([getattr(each, name) for each in pieces])[order]
+        for name in ("numbers", "columns", "scales", "units")
+    }
+    return replace(pieces[0], **fields)
 
 
 def _kind(space: Space) -> Any:

@@ -20,7 +20,7 @@ from geomstats.geometry.symmetric_matrices import SymmetricMatrices
 from geomstats.information_geometry.normal import CenteredNormalDistributions
 
 from .._geometry.curvature import EPS
-from .._geometry.matrices import Array, in_pieces, not_finite, squared_norms
+from .._geometry.matrices import Array, distinct_rows, in_pieces, not_finite, squared_norms
 from .._geometry.matrix_functions import (
     adjoint,
     composed,
@@ -334,19 +334,18 @@ class AffineSPD(DistanceHessian, ParallelTransport):
 
         return in_pieces(squares, targets, vectors)
 
-    def _seen_from(self, roots: Array, vectors: Array) -> tuple[Array, Array, Array]:
-        """The logs of the roots' squares at the exp of the vectors, in each vector's eigenbasis.
+    def _seen_from(self, roots: Array, values: Array, turns: Array) -> Array:
+        """The logs of the roots' squares at the exp of some vectors, in each vector's eigenbasis.
 
-        The vectors' eigenvectors follow, and the half gaps between their eigenvalues.
+        The vectors are given by their eigenvalues and eigenvectors.
         """
-        values, turns = np.linalg.eigh(self._unpack(vectors))
         whitener = adjoint(turns) * np.exp(np.clip(values, -300, 300) / -2)[:, :, None]
-        logs = composed(*log_eigh_of_square(whitener @ roots, with_vectors=True))
-        return logs, turns, half_gaps(values)
+        return composed(*log_eigh_of_square(whitener @ roots, with_vectors=True))
 
     def squared_distance_with_gradient(self, targets: Array, vectors: Array) -> tuple[Array, Array]:
         def both(targets: Array, vectors: Array) -> tuple[Array, Array]:
-            logs, turns, gaps = self._seen_from(self._roots(targets), vectors)
+            values, turns = np.linalg.eigh(self._unpack(vectors))
+            logs, gaps = self._seen_from(self._roots(targets), values, turns), half_gaps(values)
             squares = squared_norms(logs.reshape(len(logs), -1).view(float))
             return squares, -2 * self._pack(turns @ (logs * sinhc(gaps)) @ adjoint(turns))
 
@@ -358,12 +357,19 @@ class AffineSPD(DistanceHessian, ParallelTransport):
         def residuals(offset: Array, vectors: Array) -> Residuals:
             whitener = matrix_exp(self._unpack(offset[None] / -2))
 
-            def of_some(roots: Array, vectors: Array) -> tuple[Array, ...]:
-                seen, turns, gaps = self._seen_from(whitener @ roots, vectors)
-                fields = seen, seen * sinhc(gaps), seen * np.cosh(gaps)
-                return tuple(self._pack(turns @ each @ adjoint(turns)) for each in fields)
+            # A design of groups has only a few different rows, so each is decomposed once.
+            distinct, numbers = distinct_rows(vectors)
+            values, turns = np.linalg.eigh(self._unpack(distinct))
+            stretches = sinhc(half_gaps(values)), np.cosh(half_gaps(values))
 
-            return Residuals(*in_pieces(of_some, roots, vectors))
+            def of_some(roots: Array, numbers: Array) -> tuple[Array, ...]:
+                own = turns[numbers]
+                seen = self._seen_from(whitener @ roots, values[numbers], own)
+                fields = seen, *(seen * each[numbers] for each in stretches)
+                back = np.ascontiguousarray(adjoint(own))
+                return tuple(self._pack(own @ each @ back) for each in fields)
+
+            return Residuals(*in_pieces(of_some, roots, numbers))
 
         return residuals
 
@@ -410,6 +416,17 @@ class AffineSPD(DistanceHessian, ParallelTransport):
             return total * vectors + self._pack((turns @ seen @ back).sum(axis=0))
 
         return logs, hessian
+
+    def mean_hessians(self, logs: Array) -> Array:
+        n = self.shape[0]
+
+        def means(some: Array) -> Array:
+            gaps = half_gaps(np.linalg.eigvalsh(self._unpack(some)))
+            # The n directions on the diagonal have the eigenvalue 1. The pairs share the others.
+            of_pairs = ((gaps / np.tanh(gaps)).sum(axis=(1, 2)) - n) / max(n * (n - 1), 1)
+            return (n + (self.dim - n) * of_pairs) / self.dim
+
+        return in_pieces(means, logs)
 
 
 class AffineHPD(AffineSPD):

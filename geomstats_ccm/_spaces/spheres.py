@@ -20,7 +20,7 @@ from .._geometry.matrices import (
     with_first_column,
 )
 from .._geometry.sparse_rows import SparseRows
-from .._reporting import Cure, listed, warn
+from .._reporting import Cure, listed
 from ..projective import ProjectiveMetric, ProjectiveSpace
 from .contract import ROUGHLY, ConstantCurvature, Fault, PointCheck, PointKind, Space, beyond
 from .registry import n_columns, register, register_name
@@ -358,9 +358,8 @@ class _SimplexCheck(SphereCheck):
 class Simplex(Sphere):
     """Probability vectors, whose square roots lie on a sphere.
 
-    The way back squares each coordinate, as geomstats' ``exp`` does: a geodesic that reaches a
-    face of the simplex is reflected in it. A free base point may lie beyond a face, so the entries
-    of a base point keep the signs of their roots.
+    A point of that sphere beyond a face of the simplex stands for the nearest composition. A free
+    base point may lie there, so the entries of a base keep the signs of their roots.
     """
 
     point_kind: PointKind = "composition"
@@ -379,7 +378,9 @@ class Simplex(Sphere):
         return np.sqrt(np.maximum(points, 0))
 
     def _from_vectors(self, vectors: Array) -> Array:
-        return vectors**2
+        """The nearest compositions. If all roots are negative, that is the nearest corner."""
+        is_largest = vectors == vectors.max(axis=1, keepdims=True)
+        return normalized(np.maximum(vectors, SINGULAR * is_largest)) ** 2
 
     def _base_of(self, vector: Array) -> Array:
         return vector * np.abs(vector)
@@ -391,31 +392,17 @@ class Simplex(Sphere):
     def project_to_manifold(self, point: Array) -> Array:
         return super().project_to_manifold(np.maximum(point, 0))
 
-    def roots(self, c: Array, u: Array, base: Array) -> Array:
-        """The points of ``from_pole`` before squaring, which are negative beyond a face."""
-        return self._reflect(c, u, *self._mirror(base))
-
     def feature_derivatives(self, vectors: Array, base: Array) -> Array:
         """The rates of the square roots of the probabilities."""
-        return self.roots(np.zeros(len(vectors)), vectors, base) * np.where(base < 0, -1, 1)
-
-    def transported(self, points: Array, start: Array, end: Array) -> Array:
-        roots = [self.to_vectors(each) for each in (points, start, end)]
-        moved = Sphere(self.dim).transported(*roots)
-        n_reflected = np.count_nonzero((moved < -SINGULAR).any(axis=1))
-        if n_reflected:
-            warn(
-                f"{n_reflected} rows were carried beyond a face of the simplex and reflected in "
-                "it, which changes their distances. To keep those, recentre the square roots of "
-                "the proportions on the 'sphere'."
-            )
-        return moved**2
+        return self._reflect(np.zeros(len(vectors)), vectors, *self._mirror(base))
 
     def base_point(self, base: Array) -> Array:
-        return np.abs(base)
+        return self._from_vectors(self._mirror(base)[0][None])[0]
 
     def _from_tangents(self, tangents: Array, base: Array) -> Array:
-        return 2 * base * tangents
+        roots = np.maximum(base, 0)
+        rates = 2 * roots * tangents / (roots @ roots)
+        return rates - rates.sum(axis=1, keepdims=True) * roots**2 / (roots @ roots)
 
     def _to_tangent(self, vector: Array, point: Array) -> Array:
         return np.divide(vector, 2 * np.sqrt(point), out=np.zeros_like(vector), where=point > 0)

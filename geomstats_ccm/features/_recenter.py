@@ -11,8 +11,10 @@ from .._data.validation import POINT_TOL, check_same_names, checked_base
 from .._estimator.model import checked_results
 from .._estimator.sample import labelled_like, read_sample
 from .._geometry.matrices import Array
+from .._mean.regression import seen_from_each
 from .._reporting import RowError, collected_warnings, warn
 from .._spaces.contract import ParallelTransport
+from .._spaces.irreducible import check_faces
 
 _OVERFLOW = "Float64 cannot hold the new place of {}. Pass a base_point nearer to the origin."
 
@@ -20,9 +22,9 @@ _OVERFLOW = "Float64 cannot hold the new place of {}. Pass a base_point nearer t
 def recenter(space: Any, X: Any, groups: Any, *, base_point: Any = None) -> Any:
     """Carry each group's Fréchet mean to one point, and its rows with it by parallel transport.
 
-    This keeps the distances within each group, except where no isometry can: for shapes in three
-    dimensions, and for compositions that cross a face of the simplex, which gives a warning. On a
-    space that is served by its metric's own functions, it uses that ``parallel_transport``.
+    This keeps the distances within each group, except for shapes in three dimensions, where no
+    isometry can. On a space that is served by its metric's own functions, it uses that
+    ``parallel_transport``.
 
     Parameters
     ----------
@@ -41,6 +43,11 @@ def recenter(space: Any, X: Any, groups: Any, *, base_point: Any = None) -> Any:
     array of shape (n_samples, *space.shape)
         The moved points; a DataFrame with the same labels, if ``X`` is one.
 
+    Raises
+    ------
+    ValueError
+        If the faces of the simplex would move compositions by over 1% of their variance.
+
     Examples
     --------
     >>> angles = [[0.0], [0.2], [1.0], [1.4]]
@@ -56,13 +63,21 @@ def recenter(space: Any, X: Any, groups: Any, *, base_point: Any = None) -> Any:
     check_same_names(X=X, base_point=base_point)
     end = sample.mean() if base_point is None else checked_base(own, base_point, POINT_TOL)
     moved: Array = np.empty(points.shape, own.dtype)
+    means = []
     for number, label in enumerate(labels):
         rows = np.flatnonzero(numbers == number)
         with _told_of_group(label, rows), np.errstate(all="ignore"):
             if len(rows) == 1:
                 warn("It has one row, which becomes the base point and loses all that it held.")
-            transported = own.transported(points[rows], sample.mean(rows), end)
+            means.append(sample.mean(rows))
+            transported = own.transported(points[rows], means[-1], end)
             moved[rows] = checked_results(own, transported, _OVERFLOW)
+
+    def carried_logs() -> Array:
+        starts = own.log(np.array(list(map(own.base_point, means))), end)
+        return seen_from_each(own, own.log(points, end), starts[numbers])
+
+    check_faces(own, end, moved, carried_logs, "recentred rows")
     return labelled_like(X, moved)
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas
 from joblib import Parallel, delayed
+from scipy import stats
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
@@ -22,7 +23,6 @@ from .._geometry.matrices import Array, squared_norms
 from .._reporting import collected_warnings, warn
 
 _SAME_RATIO = 1e-4  # two fits to the same rows give ratios that differ by less
-_ENOUGH_UNITS = 10  # groups or rows to draw from, below which the intervals miss far too often
 
 
 def bootstrap_axes(
@@ -42,8 +42,8 @@ def bootstrap_axes(
 
     With many dimensions a sample's first ratios are too large, and a resample's are larger again.
     So an interval is the estimate, plus and minus the distance from it within which the refits
-    stay (Hall, 1988). It can miss the ratios of axes that are tied, and a low ``stability``
-    marks those.
+    stay (Hall, 1988), widened for few groups or rows as by Student's t. It can miss the ratios of
+    axes that are tied, and a low ``stability`` marks those.
 
     Parameters
     ----------
@@ -79,8 +79,7 @@ def bootstrap_axes(
     Warns
     -----
     UserWarning
-        If the estimator is fitted, and its ratios are not those of a fit to these arguments. Or if
-        there are fewer than ten groups or rows to draw from, which makes intervals too narrow.
+        If the estimator is fitted, and its ratios are not those of a fit to these arguments.
 
     References
     ----------
@@ -118,12 +117,6 @@ def bootstrap_axes(
         raise ValueError(
             "There is only one group or row to draw, so all resamples are the same. Pass more."
         )
-    if n_units < _ENOUGH_UNITS:
-        warn(
-            f"With only {n_units} {'rows' if groups is None else 'groups'} to draw from, the "
-            f"intervals cover the truth less often than {confidence:.0%}, and stability is too "
-            "high. Read them as rough, or pass more."
-        )
 
     job = _Resampler(template, X, arguments, weights, units, _unit_scores(original, X, weights))
     seeds = tqdm(
@@ -136,7 +129,10 @@ def bootstrap_axes(
             f"{len(warned)} of the {n_resamples} refits warned, first: {warned[0]}", type(warned[0])
         )
 
-    margins = np.quantile([np.abs(each.ratios - ratios) for each in refits], confidence, axis=0)
+    deviations = [np.abs(each.ratios - ratios) for each in refits]
+    # A further draw lies below Weibull's quantile with just that chance, however few the refits.
+    margins = np.quantile(deviations, confidence, axis=0, method="weibull")
+    margins *= _widening(n_units, confidence)
     columns = {
         "ratio": ratios,
         "ratio_low": np.maximum(ratios - margins, 0),
@@ -144,6 +140,14 @@ def bootstrap_axes(
         "stability": np.quantile([each.correlations for each in refits], 1 - confidence, axis=0),
     }
     return pandas.DataFrame(columns, original.get_feature_names_out())
+
+
+def _widening(n_units: int, confidence: float) -> float:
+    """Resamples of few units vary too little, and how much they vary is itself uncertain."""
+    level = (1 + confidence) / 2
+    return (
+        (n_units / (n_units - 1)) ** 0.5 * stats.t.ppf(level, n_units - 1) / stats.norm.ppf(level)
+    )
 
 
 def _is_fitted(estimator: Any) -> bool:

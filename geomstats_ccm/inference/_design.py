@@ -59,6 +59,11 @@ def read_variables(
     return pandas.DataFrame(variables)
 
 
+def title_of(level: Any) -> str:
+    """A level in words. That of an interaction is a tuple."""
+    return ", ".join(map(str, level)) if isinstance(level, tuple) else str(level)
+
+
 def _is_one(values: Any) -> bool:
     return isinstance(values, str) or not hasattr(values, "__len__")
 
@@ -173,11 +178,56 @@ class Design:
         """The factors of a term that are no covariates."""
         return tuple(name for name in self.terms[term] if self.factors[name].levels is not None)
 
-    def single_column(self, term: str) -> Array | None:
-        """The product of a term's covariates and second levels, if each factor is one column."""
-        factors = [self.factors[name] for name in self.terms[term]]
-        columns = [each.columns()[:, 1 if each.levels else 0 :] for each in factors]
-        return None if any(each.shape[1] != 1 for each in columns) else np.prod(columns, 0)[:, 0]
+    def row_groups(self, terms: list[str]) -> list[Array]:
+        """For each grouping in these terms, the number of each row's level."""
+        names = dict.fromkeys(name for term in terms for name in self.groupings(term))
+        return [self.factors[name].values for name in names]
+
+    def covariates(self, terms: list[str]) -> Array:
+        """The centred columns of the covariates in these terms."""
+        names = dict.fromkeys(name for term in terms for name in self.terms[term])
+        factors = [self.factors[name] for name in names if self.factors[name].levels is None]
+        values = np.hstack([np.empty((self.n_rows, 0)), *(each.values for each in factors)])
+        return values - values.mean(axis=0)
+
+    def cell_columns(self, term: str) -> Array | None:
+        """For each of a term's ``cells``, the product of its covariates there, and 0 elsewhere.
+
+        It is None if a covariate has several columns.
+        """
+        cells = self.cells(self.groupings(term))
+        columns = 1.0 * (cells[:, None] == np.arange(cells.max() + 1))
+        for name in self.terms[term]:
+            factor = self.factors[name]
+            if factor.levels is None and factor.width > 1:
+                return None
+            if factor.levels is None:
+                columns *= factor.values - self._units[name][0]
+        return columns
+
+    def adds_nothing(self, term: str) -> ValueError:
+        """The error for a term that lies in the span of those beside it."""
+        beside = self.beside(term)
+        return ValueError(
+            f"The term {term!r} adds nothing to the mean and the terms {beside}: it is constant, "
+            "or they determine it. Drop one."
+        )
+
+    def pair_named(self, term: str, levels: Any) -> tuple[int, int] | None:
+        """The ``cells`` of two levels that a user names; by default of a grouping's only two."""
+        if levels is None:
+            (name, *others) = self.terms[term]
+            return (0, 1) if not others and len(self.factors[name].levels or ()) == 2 else None
+        self._check_levels(term)
+        labels = self.levels(term)
+        given = list(levels) if np.iterable(levels) and not isinstance(levels, str) else []
+        found = [labels.index(each) for each in map(as_written, given) if each in labels]
+        if not len(given) == len(set(found)) == 2:
+            raise ValueError(
+                f"levels must be two different levels of {term!r}, not {levels!r:.80}. It has the "
+                f"{listed(list(map(repr, labels)), len(labels), 'level')}."
+            )
+        return found[0], found[1]
 
     def levels(self, term: str) -> list[Any]:
         """The label of each of the ``cells`` of a term's groupings: a tuple, if it has several."""
@@ -186,8 +236,7 @@ class Design:
         levels = [tuple(self._label(name, row) for name in names) for row in rows]
         return [each[0] if len(names) == 1 else each for each in levels]
 
-    def pairs(self, term: str) -> tuple[pandas.MultiIndex, Array, Array]:
-        """The pairs of a term's levels: their labels, and the ``cells`` of the first and second."""
+    def _check_levels(self, term: str) -> None:
         if self.groupings(term) != self.terms[term]:
             cure = "For groups that are numbered, write C(x) in the formula."
             if self.groupings(term):
@@ -195,6 +244,10 @@ class Design:
             raise ValueError(
                 f"The term {term!r} has a covariate, so it has no levels to compare. {cure}"
             )
+
+    def pairs(self, term: str) -> tuple[pandas.MultiIndex, Array, Array]:
+        """The pairs of a term's levels: their labels, and the ``cells`` of the first and second."""
+        self._check_levels(term)
         labels = pandas.Index(self.levels(term), tupleize_cols=False)
         first, second = np.triu_indices(len(labels), 1)
         index = pandas.MultiIndex.from_arrays([labels[first], labels[second]], names=["a", "b"])
@@ -241,7 +294,10 @@ class Design:
         if factor.levels is not None:
             return factor.levels[factor.values[row]]
         measure, values = self.measure(name)
-        return f"{measure} = {values[row]:.4g}"
+        # Values far from 0, such as timestamps, need more digits to tell the ends apart.
+        spread = np.ptp(values[self._rising_rows(name, 2)]) or np.inf
+        n_more = np.ceil(np.log10(max(abs(values[row]) / spread / 100, 1)))
+        return f"{measure} = {values[row]:.{4 + int(n_more)}g}"
 
 
 def check_design(design: Design, subjects: Array | None) -> None:

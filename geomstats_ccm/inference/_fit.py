@@ -3,17 +3,15 @@
 Points are given by their logs at the Fréchet mean of the study.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from .._estimator.sample import Logs
-from .._geometry.matrices import Array, squared_norms
-from .._mean.regression import TOL, Regression, regress
-from .._spaces.contract import DistanceGradient, Space
-from ._spans import span, without
+from .._geometry.matrices import Array
+from .._mean.regression import Regression
+from .._spaces.contract import Space
+from ._spans import without
 
 _OFF_SPAN = 1e-5  # relative: a row of the design that leaves the study's span by more is unknown
 
@@ -37,7 +35,7 @@ class Decomposition(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Fit:
+class LinearizedFit:
     """A model that is linear in the logs."""
 
     space: Space
@@ -45,12 +43,12 @@ class Fit:
     to_basis: Array  # (n_columns, k): from rows less that one to the columns of the slopes
     regression: Regression
 
-    def _columns(self, rows: Array) -> Array:
+    def columns(self, rows: Array) -> Array:
         return (rows - self.centre) @ self.to_basis
 
     def vectors(self, rows: Array) -> Array:
         """The vectors from the base point to the fitted points, which are linear in the rows."""
-        return self._columns(rows) @ self.regression.slopes
+        return self.columns(rows) @ self.regression.slopes
 
     def logs(self, rows: Array) -> Array:
         """The logs of the fitted points."""
@@ -60,47 +58,21 @@ class Fit:
         """What the terms leave of the logs of any points, as vectors at the mean."""
         return logs - self.vectors(rows)
 
-
-def linearized_fit(
-    logs: Logs, columns: Array, decomposition: Decomposition, whitened: Callable[[Array], Array]
-) -> Fit:
-    """The fit by generalised least squares. ``decomposition`` is that of the whitened columns."""
-    basis, to_basis, _ = decomposition
-    # The whitening is a symmetric matrix, so we apply it to the narrow basis and not to the logs.
-    slopes, centre = whitened(basis).T @ logs.vectors, columns.mean(axis=0)
-    return Fit(logs.space, centre, to_basis, Regression(centre @ to_basis @ slopes, slopes))
+    def step(self, rows: Array, base: Array) -> tuple[Array, Array]:
+        """The vector ``(1, dim)`` from one row's fitted point to another's, and its base."""
+        return np.diff(self.vectors(rows), axis=0), base
 
 
-class Misfit(NamedTuple):
-    """How points miss the fitted points of an exact model."""
-
-    sum_sq: float  # of their distances
-    gradients: Array  # (n, dim): of their squared distances in the fit's ``vectors``, over -2
-
-
-class ExactFit(Fit):
+class ExactFit(LinearizedFit):
     """A model whose fitted points have the least squared distances, with all rows alike."""
 
     def logs(self, rows: Array) -> Array:
-        return self.regression.logs(self.space, self._columns(rows))
+        return self.regression.logs(self.space, self.columns(rows))
 
     def residuals(self, logs: Array, rows: Array) -> Array:
-        return self.regression.residuals(self.space, logs, self._columns(rows)).carried
+        return self.regression.residuals(self.space, logs, self.columns(rows)).carried
 
-    def misfit(self, logs: Logs, rows: Array) -> Misfit:
-        """How the study's points, with these rows of the design, miss their fitted points."""
-        space, vectors = self.space, logs.as_dense()
-        found = self.regression.residuals(space, vectors, self._columns(rows))
-        if isinstance(space, DistanceGradient):
-            squares = squared_norms(found.carried)
-        else:  # a composition's fitted point may have been reflected in a face of the simplex
-            squares = space.distance_function(vectors, logs.base)(self.logs(rows))
-        return Misfit(space.scale**2 * float(squares.sum()), found.by_vector)
-
-
-def exact_fit(logs: Logs, columns: Array, tol: float = TOL) -> ExactFit:
-    """The fit of columns whose span holds the intercept. ``tol`` is as in ``regress``."""
-    centre, root = columns.mean(axis=0), len(columns) ** 0.5
-    basis, to_basis, _ = Decomposition.of(columns - centre, span(columns).shape[1] - 1)
-    regression = regress(logs.space, logs.as_dense(), root * basis, tol=tol)
-    return ExactFit(logs.space, centre, root * to_basis, regression)
+    def step(self, rows: Array, base: Array) -> tuple[Array, Array]:
+        first, second = self.space.exp(self.logs(rows), base)
+        start = self.space.to_base(first)
+        return self.space.log(second[None], start), start

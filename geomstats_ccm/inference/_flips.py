@@ -8,6 +8,7 @@ compared with those after random changes of the subjects' signs.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import false_discovery_control
@@ -16,47 +17,75 @@ from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, squared_norms
 from .._reporting import warn
 from .._spaces.parts import Parts
-from ._spans import BATCH_ENTRIES, NOTHING, TIED, added_span, group_means, group_sums, without
+from ._spans import BATCH_ENTRIES, NOTHING, TIED, without
 
 LEVEL = 0.05  # the customary level, which a design should be able to reach
 N_RESAMPLES = 999  # by default
 _STRONG = 10  # standard deviations: an effect that any sound design should find
 _FEW_SUBJECTS = 16  # where a test rests on more, such an effect always reaches the level
-# Of the variance between subjects. If rows repeat within subjects, a smaller variance there would
-# make the whitening take the terms between subjects for rounding.
-_LEAST_WITHIN = 1e-6
+_PRIOR_PARTS = 10  # a row's spread is shrunk towards that of all rows, as if by so many more parts
 _IDLE_PART = 1e-20  # of the largest residual sum of squares: a part with less holds only rounding
 
+# From the tested columns ``(df, n)`` and the size of a batch to batches ``(count, df, n)``.
+Resampling = Callable[[Array, int], Iterator[Array]]
 
-def subject_shares(model: Array, responses: Array, subjects: Array) -> Array:
-    """For each row, the share of its subject's mean to subtract, so that rows become uncorrelated.
 
-    The variances within and between subjects are estimated by their moments, from the residuals of
-    the orthonormal columns ``model``.
+class Hypothesis(NamedTuple):
+    """That the tested columns have no effect on the responses, after the nuisance.
+
+    All are whitened, and the columns of the first two together are orthonormal.
     """
-    n_rows, sizes = len(subjects), np.bincount(subjects)
-    vectors, lengths, _ = np.linalg.svd(model - group_means(model, subjects), full_matrices=False)
-    varying = vectors[:, lengths > NOTHING]
-    df_within = n_rows - len(sizes) - varying.shape[1]
-    unexplained = n_rows - np.sum(group_sums(model, subjects) ** 2)  # of the subjects' indicators
-    if df_within < 1 or unexplained < NOTHING * n_rows:
-        return np.zeros(n_rows)
-    within = np.sum(without(varying, responses - group_means(responses, subjects)) ** 2) / df_within
-    residual = np.sum(without(model, responses) ** 2)
-    between = max(residual - (n_rows - model.shape[1]) * within, 0) / unexplained
-    within = max(within, _LEAST_WITHIN * between)
-    return (1 - np.sqrt(within / (within + sizes * between)))[subjects]
+
+    nuisance: Array  # (n, rank - df)
+    tested: Array  # (n, df)
+    responses: Array  # (n, width)
+
+    def weighted(self, weights: Array) -> "Hypothesis":
+        """The same hypothesis, for rows of these weights."""
+        roots, count = np.sqrt(weights)[:, None], self.nuisance.shape[1]
+        model = np.linalg.qr(roots * np.hstack([self.nuisance, self.tested]))[0]
+        return Hypothesis(model[:, :count], model[:, count:], roots * self.responses)
+
+    def ratio(self) -> float:
+        """The classical F."""
+        model = np.hstack([self.nuisance, self.tested])
+        mean_square = np.sum(without(model, self.responses) ** 2) / (len(model) - model.shape[1])
+        explained = np.sum((self.tested.T @ self.responses) ** 2) / self.tested.shape[1]
+        return float(explained / mean_square)
+
+    def residuals(self) -> Array:
+        return without(self.nuisance, self.responses)
+
+    def variances(self, residuals: Array) -> Array:
+        """Each row's squared residual, corrected for its leverage."""
+        return squared_norms(residuals) / np.maximum(1 - squared_norms(self.nuisance), NOTHING)
+
+
+def _sizes(residuals: Array, parts: Parts) -> Array:
+    """Each part's residual sum of squares."""
+    return parts.summed(np.sum(residuals**2, axis=0)[None])[0]
+
+
+def on_a_par(hypothesis: Hypothesis, parts: Parts) -> tuple[Hypothesis, Array, Array]:
+    """The hypothesis with rows of about equal spread over all parts, each part counting alike.
+
+    There follow the parts' sums of squares before, which are 0 for those that do not vary, and the
+    rows' spreads before, which have a mean of 1.
+    """
+    residuals = hypothesis.residuals()
+    sizes = _sizes(residuals, parts)
+    sizes[sizes <= _IDLE_PART * sizes.max()] = 0
+    residuals /= np.sqrt(np.where(sizes, sizes, np.inf))[parts.part_of_entry]
+    spreads, n_parts = hypothesis.variances(residuals), np.count_nonzero(sizes)
+    spreads /= spreads.mean() + TINY
+    weights = (n_parts + _PRIOR_PARTS) / (n_parts * spreads + _PRIOR_PARTS)
+    return hypothesis.weighted(weights), sizes, spreads
 
 
 @dataclass(frozen=True)
 class Flips:
-    """The tests of one study, which all use the same signs.
+    """The tests of one study, which all use the same signs."""
 
-    ``tested`` is always orthonormal columns within the span of ``model``, whose rest is the
-    nuisance. Those and the responses are whitened for subjects.
-    """
-
-    model: Array  # (n, rank), orthonormal
     subjects: Array  # (n,), numbered from 0
     n_resamples: int
     seed: int
@@ -75,79 +104,54 @@ class Flips:
                 flipped = (random.random((len(numbers), n_subjects)) < 0.5) & (numbers[:, None] > 0)
             yield np.take(1.0 - 2 * flipped, self.subjects, axis=1)
 
-    def _flipped(self, tested: Array, nuisance: Array, width: int) -> Iterator[Array]:
-        """Batches ``(count, df, n)`` of the tested columns, flipped and cleared of the nuisance.
+    def _flipped(self, columns: Array, size: int) -> Iterator[Array]:
+        """Batches ``(count, df, n)`` of some columns ``(df, n)`` with subjects' signs flipped."""
+        return (signs[:, None] * columns for signs in self._signs(size))
 
-        A flip that turns them into nuisance tells nothing, and is left out.
-        """
-        n_rows, df = tested.shape
-        columns = np.ascontiguousarray(tested.T)
-        for signs in self._signs(max(BATCH_ENTRIES // (df * max(n_rows, width)), 1)):
-            flipped = (signs[:, None] * columns).reshape(-1, n_rows)
-            flipped -= (flipped @ nuisance) @ nuisance.T
-            is_left = squared_norms(flipped.reshape(len(signs), -1)) > NOTHING
-            if is_left.any():
-                batch = flipped.reshape(len(signs), df, n_rows)
-                yield batch if is_left.all() else batch[is_left]
+    def _permuted(self, columns: Array, size: int) -> Iterator[Array]:
+        """The same with the rows permuted, and again the observed order first."""
+        random, count = np.random.default_rng(self.seed), self.n_resamples + 1
+        for start in range(0, count, size):
+            orders = np.tile(np.arange(columns.shape[1]), (min(size, count - start), 1))
+            shuffled = orders[start == 0 :]
+            random.permuted(shuffled, axis=1, out=shuffled)
+            yield np.take(columns, orders, axis=1).swapaxes(0, 1)
 
-    def p_value(self, tested: Array, responses: Array) -> float:
+    def p_value(self, hypothesis: Hypothesis) -> float:
         """The share of the flips that reach the observed sum of squares over its expectation."""
-        nuisance = added_span(self.model, tested)
-        residuals = without(nuisance, responses)
-        variances = squared_norms(residuals) / np.maximum(1 - squared_norms(nuisance), NOTHING)
-        batches = []
-        for flipped in self._flipped(tested, nuisance, residuals.shape[1]):
+        residuals = hypothesis.residuals()
+        variances, batches = hypothesis.variances(residuals), []
+        for flipped in _resamples(hypothesis, self._flipped):
             rows = flipped.reshape(-1, len(residuals))
             sums = squared_norms(rows @ residuals).reshape(len(flipped), -1).sum(axis=1)
             batches.append(sums / ((flipped**2 @ variances).sum(axis=1) + TINY))
         statistics = np.concatenate(batches)
         return float(np.mean(statistics >= (1 - TIED) * statistics[0]))
 
-    def tests_by_part(self, tested: Array, parts: Parts) -> tuple[Array, Array]:
+    def tests_by_part(self, hypothesis: Hypothesis, parts: Parts) -> tuple[Array, Array]:
         """Each part's p-value, corrected for all parts, and its q-value.
 
-        A part's statistic is the share of its own residuals that the flipped columns explain. The
-        p-value is the share of the flips in which any part reaches the observed one. For the
-        q-value it is ranked among the statistics of all flips and all parts, since the flips alone
-        would give p-values that are too coarse for thousands of parts.
+        Flips hold for symmetric noise, and permutations for skewed noise of one shape. The larger
+        of their p-values holds wherever either does.
         """
-        nuisance = added_span(self.model, tested)
-        residuals = without(nuisance, parts.entries)
-        sizes = parts.summed(np.sum(residuals**2, axis=0)[None])[0]
-        varies = sizes > _IDLE_PART * sizes.max()
-        batches = (
-            self._explained(flipped, residuals, parts)[:, varies] / sizes[varies]
-            for flipped in self._flipped(tested, nuisance, residuals.shape[1])
-        )
-        first = next(batches)
-        thresholds, n_flips = (1 - TIED) * first[0], 0
-        n_largest, n_pooled = np.zeros((2, len(thresholds)))
-        for statistics in chain([first], batches):
-            n_flips += len(statistics)
-            n_largest += _n_reaching(statistics.max(axis=1, initial=0), thresholds)
-            n_pooled += _n_reaching(statistics, thresholds)
+        scaled, sizes, _ = on_a_par(hypothesis, parts)
+        varies, resamplings = sizes > 0, (self._flipped, self._permuted)
+        found = np.max([_shares_reaching(scaled, each, parts, varies) for each in resamplings], 0)
         p_values, q_values = np.ones((2, len(sizes)))
-        p_values[varies] = n_largest / n_flips
-        q_values[varies] = false_discovery_control(n_pooled / (n_flips * max(len(thresholds), 1)))
+        p_values[varies], q_values[varies] = found[0], false_discovery_control(found[1])
         return p_values, q_values
 
-    def _explained(self, flipped: Array, residuals: Array, parts: Parts) -> Array:
-        """Each part's sum of squares along each flip of the columns, per square of those."""
-        products = flipped.reshape(-1, len(residuals)) @ residuals
-        sums = parts.summed((products**2).reshape(*flipped.shape[:2], -1).sum(axis=1))
-        return sums / squared_norms(flipped.reshape(len(flipped), -1))[:, None]
-
     def warn_of_few_subjects(
-        self, names: list[str], tested: Callable[[int], Array], corrected: bool = False
+        self, names: list[str], hypothesis: Callable[[int], Hypothesis], corrected: bool
     ) -> None:
-        """Warn if a test cannot reach the level. ``tested`` gives each one's columns by number.
+        """Warn if a test cannot reach the level. ``hypothesis`` gives each one by its number.
 
-        A subject bears on a test if its sign changes those columns. In a small group against a
+        A subject bears on a test if its sign changes the tested columns. In a small group against a
         large one all do, but the few carry nearly all the weight.
         """
         counts, effective = np.empty((2, len(names)))
         for number in range(len(names)):
-            weights = np.bincount(self.subjects, squared_norms(tested(number)))
+            weights = np.bincount(self.subjects, squared_norms(hypothesis(number).tested))
             counts[number] = np.count_nonzero(weights > NOTHING**2)
             effective[number] = weights.sum() ** 2 / (weights @ weights)
         least, weakest = 2.0 ** (1 - counts), int(effective.argmin())
@@ -160,7 +164,7 @@ class Flips:
                 f"reach {LEVEL}."
             )
         elif effective[weakest] < _FEW_SUBJECTS:
-            p_value = self._p_value_of_strong_effect(tested(weakest))
+            p_value = self._p_value_of_strong_effect(hypothesis(weakest))
             if p_value > LEVEL:
                 warn(
                     f"Only about {effective[weakest]:.0f} subjects bear on {names[weakest]}, such "
@@ -169,10 +173,56 @@ class Flips:
                     f"reach {LEVEL}."
                 )
 
-    def _p_value_of_strong_effect(self, tested: Array) -> float:
+    def _p_value_of_strong_effect(self, hypothesis: Hypothesis) -> float:
+        tested = hypothesis.tested
         noise = np.random.default_rng(0).normal(size=tested.shape)
-        responses = _STRONG * tested / np.ptp(tested, axis=0) + noise
-        return replace(self, n_resamples=N_RESAMPLES).p_value(tested, responses)
+        strong = hypothesis._replace(responses=_STRONG * tested / np.ptp(tested, axis=0) + noise)
+        return replace(self, n_resamples=N_RESAMPLES).p_value(strong)
+
+
+def _resamples(hypothesis: Hypothesis, resampling: Resampling) -> Iterator[Array]:
+    """Batches ``(count, df, n)`` of the tested columns, resampled and cleared of the nuisance.
+
+    A resample that turns them into nuisance tells nothing, and is left out.
+    """
+    nuisance, (n_rows, df) = hypothesis.nuisance, hypothesis.tested.shape
+    size = max(BATCH_ENTRIES // (df * max(hypothesis.responses.shape)), 1)
+    for batch in resampling(np.ascontiguousarray(hypothesis.tested.T), size):
+        rows = batch.reshape(-1, n_rows)
+        rows -= (rows @ nuisance) @ nuisance.T
+        is_left = squared_norms(rows.reshape(len(batch), -1)) > NOTHING
+        if is_left.any():
+            cleared = rows.reshape(batch.shape)
+            yield cleared if is_left.all() else cleared[is_left]
+
+
+def _shares_reaching(
+    hypothesis: Hypothesis, resampling: Resampling, parts: Parts, varies: Array
+) -> tuple[Array, Array]:
+    """Two p-values for each part that varies: one corrected for all parts, and its own.
+
+    A part's statistic is the share of its residuals that the resampled columns explain. The first
+    p-value is the share of the resamples in which any part reaches the observed one. The second
+    ranks it among the statistics of all resamples and all parts, since the resamples alone would
+    give p-values that are too coarse for thousands of parts.
+    """
+    residuals = hypothesis.residuals()
+    sizes = _sizes(residuals, parts)[varies]
+
+    def statistics_of(batch: Array) -> Array:
+        products = batch.reshape(-1, len(residuals)) @ residuals
+        sums = parts.summed((products**2).reshape(*batch.shape[:2], -1).sum(axis=1))
+        return sums[:, varies] / sizes / squared_norms(batch.reshape(len(batch), -1))[:, None]
+
+    batches = map(statistics_of, _resamples(hypothesis, resampling))
+    first = next(batches)
+    thresholds, count = (1 - TIED) * first[0], 0
+    n_largest, n_pooled = np.zeros((2, len(thresholds)))
+    for statistics in chain([first], batches):
+        count += len(statistics)
+        n_largest += _n_reaching(statistics.max(axis=1, initial=0), thresholds)
+        n_pooled += _n_reaching(statistics, thresholds)
+    return n_largest / count, n_pooled / (count * max(len(thresholds), 1))
 
 
 def _n_reaching(statistics: Array, thresholds: Array) -> Array:

@@ -121,8 +121,11 @@ def _refuse_bare_names(formula: str, names: Collection[str], quotes: list[tuple[
 
 
 def _as_groups(values: Any, contrasts: Any = None, *, levels: Any = None, **_: Any) -> Any:
-    """A formula's ``C``. Contrasts change no span, and so nothing in the model."""
-    return pandas.Series(pandas.Categorical(getattr(values, "__wrapped__", values), levels))
+    """A formula's ``C``. Contrasts change no span, so only their reference level counts."""
+    groups = pandas.Series(pandas.Categorical(getattr(values, "__wrapped__", values), levels))
+    reference, found = getattr(contrasts, "base", None), groups.cat.categories
+    first = np.array([as_written(each) == reference for each in found], bool)
+    return groups.cat.reorder_categories(found[np.argsort(~first, kind="stable")])
 
 
 def _as_values(result: Any, n_rows: int) -> pandas.Series | Array:

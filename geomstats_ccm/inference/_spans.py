@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas
 
-from .._estimator.sample import Logs
 from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, column_units
 
@@ -91,22 +90,6 @@ class Factor(NamedTuple):
 def is_nested(inner: Array, outer: Array) -> bool:
     """Whether each of the inner groups lies within one of the outer ones."""
     return bool(np.all(outer == outer[np.unique(inner, return_index=True)[1]][inner]))
-
-
-def responses_of(logs: Logs) -> Array:
-    """The logs as the centred response ``(n, width)`` of a linear model, in the metric's units."""
-    vectors = logs.in_span()
-    vectors = vectors - vectors.mean(axis=0)
-    if np.sum(vectors**2) <= len(vectors) * logs.floor() ** 2:
-        raise ValueError("All rows of X are the same point, so there is nothing to explain.")
-    return logs.space.scale * vectors
-
-
-def residual_and_total(model: Array, responses: Array, last_term: Any) -> tuple[float, float]:
-    """The sums of squares of centred responses, after a model's orthonormal columns and before."""
-    residual, total = (float(np.sum(each**2)) for each in (without(model, responses), responses))
-    check_residual(residual, total, last_term)
-    return residual, total
 
 
 def check_residual(residual: float, total: float, last_term: Any) -> None:

@@ -1,6 +1,6 @@
-"""How widely rows spread about a model: where that misleads a test, and where levels differ in it.
+"""Whether levels differ in how widely their rows spread about a model.
 
-The test of levels follows Gijbels and Omelka (Biometrics 69, 2013). It uses distances between rows,
+The test follows Gijbels and Omelka (Biometrics 69, 2013). It uses distances between rows,
 since those to a fitted mean are too short in a small group.
 """
 
@@ -11,39 +11,15 @@ import pandas
 from scipy import stats
 from sklearn.metrics.pairwise import euclidean_distances
 
-from .._geometry.curvature import EPS, TINY
-from .._geometry.matrices import Array, squared_norms
+from .._geometry.curvature import TINY
+from .._geometry.matrices import Array
 from ._flips import holm
-from ._spans import BATCH_ENTRIES, NOTHING, group_means
+from ._spans import BATCH_ENTRIES, NOTHING
 from ._study import Study
 
-_BEYOND_CHANCE = 2.5  # standard errors, by which an inflation must exceed 0
 _LEAST_SUBJECTS = 3  # of a level, since two must be left when one is left out
 _MOST_SUBJECTS = 2000  # of a level, whose distances are measured
 _MOST_ROWS = 4000  # and of their rows
-
-
-def row_spreads(residuals: Array, model: Array) -> Array:
-    """Each row's squared residual, corrected for its leverage; the mean, where that is 1.
-
-    ``model`` is orthonormal columns whose span holds the intercept.
-    """
-    free = 1 - squared_norms(model)
-    spreads = squared_norms(residuals) / np.maximum(free, NOTHING)
-    return np.where(free > NOTHING, spreads, spreads[free > NOTHING].mean())
-
-
-def inflation(tested: Array, spreads: Array, blocks: Array) -> float:
-    """By what share the rows that weigh in orthonormal columns spread more than their blocks.
-
-    It is 0 if chance could explain that.
-    """
-    leverages, expected = squared_norms(tested), group_means(spreads, blocks)
-    offsets, deviations = leverages - group_means(leverages, blocks), spreads - expected
-    excess, chance = offsets @ deviations, np.sqrt(offsets**2 @ group_means(deviations**2, blocks))
-    if not excess > _BEYOND_CHANCE * chance:
-        return 0.0
-    return float(excess / (leverages @ expected + EPS * spreads.mean()))
 
 
 class _Spread(NamedTuple):

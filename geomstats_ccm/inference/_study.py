@@ -1,5 +1,6 @@
 """A study: logs at the mean with a design. It gives the fits of its terms, and their tests."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,39 +10,37 @@ import numpy as np
 import pandas
 
 from .._estimator.sample import Logs
-from .._geometry.matrices import Array, dense, squared_norms
+from .._geometry.matrices import Array, complement, dense, squared_norms
 from .._mean.regression import Regression
+from .._pga.spectrum import Span
 from .._reporting import warn
 from .._spaces.descriptions import Description
 from .._spaces.products import is_symmetric
 from ._design import Design
-from ._fit import Decomposition, ExactFit, Fit, Misfit, exact_fit, linearized_fit
-from ._flips import LEVEL, N_RESAMPLES, Flips, holm, subject_shares
+from ._fit import Decomposition, LinearizedFit
+from ._flips import LEVEL, N_RESAMPLES, Flips, Hypothesis, holm
 from ._spans import (
     added_span,
     anova_table,
     check_residual,
-    group_means,
     no_residual,
-    residual_and_total,
-    responses_of,
     span,
     unit_columns,
     without,
 )
+from ._whitening import SubjectWhitening, Whitening
 
-_NULL_TOL = 1e-5  # of the fit of a null hypothesis, whose sum of squares errs by the square of it
-_MOST_DISTORTION = 0.05  # of the residual: a linearized model that is off by more gives a warning
-_N_COMPARED = 400  # rows that tell how far it is off, to a fraction of that
+_N_COMPARED = 400  # rows that tell how far a linearized model is off, to a fraction of a per cent
 _LEAST_COMPARED = 32  # or so few, if they are wide
 _COMPARED_ENTRIES = 2**20
+_LEAST_RESIDUAL = 20  # roundings: the distortion of a smaller residual cannot be told
 
 
-class TermSpan(NamedTuple):
-    """What a term adds to the terms beside it, as orthonormal columns."""
+class Contrast(NamedTuple):
+    """What a test leaves out of the design: a term, or the difference between two levels."""
 
-    plain: Array
-    tested: Array  # the same after the whitening for subjects
+    tested: Array  # (n, df): orthonormal columns, after the whitening
+    groupings: list[Array]  # those that the design has without it, each (n,)
 
 
 @dataclass
@@ -58,8 +57,7 @@ class Study:
     n_resamples: int
     seed: int
     known_points: Array | None = None  # if they are at hand, and costly to get from the logs
-    _fits: dict[tuple[str, ...], Fit] = field(default_factory=dict, init=False)
-    _decompositions: dict[tuple[str, ...], Decomposition] = field(default_factory=dict, init=False)
+    _fits: dict[tuple[str, ...], LinearizedFit] = field(default_factory=dict, init=False)
 
     @property
     def terms(self) -> list[str]:
@@ -70,118 +68,156 @@ class Study:
         """Orthonormal columns that span the whole design."""
         return span(self.design.columns(self.terms))
 
-    def fit(self, terms: list[str]) -> Fit:
+    @cached_property
+    def _span(self) -> Span:
+        """The logs in few coordinates, in which the tests work, and the way back."""
+        return self.logs.in_span()
+
+    @cached_property
+    def _responses(self) -> Array:
+        """Rows ``(n, width)`` whose least squares residuals are those of the whole model."""
+        return self._span[0] - self._span[0].mean(axis=0)
+
+    @cached_property
+    def whitening(self) -> Whitening:
+        return SubjectWhitening.of(self.model, self._responses, self.subjects)
+
+    @cached_property
+    def _whitened_model(self) -> tuple[Array, Array]:
+        """The QR decomposition of ``model`` after the whitening."""
+        return np.linalg.qr(self.whitening(self.model))
+
+    @property
+    def flips(self) -> Flips:
+        return Flips(self.subjects, self.n_resamples, self.seed)
+
+    def fit(self, terms: list[str]) -> LinearizedFit:
         """The fit of the design's ``columns`` for these terms."""
         if tuple(terms) not in self._fits:
             self._fits[tuple(terms)] = self._fit_of(terms)
         return self._fits[tuple(terms)]
 
-    def _fit_of(self, terms: list[str]) -> Fit:
-        columns = self.design.columns(terms)
-        return linearized_fit(self.logs, columns, self.decomposition(terms), self.whitened)
+    def _fit_of(self, terms: list[str]) -> LinearizedFit:
+        """The fit by generalised least squares."""
+        basis, to_basis, _ = self.decomposition(terms)
+        slopes = self.whitening.transposed(basis).T @ self.logs.vectors
+        centre = self.design.columns(terms).mean(axis=0)
+        regression = Regression(centre @ to_basis @ slopes, slopes)
+        return LinearizedFit(self.logs.space, centre, to_basis, regression)
 
     def decomposition(self, terms: list[str]) -> Decomposition:
         """The decomposition of the whitened columns of these terms."""
-        if tuple(terms) not in self._decompositions:
-            columns = self.design.columns(terms)
-            found = Decomposition.of(self.whitened(columns), span(columns).shape[1])
-            self._decompositions[tuple(terms)] = found
-        return self._decompositions[tuple(terms)]
+        columns = self.design.columns(terms)
+        return Decomposition.of(self.whitening(columns), span(columns).shape[1])
 
     @cached_property
-    def _responses(self) -> Array:
-        """Rows ``(n, width)`` whose least squares residuals are those of the whole model."""
-        return responses_of(self.logs)
+    def _coordinates(self) -> dict[str | None, Array]:
+        """Each term's columns in the basis ``model``; under None the intercept."""
+        blocks = {term: self.design.columns([term])[:, 1:] for term in self.terms}
+        intercept = {None: self.model.sum(axis=0)[:, None]}
+        return intercept | {term: self.model.T @ each for term, each in blocks.items()}
 
-    @cached_property
-    def _shares(self) -> Array:
-        return subject_shares(self.model, self._responses, self.subjects)
-
-    def whitened(self, columns: Array) -> Array:
-        """The columns, with so much of each subject's mean taken out that rows are uncorrelated."""
-        if not self._shares.any():
-            return columns
-        return columns - self._shares[:, None] * group_means(columns, self.subjects)
-
-    def _whitened_span(self, basis: Array) -> Array:
-        """Orthonormal columns after the whitening. The first k of them span the first k given."""
-        return np.linalg.qr(self.whitened(basis))[0]
-
-    @cached_property
-    def flips(self) -> Flips:
-        return Flips(self._whitened_span(self.model), self.subjects, self.n_resamples, self.seed)
-
-    def term_span(self, term: str) -> TermSpan:
-        others = span(self.design.columns(self.design.beside(term)))
-        added = added_span(self.design.columns([term]), others)
+    def _beside_and_added(self, term: str) -> tuple[Array, Array]:
+        """In the basis ``model``, the span of the terms beside one, and what that one adds."""
+        beside = [None, *self.design.beside(term)]
+        others = span(np.hstack([self._coordinates[each] for each in beside]))
+        added = added_span(self._coordinates[term], others)
         if not added.size:
-            raise ValueError(
-                f"The term {term!r} adds nothing to the mean and the terms "
-                f"{self.design.beside(term)}: it is constant, or they determine it. Drop one."
-            )
-        both = self._whitened_span(np.hstack([others, added]))
-        return TermSpan(added, both[:, others.shape[1] :])
+            raise self.design.adds_nothing(term)
+        return others, added
 
-    def null_vectors(self, tested: Array) -> Array:
-        """Vectors ``(n, dim)`` that follow the tested columns only if those have an effect."""
-        return self.logs.as_dense()
+    def term_contrast(self, term: str) -> Contrast:
+        (others, added), (basis, triangle) = self._beside_and_added(term), self._whitened_model
+        both = np.linalg.qr(triangle @ np.hstack([others, added]))[0]
+        groupings = self.design.row_groups(self.design.beside(term))
+        return Contrast(basis @ both[:, others.shape[1] :], groupings)
 
-    def _null_responses(self, tested: Array) -> Array:
-        """``null_vectors`` after the whitening, in any coordinates that keep their products."""
-        return self.whitened(self._responses)
+    def differences(self, term: str) -> Callable[[int, int], Array]:
+        """The function from two of a term's ``settings`` to a whitened column ``(n, 1)``.
 
-    def _residual_and_total(self) -> tuple[float, float]:
-        return residual_and_total(self.model, self._responses, self.terms[-1])
+        Its product with whitened values is their fit at the second less that at the first.
+        """
+        basis, to_basis, _ = self.decomposition(self.design.up_to(term))
+        coordinates = self.settings(term)[1] @ to_basis
+        return lambda first, second: basis @ (coordinates[second] - coordinates[first])[:, None]
 
-    def _test(self, spans: TermSpan) -> list[float]:
-        """A term's sum of squares, F and p-value."""
-        responses = self._null_responses(spans.tested)
-        sum_sq = float(np.sum((spans.plain.T @ self._responses) ** 2))
-        p_value = self.flips.p_value(spans.tested, responses)
-        return [sum_sq, self._whitened_ratio(spans.tested, responses), p_value]
+    def pair_contrast(self, term: str, first: int, second: int, difference: Array) -> Contrast:
+        """The contrast of two levels of a term of groups, given their ``differences``."""
+        cells = self.design.cells(self.design.terms[term])
+        merged = np.where(cells == second, first, cells)
+        others = [
+            each
+            for each in self.terms
+            if not set(self.design.terms[each]) & set(self.design.terms[term])
+        ]
+        return Contrast(unit_columns(difference), [merged, *self.design.row_groups(others)])
 
-    def _whitened_ratio(self, tested: Array, responses: Array) -> float:
-        """The F of whitened columns and responses."""
-        n_rows, rank = self.model.shape
-        mean_square = np.sum(without(self.flips.model, responses) ** 2) / (n_rows - rank)
-        return float(np.sum((tested.T @ responses) ** 2) / tested.shape[1] / mean_square)
+    def hypothesis(self, contrast: Contrast, values: Array | None = None) -> Hypothesis:
+        """That a contrast has no effect on some values ``(n, width)``, or else on the points."""
+        basis = self._whitened_model[0]
+        nuisance = basis @ complement(contrast.tested.T @ basis).T
+        responses = self._responses if values is None else values
+        return Hypothesis(nuisance, contrast.tested, self.whitening(responses))
+
+    def as_vectors(self, responses: Array) -> Array:
+        """The responses of a ``hypothesis`` about the points, as tangent vectors."""
+        return self._span[1](responses)
+
+    def _residual(self) -> float:
+        return float(np.sum(without(self.model, self._responses) ** 2))
+
+    def _test(self, term: str) -> list[Any]:
+        """A term's degrees of freedom, sum of squares, F and p-value."""
+        added, hypothesis = (
+            self._beside_and_added(term)[1],
+            self.hypothesis(self.term_contrast(term)),
+        )
+        sum_sq = float(np.sum(((self.model @ added).T @ self._responses) ** 2))
+        return [added.shape[1], sum_sq, hypothesis.ratio(), self.flips.p_value(hypothesis)]
 
     def table(self) -> pandas.DataFrame:
         """The type II table, after checking that every term can be tested."""
         n_rows, rank = self.model.shape
         if rank == n_rows:
             raise no_residual(self.terms[-1])
-        residual, total = self._residual_and_total()
-        spans = [self.term_span(term) for term in self.terms]
-        self.flips.warn_of_few_subjects(list(map(repr, self.terms)), lambda k: spans[k].tested)
-        rows = [[each.plain.shape[1], *self._test(each)] for each in spans]
+        total = n_rows * float(self._span[0].var(axis=0).sum())
+        if total <= n_rows * self.logs.floor() ** 2:
+            raise ValueError("All rows of X are the same point, so there is nothing to explain.")
+        residual = self._residual()
+        check_residual(residual, total, self.terms[-1])
+        self._warn_of_few_subjects(
+            list(map(repr, self.terms)), lambda k: self.term_contrast(self.terms[k])
+        )
+        rows = list(map(self._test, self.terms))
         rows += [[n_rows - rank, residual, np.nan, np.nan], [n_rows - 1, total, np.nan, np.nan]]
-        return anova_table(self.terms, rows)
+        table = anova_table(self.terms, rows)
+        return table.assign(sum_sq=self.logs.space.scale**2 * table["sum_sq"])
 
-    def warn_if_distorted(self) -> None:
-        """Warn if the true residual differs from that of the logs, on a sample of the rows."""
+    def _warn_of_few_subjects(
+        self, names: list[str], contrast: Callable[[int], Contrast], corrected: bool = False
+    ) -> None:
+        def without_values(number: int) -> Hypothesis:
+            return self.hypothesis(contrast(number), self.model[:, :0])
+
+        self.flips.warn_of_few_subjects(names, without_values, corrected)
+
+    def distortion(self) -> float:
+        """The true squared distances to the fitted points over those of the logs, on a sample."""
         (space, base, vectors), random = self.logs, np.random.default_rng(0)
         count = np.clip(_COMPARED_ENTRIES // space.dim, _LEAST_COMPARED, _N_COMPARED)
         rows = np.sort(random.permutation(len(self.subjects))[:count])
         logs = dense(vectors[rows])
         fitted = self.fit(self.terms).logs(self.design.columns(self.terms)[rows])
         linear = squared_norms(logs - fitted).mean()
-        ratio = 1.0
         # A metric's own functions may have no distance to a fitted point, and then cannot tell.
         with suppress(ValueError), np.errstate(all="ignore"):
-            if _MOST_DISTORTION * linear**0.5 > self.logs.floor():
-                ratio = space.distance_function(logs, base)(fitted).mean() / linear
-        if abs(ratio - 1) > _MOST_DISTORTION:
-            cure = 'Pass method="exact".' if is_symmetric(space) else "Read them as rough."
-            warn(
-                "The data are too widely spread for a model of their logs at the mean: the true "
-                f"squared distances to its fitted points are {ratio:.3g} times those of the logs. "
-                f"So its fitted points, sums of squares and p-values may be off. {cure}"
-            )
+            if linear**0.5 > _LEAST_RESIDUAL * self.logs.floor():
+                return float(space.distance_function(logs, base)(fitted).mean() / linear)
+        return 1.0
 
-    def settings(self, term: str) -> tuple[list[tuple[Any, ...]], Array]:
+    def settings(self, term: str, n_steps: int = 2) -> tuple[list[tuple[Any, ...]], Array]:
         """``Design.settings``, after checking that each level has a fitted point."""
-        levels, rows = self.design.settings(term)
+        levels, rows = self.design.settings(term, n_steps)
         unknown = self.decomposition(self.design.up_to(term)).is_unknown(rows)
         if unknown.any():
             level = ", ".join(map(repr, levels[unknown.argmax()]))
@@ -191,29 +227,29 @@ class Study:
             )
         return levels, rows
 
+    def fitted_levels(self, term: str, n_steps: int = 2) -> tuple[list[tuple[Any, ...]], Array]:
+        """A term's ``settings``, with the logs of their fitted points."""
+        levels, rows = self.settings(term, n_steps)
+        return levels, self.fit(self.design.up_to(term)).logs(rows)
+
     def pairwise(self, term: str) -> pandas.DataFrame:
         index, first, second = self.design.pairs(term)
-        rows, terms = self.settings(term)[1], self.design.up_to(term)
+        differences = self.differences(term)
         # Whoever asked for fewer resamples than the default has chosen coarse p-values.
         if len(index) > LEVEL * (self.n_resamples + 1) and self.n_resamples >= N_RESAMPLES:
             warn(
                 f"With {len(index)} pairs, no corrected p-value can reach {LEVEL}. Pass "
                 f"n_resamples={round(len(index) / LEVEL) * 10 - 1} or more."
             )
-        basis, to_basis, _ = self.decomposition(terms)
-        coordinates = rows @ to_basis
 
-        def contrast(pair: int) -> Array:
-            difference = coordinates[first[pair]] - coordinates[second[pair]]
-            return unit_columns(basis @ difference[:, None])
+        def contrast(pair: int) -> Contrast:
+            levels = first[pair], second[pair]
+            return self.pair_contrast(term, *levels, differences(*levels))
 
-        names = [f"the pair {each}" for each in index]
-        self.flips.warn_of_few_subjects(names, contrast, corrected=True)
-        p_values = [
-            self.flips.p_value(tested, self._null_responses(tested))
-            for tested in map(contrast, range(len(index)))
-        ]
-        points, space = self.logs.points_at(self.fit(terms).logs(rows)), self.logs.space
+        self._warn_of_few_subjects([f"the pair {each}" for each in index], contrast, corrected=True)
+        p_values = [self.flips.p_value(self.hypothesis(contrast(k))) for k in range(len(index))]
+        points = self.logs.points_at(self.fitted_levels(term)[1])
+        space = self.logs.space
         squares = [
             space.squared_distance(points[first[first == level]], points[level + 1 :])
             for level in range(len(points) - 1)
@@ -239,67 +275,3 @@ class Study:
         logs = self.logs.as_dense()
         linearized = Regression(np.zeros(space.dim), self.model.T @ logs)
         return linearized.residuals(space, logs, self.model).carried
-
-
-class ExactStudy(Study):
-    """A study with a model on the manifold itself.
-
-    Far from the mean, a wider spread alone moves the mean of a group's logs. So each null
-    hypothesis is fitted exactly, and the gradients of the rows' squared distances take the place of
-    the logs. They have mean 0 if that hypothesis holds.
-    """
-
-    method = "exact"
-
-    def _fit_of(self, terms: list[str]) -> Fit:
-        return exact_fit(self.logs, self.design.columns(terms))
-
-    @cached_property
-    def _misfit(self) -> Misfit:
-        fit = self.fit(self.terms)
-        assert isinstance(fit, ExactFit)
-        return fit.misfit(self.logs, self.design.columns(self.terms))
-
-    @cached_property
-    def _responses(self) -> Array:
-        return self._misfit.gradients
-
-    def _residual_and_total(self) -> tuple[float, float]:
-        total = float(np.sum(responses_of(self.logs) ** 2))
-        check_residual(self._misfit.sum_sq, total, self.terms[-1])
-        return self._misfit.sum_sq, total
-
-    def carried_residuals(self) -> Array:
-        return self.fit(self.terms).residuals(self.logs.as_dense(), self.design.columns(self.terms))
-
-    def _misfit_without(self, left_out: Array) -> Misfit:
-        """The misfit of the design without some orthonormal columns of its span."""
-        columns = added_span(self.model, left_out)
-        return exact_fit(self.logs, columns, _NULL_TOL).misfit(self.logs, columns)
-
-    def _unwhitened(self, tested: Array) -> Array:
-        """The columns to leave out of the design, so that its whitened rest lacks the tested ones.
-
-        They differ from a term's plain columns only with unbalanced subjects.
-        """
-        return span(self.model @ (self.model.T @ self.whitened(tested)))
-
-    def null_vectors(self, tested: Array) -> Array:
-        return self._misfit_without(self._unwhitened(tested)).gradients
-
-    def _null_responses(self, tested: Array) -> Array:
-        return self.whitened(self.null_vectors(tested))
-
-    def _test(self, spans: TermSpan) -> list[float]:
-        null, residual = self._misfit_without(spans.plain), self._misfit.sum_sq
-        sum_sq = max(null.sum_sq - residual, 0)
-        if self._shares.any():  # then the null hypothesis of the test is that of whitened columns
-            responses = self._null_responses(spans.tested)
-            ratio = self._whitened_ratio(spans.tested, responses)
-        else:
-            responses, (n_rows, rank) = null.gradients, self.model.shape
-            ratio = sum_sq / spans.plain.shape[1] / (residual / (n_rows - rank))
-        return [sum_sq, ratio, self.flips.p_value(spans.tested, responses)]
-
-
-STUDIES = {each.method: each for each in (Study, ExactStudy)}

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas
+from sklearn.utils import Bunch
 
 from .._data.containers import to_backend
 from .._data.labels import columns_of, groups_of
@@ -13,13 +14,14 @@ from .._estimator.options import check_choice, check_count, generator_of
 from .._estimator.persistence import FORMAT_VERSION, check_format
 from .._estimator.sample import Logs, Sample, check_same_columns, labelled_like, read_sample
 from .._geometry.matrices import Array, dense
-from .._reporting import listed, refuse_rows
-from .._spaces.contract import FittedBasis, centred, curvature_of
+from .._reporting import listed, refuse_rows, warn
+from .._spaces.contract import ConstantCurvature, FittedBasis, Space, centred, curvature_of
 from .._spaces.descriptions import make_space
+from .._spaces.irreducible import check_faces
 from .._spaces.parts import CONNECTED
 from .._spaces.products import is_symmetric
 from ._design import Design, check_design, read_variables
-from ._effect import Effect, effect_of
+from ._exact import ExactStudy
 from ._flips import N_RESAMPLES
 from ._formula import parse
 from ._locate import locate
@@ -33,9 +35,12 @@ from ._stored import (
     stored_rows,
     stored_variable,
 )
-from ._study import STUDIES, Study
+from ._study import Study
 
 __all__ = ["LinearModel", "linear_model"]
+
+_STUDIES = {each.method: each for each in (ExactStudy, Study)}
+_MOST_DISTORTION = 0.05  # of the residual, by which a linearized model may be off
 
 
 def linear_model(
@@ -45,7 +50,7 @@ def linear_model(
     data: Any,
     *,
     subjects: Any = None,
-    method: str = "linearized",
+    method: str = "auto",
     n_resamples: int = N_RESAMPLES,
     random_state: Any = 0,
 ) -> "LinearModel":
@@ -74,11 +79,12 @@ def linear_model(
     subjects : str, optional
         The column of ``data`` that names the independent units, where each has several rows. It
         does not go into the formula. By default each row is its own subject.
-    method : {"linearized", "exact"}, default="linearized"
-        The linearized model is linear in the logs at the Fréchet mean, and serves every space. The
-        exact one reaches each fitted point by a geodesic from a free base point, and minimises the
-        true squared distances, with all rows alike. For groups alone it gives their Fréchet means.
-        It serves all spaces by name except "kendall", and their geomstats classes.
+    method : {"auto", "exact", "linearized"}, default="auto"
+        The exact model reaches each fitted point by a geodesic from a free base point, and
+        minimises the true squared distances, with all rows alike. For groups alone it gives their
+        Fréchet means. It serves all spaces by name except "kendall", and their geomstats classes.
+        The linearized model is linear in the logs at the Fréchet mean, and serves every space.
+        "auto" is exact on each curved space that has that model, and else linearized.
     n_resamples : int, default=999
         The number of random flips. The observed signs count as one more, so no p-value is below
         ``1 / (n_resamples + 1)``. If the subjects allow no more than that, all flips are used.
@@ -90,13 +96,18 @@ def linear_model(
     LinearModel
         The fitted model, which prints as its table.
 
+    Raises
+    ------
+    ValueError
+        If "auto" has only the linearized model, and its true residual differs from that of its
+        logs by more than 5%. With ``method="linearized"`` that gives a warning.
+
     Warns
     -----
     UserWarning
         If a term has too few subjects to reach 0.05. With ``s`` of them, no p-value is below
         ``2 ** (1 - s)``. Also if ``X`` and ``data`` name their samples and disagree, or if a
-        column of text holds mostly numbers. And if the true residual of a linearized model differs
-        from that of its logs by more than 5%.
+        column of text holds mostly numbers.
 
     References
     ----------
@@ -125,6 +136,43 @@ def linear_model(
         n_resamples=n_resamples,
         random_state=random_state,
     )
+
+
+def _method_for(space: Space, method: str) -> str:
+    """The method that a user's choice stands for."""
+    if method == "exact" and not is_symmetric(space):
+        raise ValueError(
+            f"There is no exact model on {space.name}: it needs a space that looks the same from "
+            'every point, with distances in closed form. Pass method="linearized".'
+        )
+    if method != "auto":
+        return method
+    is_flat = isinstance(space, ConstantCurvature) and space.curvature.sign == 0
+    return "exact" if is_symmetric(space) and not is_flat else "linearized"
+
+
+def _check_linearization(study: Study, is_chosen: bool) -> None:
+    """Refuse a linearized model that is off, or warn of it if the user has chosen it."""
+    ratio = study.distortion()
+    if not abs(ratio - 1) > _MOST_DISTORTION:
+        return
+    fault = (
+        "The data are too widely spread for a model of their logs at the mean: the true squared "
+        f"distances to its fitted points are {ratio:.3g} times those of the logs. So its fitted "
+        "points, sums of squares and p-values may be off."
+    )
+    if not is_chosen:
+        raise ValueError(
+            f"{fault} There is no exact model for this study. Fit the rows that lie near each "
+            'other apart, or to go ahead all the same, pass method="linearized".'
+        )
+    warn(fault + ' Pass method="exact".' * is_symmetric(study.logs.space))
+
+
+def _as_residuals(logs: Logs, vectors: Array) -> Array:
+    points = logs.points_at(vectors)
+    check_faces(logs.space, logs.base, points, lambda: vectors, "residuals")
+    return points
 
 
 def _subjects_of(columns: dict[Any, Any], name: Any, n_rows: int) -> Array:
@@ -172,27 +220,23 @@ class LinearModel:
         data: Any,
         *,
         subjects: Any = None,
-        method: str = "linearized",
+        method: str = "auto",
         n_resamples: int = N_RESAMPLES,
         random_state: Any = 0,
     ) -> None:
-        check_choice("method", method, tuple(STUDIES))
+        check_choice("method", method, ("auto", *_STUDIES))
         check_count("n_resamples", n_resamples, 1)
         seed = int(generator_of(random_state).integers(2**63))
         columns = columns_of(data, "data")
         parsed, sample = parse(formula, columns, subjects is not None), read_sample(space, X)
-        if method == "exact" and not is_symmetric(sample.space):
-            raise ValueError(
-                f"There is no exact model on {sample.space.name}: it needs a space that looks the "
-                'same from every point, with distances in closed form. Pass method="linearized".'
-            )
+        chosen, method = method, _method_for(sample.space, method)
         n_rows = len(sample.points)
         variables = read_variables(parsed, columns, n_rows)
         units = None if subjects is None else _subjects_of(columns, subjects, n_rows)
         warn_if_table_misaligned(data, columns, X, "data")
         design = Design(parsed, variables)
         check_design(design, units)
-        self._study: Study = STUDIES[method](
+        self._study: Study = _STUDIES[method](
             sample.description,
             sample.logs(any_mean=method == "exact"),
             sample.columns,
@@ -204,7 +248,7 @@ class LinearModel:
         )
         self._table = self._study.table()
         if method == "linearized":
-            self._study.warn_if_distorted()
+            _check_linearization(self._study, chosen == "linearized")
         # The labels of X, if it was a DataFrame.
         self._frame: Any = (X.index, X.columns) if isinstance(X, pandas.DataFrame) else None
 
@@ -241,12 +285,12 @@ class LinearModel:
         -------
         DataFrame
             A row for each pair, indexed ``(a, b)``, with the geodesic ``distance`` between their
-            fitted means and the ``p_value`` after Holm's correction. Levels are in sorted order,
-            or in that of an ordered categorical.
+            fitted means and the ``p_value`` after Holm's correction. Levels are in the order that a
+            categorical or ``C`` states, with any reference level first, and else sorted.
         """
         return self._study.pairwise(self._study.design.term_named(term))
 
-    def effect(self, term: str) -> Effect:
+    def effect(self, term: str) -> Bunch:
         """Give the fitted points of a term's levels, with the other terms at their averages.
 
         A covariate's levels are its 5th and 95th percentiles, and an interaction's are the
@@ -259,13 +303,19 @@ class LinearModel:
 
         Returns
         -------
-        object
+        Bunch
             Its ``levels`` are a list, of tuples for an interaction. Its ``points`` have the shape
             ``(n_levels, *space.shape)``, and its ``term`` is the name in the table.
         """
-        return effect_of(self._study, self._study.design.term_named(term))
+        name = self._study.design.term_named(term)
+        levels, vectors = self._study.fitted_levels(name)
+        return Bunch(
+            term=name,
+            levels=[each[0] if len(each) == 1 else each for each in levels],
+            points=to_backend(self._study.logs.points_at(vectors)),
+        )
 
-    def locate(self, term: str, *, names: Any = None) -> pandas.DataFrame:
+    def locate(self, term: str, *, levels: Any = None, names: Any = None) -> pandas.DataFrame:
         """Tell in which parts of the points a term has its effect, and how large that is.
 
         A part is a factor of a product, a landmark or a column. Of a covariance or correlation
@@ -278,6 +328,8 @@ class LinearModel:
         ----------
         term : str
             A term, as the table names it.
+        levels : tuple of (a, b), optional
+            Two levels of the term, to test and report ``b`` less ``a`` alone.
         names : sequence of str, optional
             The names of the factors, landmarks or columns, or of a matrix's variables.
 
@@ -286,22 +338,22 @@ class LinearModel:
         DataFrame
             A row for each part. ``share`` is its share of the term's sum of squares in what is
             tested. ``p_value`` is corrected over all parts, and ``q_value`` is the least false
-            discovery rate at which the part is found. Strongly skewed parts in unequal groups, such
-            as rare taxa, can get values that are too small.
+            discovery rate at which the part is found.
 
             ``effect`` is the second level less the first, or the change for one unit of a
-            covariate, after the other terms. It is in the part's own unit: a correlation, a
-            proportion, a column's unit, or for a variance the logarithm of the ratio. A part of
-            several numbers, such as a landmark, a joint or a coherency, gets the length of its
-            change. A term of more than one degree of freedom gets NaN.
+            covariate, after the other terms. The table's corner, ``columns.name``, says which. It
+            is in the part's own unit: a correlation, a proportion, a column's unit, or for a
+            variance the logarithm of the ratio. A part of several numbers, such as a landmark, a
+            joint or a coherency, gets the length of its change. Without ``levels``, a term of more
+            than one degree of freedom gets NaN.
 
         Warns
         -----
         UserWarning
-            If the rows that weigh most in the term have over twice the variance of all rows. Parts
-            are then found too often.
+            If the noise is skewed, and spreads most where a covariate is extreme. Parts are then
+            found too often.
         """
-        return locate(self._study, self._study.design.term_named(term), names)
+        return locate(self._study, self._study.design.term_named(term), levels, names)
 
     def compare_spread(self, term: str) -> pandas.DataFrame:
         """Compare how widely the rows of each two levels spread: their disparity, or dispersion.
@@ -396,12 +448,17 @@ class LinearModel:
         -------
         array of shape (n_rows, *space.shape)
             The exp of the residuals; a DataFrame with the same labels, if ``X`` is or was one.
+
+        Raises
+        ------
+        ValueError
+            If the faces of the simplex would move compositions by over 1% of their variance.
         """
         study = self._study
         fit, (space, base, _) = study.fit(study.terms), study.logs
         if X is None and data is None:
             left = fit.residuals(study.logs.as_dense(), study.design.columns(study.terms))
-            points = study.logs.points_at(left)
+            points = _as_residuals(study.logs, left)
             return pandas.DataFrame(points, *self._frame) if self._frame else to_backend(points)
         if X is None or data is None:
             raise ValueError("New rows need both X and data. For the study's own, pass neither.")
@@ -412,7 +469,7 @@ class LinearModel:
             left = space.raw_log(points, mean) - space.to_tangent_vector(fit.vectors(rows), base)
             return labelled_like(X, checked_results(space, space.raw_exp(left, mean), ""))
         logs = curvature_of(space).log(*centred(space, points, base))
-        return labelled_like(X, study.logs.points_at(fit.residuals(logs, rows)))
+        return labelled_like(X, _as_residuals(study.logs, fit.residuals(logs, rows)))
 
     def _design_rows(self, data: Any) -> Array:
         """The rows of the design for a user's table, if each has a fitted point."""
@@ -474,7 +531,7 @@ class LinearModel:
         logs = Logs(make_space(state["space"]), state["base"], restored_rows(state["logs"]))
         variables = {name: restored_variable(each) for name, each in state["variables"].items()}
         design = Design(parse(state["formula"], variables), pandas.DataFrame(variables))
-        self._study = STUDIES[state.get("method", "linearized")](
+        self._study = _STUDIES[state.get("method", "linearized")](
             state["space"],
             logs,
             state["columns"],

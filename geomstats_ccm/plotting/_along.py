@@ -4,9 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas
 
-from .._estimator.options import check_count
 from .._spaces.contract import PointKind
 from ..features.normals import NormalEmbedding
 from ._captions import write_below
@@ -15,7 +13,6 @@ from ._factors import draw_factors
 from ._figures import draw_frames, draw_images, is_field
 from ._landmarks import draw_landmarks
 from ._matrices import draw_matrices
-from ._names import shortened
 from ._profiles import (
     draw_composition,
     draw_coordinates,
@@ -66,14 +63,14 @@ _MOST_LETTERS = 80  # of their names
 class Found(NamedTuple):
     """The parts that a test has found."""
 
-    labels: pandas.Index
+    names: list[str]  # short ones
     rule: str  # what they have in common
 
     def listed(self) -> str:
-        names = shortened(self.labels[:_MOST_LISTED])
+        names = self.names[:_MOST_LISTED]
         n_fitting = int(np.searchsorted(np.cumsum(list(map(len, names))), _MOST_LETTERS))
         shown = names[: max(n_fitting, 1)]
-        more = f" and {len(self.labels) - len(shown)} more" if len(self.labels) > len(shown) else ""
+        more = f" and {len(self.names) - len(shown)} more" if len(self.names) > len(shown) else ""
         return f"{self.rule}: {', '.join(shown) or 'none'}{more}"
 
 
@@ -88,16 +85,19 @@ def _drawer_of(scene: Scene) -> _Drawer:
 
 def draw_scene(ax: Any, scene: Scene, caption: str, found: Found | None = None) -> Any:
     """Draw the points, with a caption below them. ``found`` are the scene's marked parts."""
-    check_count("n_parts", scene.n_parts, 1)
     drawer = _drawer_of(scene)
     unused = {"edges", "grid", "names"} - set(drawer.options)
     refuse_options(scene.space, **{each: getattr(scene, each) for each in unused})
-    ax, mark, cell_titles = drawer.draw(ax, scene)
-    notes = [caption]
+    return with_notes(drawer.draw(ax, scene), scene, [caption], found)
+
+
+def with_notes(drawn: Drawn, scene: Scene, notes: list[str], found: Found | None) -> Any:
+    """The settled axes, with notes below them that end with the parts that are found."""
+    (ax, mark, cell_titles), notes = drawn, list(notes)
     if scene.space.dtype is complex:
         notes.append("imaginary parts below the diagonal")
     if found is not None:
-        notes.append(f"{mark}: {found.rule}" if mark and len(found.labels) else found.listed())
+        notes.append(f"{mark}: {found.rule}" if mark and found.names else found.listed())
     if ax.name == "3d":
         top = {"transform": ax.transAxes, "ha": "center", "va": "top"}
         ax.text2D(0.5, 1, "\n".join(notes), fontsize=SMALL, **top, **PLAIN)

@@ -17,6 +17,7 @@ from ._scene import WIDTH, Drawn, Scene, round_length, side_by_side
 _HALF_SIDE = 0.46  # of a matrix in its cell of side 1
 _NAME_SIZE = 6.5
 _BARS_ROOM = 34  # points below the axes, which the colour bars take with their labels
+_BARS = "mean", "difference from the mean"  # their labels
 
 Cells = dict[tuple[int, int], Array]  # matrices by their places
 
@@ -33,13 +34,20 @@ def ellipses(matrices: Array) -> tuple[Array, float]:
     return (turns * radii[:, None] @ [np.cos(angles), np.sin(angles)]).mT, values.max() ** 0.5
 
 
-def draw_heat_maps(ax: Any, means: Cells, differences: Cells, half_side: float, cmap: Any) -> None:
+def draw_heat_maps(
+    ax: Any,
+    means: Cells,
+    differences: Cells,
+    half_side: float,
+    cmap: Any,
+    bars: tuple[str, str] = _BARS,
+) -> None:
     """Draw means on one scale and differences on another, with the colour bars below the axes."""
     inches = ax.figure.dpi_scale_trans + ScaledTranslation(0, 0, ax.transAxes)
     below = blended_transform_factory(ax.transAxes, inches)
     for cells, left, label, own in (
-        (differences, 0.55, "difference from the mean", "RdBu_r"),
-        (means, 0.05, "mean", "PuOr_r"),
+        (differences, 0.55, bars[1], "RdBu_r"),
+        (means, 0.05, bars[0], "PuOr_r"),
     ):
         if not cells:
             continue
@@ -74,21 +82,37 @@ def _top_of_scale(matrices: Array) -> tuple[float, bool]:
     return float(np.abs(matrices).max()) or 1.0, False
 
 
-def draw_matrices(ax: Any, scene: Scene) -> Drawn:
-    """The mean always has a panel: that of a step of 0, or else a first one."""
-    mean, variables = scene.mean, pandas.RangeIndex(len(scene.mean), name="variable")
-    names = (
+def names_of_variables(scene: Scene) -> list[str]:
+    variables = pandas.RangeIndex(scene.space.shape[0], name="variable")
+    return (
         list(map(str, variables)) if scene.names is None else names_of_parts(variables, scene.names)
     )
+
+
+def draw_matrices(ax: Any, scene: Scene) -> Drawn:
+    """The mean always has a panel: that of a step of 0, or else a first one."""
+    mean, names, is_mean = scene.mean, names_of_variables(scene), scene.is_mean
     if is_ellipse(mean):
         return _draw_ellipses(ax, scene, names)
-    is_mean = scene.is_mean
     titles, first = (scene.titles, 0) if any(is_mean) else (["mean", *scene.titles], 1)
+    changes = {(first + x, 0): each - mean for x, each in enumerate(scene.points) if not is_mean[x]}
+    return draw_row_of_matrices(ax, scene, titles, mean, changes, names, _BARS)
+
+
+def draw_row_of_matrices(
+    ax: Any,
+    scene: Scene,
+    titles: list[str],
+    mean: Array,
+    changes: Cells,
+    names: list[str],
+    bars: tuple[str, str],
+) -> Drawn:
+    """A panel for each title: a change with the scene's marks, or else the mean."""
     cell = min((WIDTH - 0.8) / len(titles), 2.2)
     ax = new_axes(ax, size=(cell * len(titles) + 0.8, cell + 1.2))
-    changes = {(first + x, 0): each - mean for x, each in enumerate(scene.points) if not is_mean[x]}
     means = {(x, 0): mean for x in range(len(titles)) if (x, 0) not in changes}
-    draw_heat_maps(ax, means, changes, _HALF_SIDE, scene.cmap)
+    draw_heat_maps(ax, means, changes, _HALF_SIDE, scene.cmap, bars)
     side_by_side(ax, titles, -0.5, 0.5)
     middles = np.linspace(-_HALF_SIDE, _HALF_SIDE, 2 * len(mean) + 1)[1::2]
     side = _write_readable_names(ax, -middles, names)

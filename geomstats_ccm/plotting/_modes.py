@@ -33,8 +33,7 @@ def plot_modes(
     - Landmarks are points, each with a line from its place in the mean. Those in space get three
       views, along the principal axes of the mean.
     - Matrices are the mean and the differences from it, or for two variables ellipses.
-    - Rotations are frames, and compositions the parts that change most. A cross marks a part that
-      has fallen to 0, and is rising again only because the path is reflected in that face.
+    - Rotations are frames, and compositions the parts that change most.
     - A product has a row for each of the factors that contribute most. Torsions, rotations and
       directions are dials, tensors are drawn as matrices, and other factors as bars of the change
       in their coordinates.

@@ -14,6 +14,7 @@ from .._estimator.options import is_integer
 
 _LONGEST = 26  # characters
 _HEAD = 8  # characters that a name keeps of its start, before the place where it differs
+_SEQUENCE = re.compile(f"[ACGTURYSWKMBDHVN]{{{_LONGEST + 1},}}", re.IGNORECASE)
 
 
 def names_by_row(names: Any, n_rows: int, X: Any = None) -> dict[int, Any]:
@@ -48,11 +49,17 @@ def plural(noun: str) -> str:
 
 
 def shortened(names: Iterable[Any]) -> list[str]:
-    """The names with the long ones cut, so that different ones still differ."""
+    """The names with the long ones cut, so that different ones still differ.
+
+    No fragment of a DNA sequence tells a reader which it is, so that goes by its position.
+    """
     texts = [str(each) for each in names]
-    short = _told_apart({text: _cut(text) for text in texts}, 0)
-    is_distinct = len(set(short.values())) == len(short)
-    return [short[text] for text in texts] if is_distinct else texts
+    sequences = {text: number for number, text in enumerate(texts) if _SEQUENCE.fullmatch(text)}
+    short = _told_apart({text: _cut(text) for text in texts if text not in sequences}, 0)
+    if len(set(short.values())) < len(short):
+        short = {}
+    short |= {text: f"#{number} {text[:_HEAD]}…" for text, number in sequences.items()}
+    return [short.get(text, text) for text in texts]
 
 
 def _cut(text: str) -> str:

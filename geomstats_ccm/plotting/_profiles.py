@@ -1,16 +1,14 @@
 """Points as curves in one pair of axes: compositions, coordinates, densities and functions."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas
-from matplotlib.colors import to_rgba
 from matplotlib.ticker import MaxNLocator
 from scipy.stats import norm
 
 from .._data.containers import to_backend
-from .._geometry.curvature import SINGULAR
 from .._geometry.matrices import Array
 from .._spaces.spheres import Sphere
 from ..features.normals import NormalEmbedding
@@ -33,17 +31,17 @@ def _draw_curves(ax: Any, scene: Scene, places: Array, rows: Array, **own: Any) 
     return list(zip(lines, scene.titles, strict=True))
 
 
-class _DrawnParts(NamedTuple):
-    shown: Array  # the numbers of the parts, from left to right
-    places: Array  # (n_steps, n_shown): how far across each mark stands
-    entries: list[Entry]  # for the legend
-
-
-def _draw_parts(ax: Any, scene: Scene, rows: Array, names: list[str], noun: str) -> _DrawnParts:
-    """Draw each step's value of a few parts: the marked ones, and then those that change most."""
-    is_marked = np.isin(np.arange(len(names)), scene.marked)
+def _changing_most(scene: Scene, rows: Array) -> Array:
+    """The numbers of a few parts: the marked ones, and then those that change most."""
     changes = np.ptp(np.vstack([rows, scene.mean.ravel().real]), axis=0)
-    shown = np.lexsort([-changes, ~is_marked])[: scene.n_parts]
+    return np.lexsort([-changes, ~np.isin(np.arange(len(changes)), scene.marked)])[: scene.n_parts]
+
+
+def draw_parts(
+    ax: Any, scene: Scene, rows: Array, shown: Array, names: list[str], noun: str
+) -> list[Entry]:
+    """Draw each step's value of the parts that are shown, and give the legend's entries."""
+    is_marked = np.isin(np.arange(len(names)), scene.marked)
     shown = np.sort(shown) if len(shown) == len(names) else shown
     offsets = _SPREAD * ((np.arange(len(rows)) + 0.5) / len(rows) - 0.5)
     places, entries = np.arange(len(shown)) + offsets[:, None], []
@@ -60,34 +58,25 @@ def _draw_parts(ax: Any, scene: Scene, rows: Array, names: list[str], noun: str)
     tilt = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_tight else {}
     ax.set_xticks(range(len(shown)), labels, fontsize=SMALL - is_tight, **tilt, **PLAIN)
     ax.set_xlabel("" if len(shown) == len(names) else f"{len(shown)} of the {len(names):,} {noun}s")
-    return _DrawnParts(shown, places, entries)
+    return entries
 
 
-def _names_of_columns(scene: Scene, noun: str) -> list[str]:
+def names_of_columns(scene: Scene, noun: str) -> list[str]:
     own = scene.columns or map(str, range(scene.mean.size))
     return names_of_parts(pandas.Index(own, name=noun), scene.names)
 
 
+def size_with_names(names: list[str]) -> tuple[float, float]:
+    """A figure's size, with space below for tilted names."""
+    return _SIZE[0], _SIZE[1] + 0.035 * max(map(len, names))
+
+
 def draw_composition(ax: Any, scene: Scene) -> Drawn:
-    """A cross marks a part whose root has changed sign, since the path has met a face."""
-    space: Any = scene.space
-    names = _names_of_columns(scene, "part")
-    roots = space.roots(*space.curvature.exp(np.vstack([scene.centre, scene.vectors])), scene.base)
-    reflected = roots[1:] * np.where(roots[0] < -SINGULAR, -1, 1) < -SINGULAR
-    ax = new_axes(ax, size=(_SIZE[0], _SIZE[1] + 0.035 * max(map(len, names))))
-    shown, places, entries = _draw_parts(ax, scene, scene.points, names, "part")
-    shares = (scene.points * reflected).sum(axis=1)
-    entries = [
-        (line, f"{title}, {share:.0%} reflected" if share >= 0.01 else title)
-        for (line, title), share in zip(entries, shares, strict=True)
-    ]
-    steps, parts = np.nonzero(reflected[:, shown])
-    if len(steps):
-        colors = [to_rgba(scene.styles[step]["color"]) for step in steps]
-        heights = scene.points[steps, shown[parts]]
-        crosses = ax.scatter(places[steps, parts], heights, 55, colors, marker="x", linewidth=0.8)
-        crosses.set_label("_reflected")
-        entries.append((crosses, "reflected in a face"))
+    names = names_of_columns(scene, "part")
+    ax = new_axes(ax, size=size_with_names(names))
+    entries = draw_parts(
+        ax, scene, scene.points, _changing_most(scene, scene.points), names, "part"
+    )
     ax.set_ylabel("proportion")
     legend(ax, entries)
     return Drawn(ax, "stars")
@@ -101,11 +90,11 @@ def draw_coordinates(ax: Any, scene: Scene) -> Drawn:
         scene = replace(scene, marked=scene.marked[:0])
     rows, names = (
         scene.points.reshape(len(scene.titles), -1).real,
-        _names_of_columns(scene, "column"),
+        names_of_columns(scene, "column"),
     )
     ax = new_axes(ax, size=_SIZE)
     if scene.columns or scene.names is not None or len(names) <= scene.n_parts:
-        entries = _draw_parts(ax, scene, rows, names, "column").entries
+        entries = draw_parts(ax, scene, rows, _changing_most(scene, rows), names, "column")
     else:
         entries = _draw_curves(ax, scene, np.arange(len(names)), rows, linewidth=1)
         ax.set_xlabel("column")
@@ -123,7 +112,7 @@ def draw_directions(ax: Any, scene: Scene) -> Drawn:
     """
     if scene.space.dim != 2:
         return draw_coordinates(ax, scene)
-    mean, pole = scene.mean, _names_of_columns(scene, "column")[2]
+    mean, pole = scene.mean, names_of_columns(scene, "column")[2]
     sphere, longitude = Sphere(2), np.arctan2(mean[1], mean[0])
     east = np.array([-np.sin(longitude), np.cos(longitude), 0])
     logs = sphere.to_tangent_vector(sphere.log(scene.points, mean), mean)

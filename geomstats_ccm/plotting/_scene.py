@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas
 
+from .._estimator.options import check_count
 from .._geometry.matrices import Array
 from .._spaces.contract import Space
 from .._spaces.descriptions import Description
 from ._captions import text_width
-from ._common import PLAIN, SMALL
+from ._common import PLAIN, SMALL, STYLES
 
 WIDTH = 7.0  # inches, of a row of panels: two columns of a journal
 _LEAST_FONT = 6.0
@@ -44,6 +45,9 @@ class Scene:
     grid: bool | None = False  # None: wherever one can be drawn
     cmap: Any = None
 
+    def __post_init__(self) -> None:
+        check_count("n_parts", self.n_parts, 1)
+
     @cached_property
     def points(self) -> Array:
         return self.space.exp(self.vectors, self.base)
@@ -64,6 +68,14 @@ class Drawn(NamedTuple):
     ax: Any
     mark: str = ""  # how it has shown the marked parts, such as "dots", if it can
     cell_titles: list[str] | None = None  # if it has drawn the points ``side_by_side``
+
+
+def level_styles(titles: list[str], style: dict[str, Any]) -> list[dict[str, Any]]:
+    """A colour and a line for each level of a term, under the user's style."""
+    return [
+        {"color": f"C{k}", "linestyle": STYLES[k % len(STYLES)], "label": f"_{title}"} | style
+        for k, title in enumerate(titles)
+    ]
 
 
 def refuse_options(space: Space, edges: Any = None, grid: Any = None, names: Any = None) -> None:

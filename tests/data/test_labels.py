@@ -15,7 +15,7 @@ from pandas.testing import assert_frame_equal
 
 from geomstats_ccm import PGA
 from geomstats_ccm.features import recenter
-from geomstats_ccm.inference import bootstrap_axes, linear_model, permutation_anova
+from geomstats_ccm.inference import bootstrap_axes, linear_model
 from geomstats_ccm.plotting import plot_embedding
 from tests.helpers import everyday
 
@@ -39,7 +39,7 @@ HOLDERS = [
 ]
 GROUP_HOLDERS = [
     pd.Categorical,
-    lambda values: pd.Categorical(values, [*sorted(set(values), reverse=True), "unused"]),
+    lambda values: pd.Categorical(values, ["unused", *sorted(set(values))]),
     lambda values: pa.array(values).dictionary_encode(),
     lambda values: pd.Series(pd.arrays.ArrowExtensionArray(pa.array(values).dictionary_encode())),
 ]
@@ -60,14 +60,12 @@ def results(values):
     plt.close(ax.figure)
     return [
         linear_model("torus", X, "v", {"v": values}, n_resamples=19).anova(),
-        permutation_anova("torus", X, {"v": values}, n_permutations=19),
         pd.DataFrame(recenter("torus", X, values)),
         bootstrap_axes(pga, X, groups=values, n_resamples=2),
         pd.DataFrame([text.get_text() for text in ax.get_legend().get_texts()]),
     ]
 
 
-@pytest.mark.filterwarnings("ignore:With only . groups to draw from")
 @pytest.mark.parametrize(
     "values, holders",
     [
@@ -135,7 +133,6 @@ def test_a_frame_with_two_levels_of_index():
     "call",
     [
         lambda X, groups: recenter("sphere", X, groups),
-        lambda X, groups: permutation_anova("sphere", X, {"g": groups}),
         lambda X, groups: linear_model("sphere", X, "g", {"g": groups}),
     ],
 )

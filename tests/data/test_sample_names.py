@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 
 from geomstats_ccm import PGA
 from geomstats_ccm.features import recenter
-from geomstats_ccm.inference import bootstrap_axes, linear_model, permutation_anova
+from geomstats_ccm.inference import bootstrap_axes, linear_model
 from geomstats_ccm.plotting import plot_embedding
 from tests.helpers import normal
 from tests.messages import followed
@@ -25,10 +25,6 @@ CALLS = {
     "score": lambda X, v: PGA(SPACE, 1).fit(X).score(X, sample_weight=v),
     "recenter": lambda X, v: recenter(SPACE, X, v),
     "bootstrap": lambda X, v: bootstrap_axes(PGA(SPACE, 1), X, groups=v, n_resamples=2),
-    "strata": lambda X, v: permutation_anova(
-        SPACE, X, {"t": Y[::-1, 0]}, strata=v, n_permutations=9
-    ),
-    "terms": lambda X, v: permutation_anova(SPACE, X, {"v": v}, n_permutations=9),
     "dict": lambda X, v: linear_model(SPACE, X, "v", {"v": v}, n_resamples=9),
     "frame": lambda X, v: linear_model(SPACE, X, "v", v.to_frame("v"), n_resamples=9),
     "labels": lambda X, v: plot_embedding(PGA(SPACE).fit(X), X, labels=v),

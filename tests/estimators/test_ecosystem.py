@@ -101,7 +101,7 @@ from tests.helpers import ESTIMATORS, EVERYDAY, cloud, everyday, example, normal
 from geomstats_ccm import PGA
 from geomstats_ccm import GeodesicEmbedding, HorosphericalPCA, PrincipalNestedSpheres, descend
 from geomstats_ccm.features import recenter
-from geomstats_ccm.inference import bootstrap_axes, permutation_anova
+from geomstats_ccm.inference import bootstrap_axes, linear_model
 from geomstats_ccm.metrics import distortion
 from geomstats_ccm.plotting import plot_contributions, plot_outliers
 from geomstats_ccm.plotting import plot_biplot, plot_embedding, plot_errors, plot_modes
@@ -143,7 +143,7 @@ space, X = everyday("spd", 10)
 groups = gs.array([0, 1] * 5)
 pga = PGA(space, 2).fit(recenter(space, X, groups))
 assert type(pga.score_samples(X)) is type(gs.ones(1))
-assert permutation_anova(space, X, {"x": groups})["df"]["x"] == 1
+assert linear_model(space, X, "x", {"x": groups}).anova()["df"]["x"] == 1
 assert len(bootstrap_axes(pga, X, n_resamples=2)) == 2
 plot_outliers(pga, X), plot_contributions(pga), plot_modes(pga)
 sphere = Hypersphere(2)

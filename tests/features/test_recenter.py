@@ -104,7 +104,7 @@ def test_a_mean_opposite_the_base_point():
 
 def test_what_cannot_be_kept_is_said_with_its_group():
     space, X = helpers.example("categorical", n=18)
-    with pytest.warns(UserWarning, match="In group '[ab]': .* reflected"):
+    with pytest.raises(ValueError, match="faces of the simplex"):
         recenter(space, X, GROUPS, base_point=[1e-5, 0.3, 0.3, 0.39999])
     with pytest.warns(UserWarning, match="In group 'c': It has one row"):
         recenter("spd", covariances(4), list("aaca"))

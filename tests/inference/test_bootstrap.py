@@ -15,6 +15,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import Normalizer
 
+from benchmarks import rates
 from geomstats_ccm import (
     PGA,
     GeodesicEmbedding,
@@ -160,3 +161,7 @@ def test_threads_leave_the_warnings_of_the_process_alone():
         with ThreadPoolExecutor(4) as pool:
             list(pool.map(work, range(12)))
         warnings.warn("afterwards", stacklevel=1)
+
+
+def test_intervals_cover_with_five_groups():
+    assert np.mean([rates.covers_by_groups(5, seed) for seed in range(25)]) >= 0.92

@@ -2,7 +2,6 @@
 
 import io
 import pickle
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +11,15 @@ from geomstats.geometry.euclidean import Euclidean
 from geomstats.geometry.hyperboloid import Hyperboloid
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
+from scipy import sparse
+from sklearn.preprocessing import normalize
 
 from benchmarks import curved_rates
 from geomstats_ccm import PGA, GeodesicRegression
 from geomstats_ccm.inference import LinearModel, linear_model
 from tests import helpers
 from tests.estimators.test_persistence import PlainUnpickler
-from tests.helpers import EVERYDAY, everyday, normal
+from tests.helpers import EVERYDAY, everyday, normal, peak_bytes
 from tests.spaces import general
 
 N = 24
@@ -124,7 +125,7 @@ def test_new_rows_are_treated_as_the_study_s_own(name, method):
 def test_the_score_of_a_linearized_model_is_in_true_distances():
     space, X = far_groups()
     with pytest.warns(UserWarning, match=r'times those of the logs.*method="exact"'):
-        model = LinearModel(space, X, "g", DATA)
+        model = LinearModel(space, X, "g", DATA, method="linearized")
     mean = PGA(space, 1).fit(X[::2]).base_point_
     sums = [
         space.metric.squared_dist(X[::2], each).sum() for each in (model.predict(DATA[::2]), mean)
@@ -148,11 +149,62 @@ def test_other_spaces_are_refused(name):
         exact(*example(name), "g")
 
 
-def test_a_group_that_is_only_more_spread_is_no_effect():
-    design = curved_rates.DESIGNS["H¹⁰, sites 2 apart, noise 0.3"]
-    with warnings.catch_warnings(action="ignore"):
-        found = np.mean([curved_rates.findings(design, seed) for seed in range(40)], axis=0)
+@pytest.mark.parametrize(
+    "name",
+    [
+        "H¹⁰, sites 2 apart, noise 0.3",
+        "S⁵⁰, 1 apart, 0.09",
+        "S⁵⁰, 0.09, with subjects",
+        "S⁵⁰ × S⁵⁰, 0.09 in one factor",
+    ],
+)
+def test_a_group_that_is_only_more_spread_is_no_effect(name):
+    design = curved_rates.DESIGNS[name]
+    found = np.mean([curved_rates.findings(design, seed) for seed in range(30)], axis=0)
     assert found[0] > 0.7 and found[1:].max() <= 0.15
+
+
+@pytest.mark.parametrize("space", ["sphere", "torus", "rotations"])
+def test_a_reversed_polarity_is_found(space):
+    assert all(curved_rates.opposite(space, seed) for seed in range(8))
+
+
+@pytest.mark.parametrize(
+    "name, is_exact",
+    [
+        ("spd", True),
+        ("torus", True),
+        ("directions", True),
+        ("correlation", False),
+        ("outlines", False),
+    ],
+)
+def test_the_default_is_exact_on_curved_spaces_that_have_it(name, is_exact):
+    model = linear_model(*everyday(name, N), "g", DATA, n_resamples=9)
+    assert (", exact" in repr(model)) == is_exact
+
+
+def test_a_linearized_model_that_is_off_is_refused_unless_it_is_chosen():
+    X = normal(N, 3, 2) + 2 * normal(3, 3, 2, seed=1)[np.unique(GROUP, return_inverse=True)[1]]
+    with pytest.raises(ValueError, match='too widely spread.*method="linearized"'):
+        linear_model("kendall", X, "g", DATA)
+    with pytest.warns(UserWarning, match="too widely spread"):
+        assert linear_model("kendall", X, "g", DATA, method="linearized").anova()["df"]["g"] == 2
+
+
+def test_wide_sparse_rows_are_fitted_in_their_span():
+    others = sparse.random_array((4 * N, 200_000), density=5e-4, random_state=0)
+    X, data = normalize(sparse.hstack([np.ones((4 * N, 1)), others], "csr")), pd.concat([DATA] * 4)
+    assert peak_bytes(lambda: exact("sphere", X, "g + age", data)) < 4 * X.shape[0] * X.shape[1]
+    narrow = X[:, np.unique(X.indices)].toarray()
+    tables = [exact("sphere", each, "g + age", data).anova() for each in (X, narrow)]
+    assert_allclose(*(each["sum_sq"] for each in tables), 1e-6)
+
+
+def test_memory_is_linear_in_the_terms():
+    data = {f"x{k}": each for k, each in enumerate(normal(40, 2000))}
+    X = normalize(1 + 0.1 * normal(2000, 3, seed=1))
+    assert peak_bytes(lambda: exact("sphere", X, " + ".join(data), data)) < 20 * 8 * 2000 * 40
 
 
 def test_stored_models_still_open():

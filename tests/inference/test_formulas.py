@@ -14,8 +14,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
-from geomstats_ccm import PGA
-from geomstats_ccm.inference import bootstrap_axes, linear_model, permutation_anova
+from geomstats_ccm.inference import linear_model
 from tests.estimators.test_persistence import PlainUnpickler
 from tests.helpers import normal, peak_bytes
 
@@ -152,7 +151,7 @@ def test_ages_as_text_are_named_unless_declared_as_groups():
     ages[[4, 9]] = "not applicable"
     message = "'age' holds numbers as text.*'not applicable' in rows 4, 9"
     with pytest.warns(UserWarning, match=message):
-        permutation_anova(Euclidean(2), Y, {"age": ages}, n_permutations=9)
+        linear_model(Euclidean(2), Y, "age", {"age": ages}, n_resamples=9)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         for formula, column in [("age", ages), ("C(age)", ages), ("age", pd.Categorical(ages))]:
@@ -185,11 +184,6 @@ def test_a_small_group_against_a_large_one(n_small, warns):
         )
     assert (model.anova()["p_value"]["g"] > 0.05) == warns
     assert ["subjects bear on 'g'" in str(each.message) for each in caught] == [True] * warns
-
-
-def test_a_bootstrap_of_few_groups_warns():
-    with pytest.warns(UserWarning, match="only 3 groups"):
-        bootstrap_axes(PGA(Euclidean(2), 1), Y, groups=SITE, n_resamples=2)
 
 
 def test_pairs_warn_before_the_work(monkeypatch):

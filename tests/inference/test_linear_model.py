@@ -63,7 +63,9 @@ def test_the_table_predictions_and_residuals_are_least_squares_in_the_metric(mod
         np.eye(N) - hat(),
     ]
     sums, df = np.array([np.trace(each @ gram) for each in changes]), np.array([1, 1, 2, 1, 18, 23])
-    model = linear_model(space, X, "np.log(size) * sex + site", DATA, n_resamples=9)
+    model = linear_model(
+        space, X, "np.log(size) * sex + site", DATA, method="linearized", n_resamples=9
+    )
     table = model.anova()
     terms = ["np.log(size)", "sex", "site", "np.log(size):sex", "residual", "total"]
     assert list(table.index) == terms and list(table) == ["df", "sum_sq", "r2", "F", "p_value"]

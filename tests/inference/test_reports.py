@@ -1,6 +1,7 @@
 """What a paper reports: located effects in their own units, false discoveries, and spread."""
 
 import pickle
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -96,13 +97,18 @@ def test_false_discoveries_stay_rare():
     assert false <= 0.1 and power > 0.85
 
 
-@pytest.mark.parametrize("power, least, most", [(0, 0, 0.05), (1, 0.9, 1)])
-def test_spread_that_follows_a_covariate_warns(power, least, most):
-    def design(random, noise):
-        return rates.skewed_covariate(power, random, noise)
+@pytest.mark.parametrize(
+    "power, noise, warns", [(0, "skewed", 0), (1, "normal", 0), (1, "skewed", 1)]
+)
+def test_only_skewed_noise_whose_spread_follows_a_covariate_warns(power, noise, warns):
+    design = partial(rates.skewed_covariate, power)
+    found = np.mean([rates.warnings_by_part(design, 100, noise, seed) for seed in range(50)], 0)
+    assert found[1] == pytest.approx(warns, abs=0.06) and found[2] <= 0.1
 
-    warns = [rates.warnings_by_part(design, 30, "normal", seed)[1] for seed in range(60)]
-    assert least <= np.mean(warns) <= most
+
+def test_skewed_parts_in_unequal_groups_are_rarely_found():
+    design = partial(rates.two_groups, 8, 32, 0.5)
+    assert np.mean([rates.by_part(design, 300, "skewed", seed) for seed in range(60)]) <= 0.1
 
 
 def test_the_spread_is_the_mean_distance_between_subjects_after_all_terms():

@@ -198,7 +198,7 @@ def test_a_small_circle_is_drawn():
     assert pns.radii_[0] < 0.9 and pns.projection_error(drawn(line), 1) < 1e-25
 
 
-def test_the_parts_that_change_most_and_their_reflections():
+def test_the_parts_that_change_most_do_not_rise_again_beyond_a_face():
     shares = np.linspace(0.01, 0.95, 30)
     X = pd.DataFrame(
         np.column_stack([0.001 + 0 * shares, shares, 0.999 - shares]),
@@ -207,8 +207,7 @@ def test_the_parts_that_change_most_and_their_reflections():
     pga = ConstantCurvaturePGA(CategoricalDistributions(2), 1).fit(X)
     near, far = (plot_modes(pga, steps=(0, step), n_parts=2) for step in (1, 3))
     assert {text.get_text() for text in near.get_xticklabels()} == {"up", "nan"}
-    assert not near.collections and len(labelled(far, "reflected").get_offsets()) == 1
-    assert "reflected" in far.get_legend().get_texts()[1].get_text()
+    assert sorted(labelled(far, "+3σ").get_ydata()) == pytest.approx([0, 1], abs=0.01)
 
 
 def test_solid_shapes_are_drawn_in_three_dimensions_with_their_edges():
