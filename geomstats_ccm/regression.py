@@ -8,10 +8,10 @@ import numpy as np
 from geomstats.learning import geodesic_regression
 from geomstats.learning.frechet_mean import FrechetMean
 from sklearn.base import RegressorMixin
-from sklearn.exceptions import NotFittedError
+from sklearn.exceptions import NotFittedError, UndefinedMetricWarning
 
-from ._data.containers import column_names, in_memory, to_backend
-from ._data.sample_names import warn_if_misaligned
+from ._data.containers import column_names, in_memory, shape_and_complexity, to_backend
+from ._data.sample_names import in_order_of
 from ._data.validation import check_names, checked_weights, record_names
 from ._estimator.persistence import PlainPickle
 from ._estimator.sample import Logs, Sample, check_same_columns, read_sample
@@ -19,14 +19,21 @@ from ._geometry.curvature import TINY
 from ._geometry.matrices import Array, column_units, dense, not_finite, squared_norms
 from ._mean.regression import Objective, Regression
 from ._mean.starts import Layout, best_fit
-from ._reporting import RowError, refuse_rows
+from ._reporting import RowError, refuse_rows, warn
+from ._spaces.contract import is_flat
 from ._spaces.descriptions import make_space
 from ._spaces.products import is_symmetric
 
 __all__ = ["GeodesicRegression"]
 
-_DEPENDENT = 1e-7  # relative: a combination of the columns that varies less is constant
+_DEPENDENT = 3e-7  # relative: a combination of the columns that varies less is constant
 _MARKER = 1e-3  # the length of the step from the intercept that shows a slope's direction there
+_SLOPE_ERROR = 1e-5  # relative, that rounding may leave in a slope at X = 0
+_FAR = 2.0  # from the mean of the points, beyond which their own precision is not the intercept's
+_NO_INTERCEPT = (
+    "The fitted point at X = 0 is too far out for float64, or beyond a face of the simplex, so it "
+    "has no slopes. Pass center_X=True."
+)
 
 
 class _NotFitted(NotFittedError, RuntimeError):
@@ -115,7 +122,9 @@ class GeodesicRegression(PlainPickle, RegressorMixin, geodesic_regression.Geodes
         """geomstats' estimator of the mean, which has no effect here."""
         return FrechetMean(self.space)
 
-    def fit(self, X: Any, y: Any, weights: Any = None) -> "GeodesicRegression":
+    def fit(
+        self, X: Any, y: Any, weights: Any = None, sample_weight: Any = None
+    ) -> "GeodesicRegression":
         """Fit the intercept and the coefficients.
 
         Parameters
@@ -123,16 +132,21 @@ class GeodesicRegression(PlainPickle, RegressorMixin, geodesic_regression.Geodes
         X : array-like of shape (n_samples,) or (n_samples, n_features)
             The covariates.
         y : array-like of shape (n_samples, *space.shape)
-            The points.
+            The points; single angles may be of shape (n_samples,). If both they and ``X`` have an
+            index of names, they go by those.
         weights : array-like of shape (n_samples,), optional
-            The rows' weights, by position.
+            The rows' weights.
+        sample_weight : array-like of shape (n_samples,), optional
+            The same, under scikit-learn's name.
 
         Returns
         -------
         self
             The fitted estimator.
         """
-        sample = read_sample(self.space, y, name="y")
+        y = in_order_of(X, y, "y")
+        has_numbers = _takes_numbers(self.space) and _are_numbers(y)
+        sample = read_sample(self.space, _as_column(y) if has_numbers else y, name="y")
         if not is_symmetric(sample.space):
             raise ValueError(
                 f"There is no exact regression on {sample.space.name}: it needs a space that looks "
@@ -140,7 +154,8 @@ class GeodesicRegression(PlainPickle, RegressorMixin, geodesic_regression.Geodes
                 'inference.linear_model, with method="linearized".'
             )
         given = in_memory(X, "X")
-        covariates, own_weights = _covariates(given), _weights_of_rows(X, y, weights, given, sample)
+        covariates = _covariates(given)
+        own_weights = _weights_of_rows(X, y, weights, sample_weight, given, sample)
         kept = np.flatnonzero(own_weights)
         shares = own_weights[kept] / own_weights.sum()
         is_single = covariates.shape[1] == 1
@@ -166,7 +181,8 @@ class GeodesicRegression(PlainPickle, RegressorMixin, geodesic_regression.Geodes
             "space": sample.description,
             "columns": sample.columns,
             "base": logs.base,
-            "centre": centre,
+            "centre": centre.copy(),
+            "has_numbers": has_numbers,
             "offset": regression.offset,
             "slopes": regression.slopes,
         }
@@ -190,11 +206,12 @@ class GeodesicRegression(PlainPickle, RegressorMixin, geodesic_regression.Geodes
         Returns
         -------
         array of shape (n_samples, *space.shape)
-            The fitted points.
+            The fitted points; of shape (n_samples,), if ``y`` was.
         """
-        return to_backend(self._fitted_points(X))
+        points = self._fitted_points(X)
+        return to_backend(points[:, 0] if self._fit.get("has_numbers") else points)
 
-    def score(self, X: Any, y: Any, weights: Any = None) -> float:
+    def score(self, X: Any, y: Any, weights: Any = None, sample_weight: Any = None) -> float:
         """Give the share of the points' variance that the fit explains.
 
         Parameters
@@ -202,20 +219,32 @@ class GeodesicRegression(PlainPickle, RegressorMixin, geodesic_regression.Geodes
         X : array-like of shape (n_samples,) or (n_samples, n_features)
             The covariates.
         y : array-like of shape (n_samples, *space.shape)
-            The points.
+            The points; single angles may be of shape (n_samples,). If both they and ``X`` have an
+            index of names, they go by those.
         weights : array-like of shape (n_samples,), optional
             The rows' weights. As in geomstats, they count in the sums but not in the mean.
+        sample_weight : array-like of shape (n_samples,), optional
+            The same, under scikit-learn's name.
 
         Returns
         -------
         float
             One less the sum of the squared distances to the fitted points, over that to the
-            Fréchet mean of ``y``; or 0, if all of ``y`` is one point.
+            Fréchet mean of ``y``; or 0, if all of ``y`` is one point. For a single row it is NaN,
+            with a warning.
         """
         fitted = self._fitted_points(X)
-        sample = read_sample(None, y, name="y", description=self._fit["space"])
+        y = in_order_of(X, y, "y")
+        points = _as_column(y) if fitted.shape[1:] == (1,) and _are_numbers(y) else y
+        sample = read_sample(None, points, name="y", description=self._fit["space"])
         check_same_columns(self._fit["columns"], sample, "y")
-        score = sample.r_squared(fitted, _weights_of_rows(X, y, weights, fitted, sample))
+        own_weights = _weights_of_rows(X, y, weights, sample_weight, fitted, sample)
+        if len(fitted) == 1:
+            warn(
+                "R^2 score is not well-defined with less than two samples.", UndefinedMetricWarning
+            )
+            return np.nan
+        score = sample.r_squared(fitted, own_weights)
         return 0.0 if np.isnan(score) else score
 
     def _fitted_points(self, X: Any) -> Array:
@@ -261,17 +290,35 @@ def _covariates(given: Array) -> Array:
     return columns
 
 
-def _weights_of_rows(X: Any, y: Any, weights: Any, rows: Array, sample: Sample) -> Array:
+def _takes_numbers(space: Any) -> bool:
+    """Whether a user's space has points of one number, such as an angle."""
+    return space == "torus" if isinstance(space, str) else getattr(space, "shape", ()) == (1,)
+
+
+def _are_numbers(y: Any) -> bool:
+    return len(shape_and_complexity(y)[0]) == 1
+
+
+def _as_column(y: Any) -> Array:
+    return in_memory(y, "y")[:, None]
+
+
+def _weights_of_rows(
+    X: Any, y: Any, weights: Any, sample_weight: Any, rows: Array, sample: Sample
+) -> Array:
     """The weights, after checking that ``X``, whose ``rows`` these are, and ``y`` go together."""
     n_rows = len(sample.points)
     if len(np.atleast_1d(rows)) != n_rows:
         raise ValueError(
             f"X has {len(np.atleast_1d(rows))} rows, but y has {n_rows}. Pass one point for each."
         )
-    warn_if_misaligned(y, X, "y")
-    warn_if_misaligned(weights, y, "weights", "y")
-    values = checked_weights(weights, X, n_rows, "weights").values
-    return np.ones(n_rows) if values is None else in_memory(values, "weights")
+    if weights is not None and sample_weight is not None:
+        raise ValueError("weights and sample_weight are two names of one argument. Pass only one.")
+    given, name = (
+        (weights, "weights") if sample_weight is None else (sample_weight, "sample_weight")
+    )
+    values = checked_weights(in_order_of(y, given, name), X, n_rows, name).values
+    return np.ones(n_rows) if values is None else in_memory(values, name)
 
 
 def _orthonormalising(covariates: Array, centre: Array, shares: Array) -> Array:
@@ -284,26 +331,39 @@ def _orthonormalising(covariates: Array, centre: Array, shares: Array) -> Array:
     if np.isinf(units).all():
         raise ValueError("X is the same in all rows that have weight, so it has no slope to fit.")
     _, values, turn = np.linalg.svd(roots * (covariates - mean) / units, full_matrices=False)
-    varying = turn[values > _DEPENDENT * values[0]].T / units[:, None]
+    roundings = np.linalg.norm(turn * _single_roundings(covariates) / units, axis=1)
+    is_varying = values > np.minimum(_DEPENDENT * values[0] + roundings, values[0] / 2)
+    varying = turn[is_varying].T / units[:, None]
     _, values, turn = np.linalg.svd(roots * (covariates - centre) @ varying, full_matrices=False)
     return varying @ turn.T / values
 
 
+def _single_roundings(covariates: Array) -> Array:
+    """For each column, how far float32 has rounded it, if its values show that it has been so."""
+    with np.errstate(over="ignore"):
+        single = covariates.astype(np.float32)
+    steps = np.spacing(np.abs(single).max(axis=0))
+    are_whole = (covariates % 1 == 0).all(axis=0) & (steps < 1)  # and so exact
+    return np.where((single == covariates).all(axis=0) & ~are_whole, steps, 0)
+
+
 def _tangents_at(logs: Logs, regression: Regression, row: Array) -> tuple[Array, Array]:
     """The fitted point of a row ``(k,)``, and there the slopes as geomstats' tangent vectors."""
-    space = logs.space
-    steps = _MARKER / np.sqrt(squared_norms(regression.slopes) + TINY)
-    steps[~regression.slopes.any(axis=1)] = 1
+    space, lengths = logs.space, np.sqrt(squared_norms(regression.slopes))
+    steps = _MARKER / np.where(lengths > 0, lengths, _MARKER)
     try:
         with np.errstate(all="ignore"):
-            vectors = regression.logs(space, np.vstack([row, row + np.diag(steps)]))
-        points = logs.points_at(vectors)
+            points = logs.points_at(regression.logs(space, np.vstack([row, row + np.diag(steps)])))
+            base, slopes = space.to_base(points[0]), regression.slopes
+            if not is_flat(space):  # the slopes turn on their way there
+                slopes = space.log(points[1:], base) / steps[:, None]
     except RowError as error:
-        raise ValueError(
-            "The fitted point at X = 0 is too far out for float64. Pass center_X=True."
-        ) from error
-    base = space.to_base(points[0])
-    return points[0], space.to_tangent_vector(space.log(points[1:], base) / steps[:, None], base)
+        raise ValueError(_NO_INTERCEPT) from error
+    # Parallel transport keeps lengths, so a change shows digits that are lost.
+    is_kept = np.abs(np.sqrt(squared_norms(slopes)) - lengths) <= _SLOPE_ERROR * lengths + TINY
+    if not is_kept.all() and (row.any() or regression.offset @ regression.offset > _FAR**2):
+        raise ValueError(_NO_INTERCEPT)
+    return points[0], space.to_tangent_vector(slopes, base)
 
 
 def _training_score(sample: Sample, fitted: Array, intercept: Array, weights: Array) -> float:

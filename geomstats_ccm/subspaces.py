@@ -223,7 +223,7 @@ class PrincipalNestedSpheres(Reducer):
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,), optional
-            The rows' weights, by position. Whole numbers act as repeated rows.
+            The rows' weights. Whole numbers act as repeated rows.
 
         Returns
         -------
@@ -242,7 +242,7 @@ class PrincipalNestedSpheres(Reducer):
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,), optional
-            The rows' weights, by position. Whole numbers act as repeated rows.
+            The rows' weights. Whole numbers act as repeated rows.
 
         Returns
         -------

@@ -8,6 +8,7 @@ from itertools import chain
 from typing import Any
 
 import geomstats.backend as gs
+import narwhals.stable.v2 as narwhals
 import numpy as np
 import pandas
 from numpy.lib.recfunctions import structured_to_unstructured
@@ -24,8 +25,24 @@ _GAPS = {"bfloat16": 2.0**-7, "halffloat": 2.0**-10, "float16": 2.0**-10, "float
 _GAPS["float[pyarrow]"] = _GAPS["complex64"] = _GAPS["float32"]
 
 
+def is_a(data: Any, *classes: str) -> bool:
+    """Whether data are of a class such as "torch.Tensor", whose library need not be installed."""
+    places = (each.rpartition(".") for each in classes)
+    return any(isinstance(data, getattr(sys.modules.get(at), name, ())) for at, _, name in places)
+
+
 def is_dask(data: Any) -> bool:
-    return "dask.array" in sys.modules and isinstance(data, sys.modules["dask.array"].Array)
+    return is_a(data, "dask.array.Array")
+
+
+def table_of(data: Any) -> Any:
+    """A table of pandas, polars, Arrow or Dask behind narwhals' one interface; else None."""
+    if isinstance(data, np.ndarray) or is_a(data, "polars.LazyFrame"):
+        return None
+    if is_a(data, "pyarrow.RecordBatch"):
+        data = sys.modules["pyarrow"].table(data)
+    table = narwhals.from_native(data, pass_through=True)
+    return table if isinstance(table, narwhals.DataFrame | narwhals.LazyFrame) else None
 
 
 def looks_sparse(data: Any) -> bool:
@@ -66,22 +83,17 @@ def _members(data: Any) -> Any:
     return data if isinstance(data, _NESTING) else ()
 
 
-def _has_columns(data: Any) -> bool:
-    """Whether data are a table, and not the query for one."""
-    return hasattr(type(data), "columns") and not hasattr(type(data), "collect")
-
-
 def _labels(data: Any) -> Any:
     """The labels of the columns, of any type; empty if there are none."""
     if isinstance(data, _NESTING):
         return _labels_of_rows(data)
-    if hasattr(type(data), "column_names"):  # Arrow
-        return data.column_names
-    if _has_columns(data):
-        return data.columns
-    if hasattr(type(data), "iloc"):  # a Series: one point
+    if isinstance(data, pandas.DataFrame):  # narwhals refuses labels that repeat
+        return data.columns.get_level_values(0) if data.columns.nlevels == 1 else data.columns
+    if isinstance(data, pandas.Series):  # one point
         return data.index if entries_listed(data) is data else ()
-    if hasattr(type(data), "variable") and hasattr(data, "dims"):  # xarray
+    if (table := table_of(data)) is not None:
+        return table.collect_schema().names()
+    if is_a(data, "xarray.DataArray"):
         return data.indexes.get(data.dims[-1], ()) if len(data.dims) in (1, 2) else ()
     return getattr(getattr(data, "dtype", None), "names", None) or ()
 
@@ -90,12 +102,10 @@ def _labels_of_rows(rows: Any) -> Any:
     """The labels of a named tuple, or of a list of those or of Series."""
     if hasattr(rows, "_fields"):
         return rows._fields
-    if not len(rows) or not (hasattr(rows[0], "iloc") or hasattr(rows[0], "_fields")):
-        return ()
-    if np.ndim(rows[0]) != 1:
+    if not len(rows) or not isinstance(rows[0], pandas.Series | tuple) or np.ndim(rows[0]) != 1:
         return ()
     first = list(_labels(rows[0]))
-    for index, row in enumerate(rows):
+    for index, row in enumerate(rows if first else ()):
         own = list(_labels(row))
         if own and own != first and isinstance(first[0], str):
             raise ValueError(
@@ -123,10 +133,10 @@ def precision_of(data: Any) -> float:
     """The gap between 1 and the next number, in the coarsest floating type of the data."""
     while isinstance(data, _NESTING) and len(data):
         data = data[0]
-    if hasattr(type(data), "column_names"):
-        kinds = [{"float": "float32"}.get(str(kind), kind) for kind in data.schema.types]
-    elif _has_columns(data):
+    if isinstance(data, pandas.DataFrame):
         kinds = list(data.dtypes)
+    elif (table := table_of(data)) is not None:
+        kinds = table.collect_schema().dtypes()
     elif fields := getattr(getattr(data, "dtype", None), "fields", None):
         kinds = [field[0] for field in fields.values()]
     else:
@@ -138,25 +148,6 @@ def precision_of(data: Any) -> float:
 def tolerance_for(data: Any, tol: float) -> float:
     """``tol``, or if that is more, how far rounding to their type can move the data's points."""
     return max(tol, ROUNDINGS * precision_of(data))
-
-
-def conversion_of(data: Any) -> str:
-    """The code after which numpy's idioms work on the data; empty if they do now."""
-    if looks_sparse(data):
-        return ""
-    if hasattr(type(data), "detach"):
-        return "X.detach().cpu().double().numpy()"
-    if hasattr(type(data), "to_dask_array"):
-        return "X.to_dask_array(lengths=True)"
-    if hasattr(type(data), "column_names"):
-        return "np.column_stack(X.columns).astype(float)"
-    if getattr(getattr(data, "dtype", None), "names", None):
-        return "np.array(X.tolist())"
-    if isinstance(data, np.ndarray):  # in half precision, a cure's small margins round away
-        return "np.asarray(X, dtype=float)" if data.dtype == np.float16 else ""
-    if is_dask(data) or hasattr(type(data), "iloc"):
-        return ""
-    return "np.asarray(X)" if isinstance(data, _NESTING) else "np.asarray(X, dtype=float)"
 
 
 class OnDisk:
@@ -239,23 +230,18 @@ def sparse_if_mostly_zeros(rows: Any) -> Any:
 
 def _unwrapped(data: Any, name: str) -> Any:
     """The array, of any kind, that a container holds."""
-    kind = type(data)
-    if looks_sparse(data):
-        return data
-    if hasattr(kind, "to_dask_array"):
+    if is_a(data, "dask.dataframe.DataFrame", "dask.dataframe.Series"):
         return data.to_dask_array(lengths=True)
-    if hasattr(kind, "detach"):  # a torch tensor
+    if is_a(data, "torch.Tensor"):
         data = data.detach().cpu()
         return (data.float() if "bfloat" in str(data.dtype) else data).numpy()
-    if hasattr(kind, "getbands"):  # a PIL image, whose array may be indices into a palette
+    if is_a(data, "PIL.Image.Image"):  # its array may be indices into a palette
         return _pixels(data)
-    if hasattr(kind, "column_names"):  # Arrow
-        return np.column_stack([column.to_numpy(zero_copy_only=False) for column in data.columns])
-    if hasattr(kind, "variable") and hasattr(kind, "coords"):  # xarray, which may be on disk
+    if is_a(data, "xarray.DataArray"):  # which may be on disk
         return data.data if data.chunks or getattr(data, "_in_memory", False) else data
-    if hasattr(kind, "__array__") and not (hasattr(kind, "data_vars") or hasattr(kind, "obs")):
-        return data
-    for attribute, cure in _HOLDERS.items():
+    kind = type(data)
+    is_array = hasattr(kind, "__array__") and not is_a(data, "xarray.Dataset", "anndata.AnnData")
+    for attribute, cure in () if is_array or looks_sparse(data) else _HOLDERS.items():
         if hasattr(kind, attribute):
             raise TypeError(f"{name} is a {kind.__name__}, not an array: {cure.format(name)}.")
     return data
@@ -278,7 +264,7 @@ def _is_on_disk(data: Any) -> bool:
 
 def numpy_array(data: Any, name: str, complex_allowed: bool = False) -> Array:
     """A numpy array of numbers, without a copy where the data are one."""
-    if hasattr(type(data), "set_auto_mask") or hasattr(type(data), "typecode"):
+    if is_a(data, "netCDF4.Variable", "scipy.io.netcdf_variable"):
         data = data[...]  # a netCDF variable shows its mask only when it is indexed
     data = entries_listed(data)
     if isinstance(data, list | tuple) and len(data) and hasattr(data[0], "as_quat"):

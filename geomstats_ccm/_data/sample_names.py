@@ -1,183 +1,176 @@
-"""The names that users' tables give to their samples, and a warning where two disagree.
+"""Matching a value for each row to the rows of ``X``, by the names of the samples.
 
-Rows always go by position. The names only show when that is a mistake.
+Names are an index of pandas or xarray. A default index names nothing, and unnamed integers may be
+names or what a filter has left of a default index.
 """
 
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas
 
-from .._reporting import warn
+from .._geometry.matrices import Array
+from .._reporting import listed
+from .containers import is_a
 
-_LEAST_SHARED = 0.5  # of its entries: a column with so many of X's names in it is a column of names
-_N_PROBED = 64  # entries that tell whether a column may be one of names
-
-
-class _Names(NamedTuple):
-    """One side's names of its samples."""
-
-    labels: pandas.Index
-    column: Any = None  # the table's column that holds them, if not its index
+_LEAST_TELLING = 5  # names, that two columns would hardly share by chance
+_LEAST_DISTINCT = 0.9  # of a column of names; ages or counts may be some of those, but they repeat
+_BY_POSITION = "To go by position, pass it without an index."
 
 
-def _index_of(data: Any) -> pandas.Index | None:
+def index_of(data: Any) -> pandas.Index | None:
     """The labels along the first axis of an object of pandas or xarray."""
     if isinstance(data, pandas.Series | pandas.DataFrame):
         return data.index
-    if hasattr(type(data), "variable") and getattr(data, "dims", None):
+    if is_a(data, "xarray.DataArray") and data.dims:
         return data.indexes.get(data.dims[0])
     return None
 
 
-def _is_default(index: pandas.Index) -> bool:
-    return index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index)))
-
-
-def _may_be_row_numbers(index: pandas.Index) -> bool:
-    """Whether an index may be what filtering has left of a default one."""
+def _are_numbers(index: pandas.Index) -> bool:
     return index.dtype.kind in "iu" and index.name is None
 
 
-def _are_like_names(first: pandas.Index, second: pandas.Index) -> bool:
-    """Whether two indexes give each sample a name of its own, in as many levels."""
-    are_names = (each.is_unique and not _may_be_row_numbers(each) for each in (first, second))
-    return all(are_names) and first.nlevels == second.nlevels
+def _is_default(index: pandas.Index) -> bool:
+    return _are_numbers(index) and np.array_equal(index, np.arange(len(index)))
 
 
-def _keys(labels: pandas.Index) -> list[Any]:
-    """The labels in a form in which 101, 101.0, "101" and "0101" are one name."""
-    if labels.nlevels > 1:  # the order of the levels does not matter
-        levels = (_keys(labels.get_level_values(each)) for each in range(labels.nlevels))
-        return [tuple(sorted(parts)) for parts in zip(*levels, strict=True)]
-    texts = (str(each).strip().removesuffix(".0") for each in labels.astype(str))
-    return [text.lstrip("0") if text.isdigit() else text for text in texts]
+def _text(label: Any) -> Any:
+    """A label in a form in which 101, 101.0, "101" and "0101" are one name, as are a date's."""
+    if isinstance(label, tuple):
+        return tuple(map(_text, label))
+    text = str(label).strip().removesuffix(".0").removesuffix(" 00:00:00")
+    return text.lstrip("0") if text.isdigit() else text
 
 
-def warn_if_misaligned(values: Any, X: Any, name: str, other: str = "X") -> None:
-    """Warn if ``X`` and one value for each of its rows both name the samples, and disagree."""
-    _compare(_index_of(X), _index_of(values), {}, name, other)
+def _keys(index: pandas.Index, others: pandas.Index) -> tuple[pandas.Index, pandas.Index]:
+    """Two indexes in a form in which equal names are equal: as they are, or else as text."""
+    for key in (lambda label: label, _text):
+        first, second = (
+            pandas.Index(map(key, e), object, tupleize_cols=False) for e in (index, others)
+        )
+        if first.isin(second).all():
+            break
+    return first, second
 
 
-def warn_if_table_misaligned(table: Any, columns: Mapping[Any, Any], X: Any, name: str) -> None:
-    """The same for a table, whose index or one of whose ``columns`` may hold the names."""
-    rows = _index_of(X)
-    if isinstance(table, pandas.DataFrame):
-        _compare(rows, table.index, columns, name)
-        return
-    indexes = {key: own for key, each in columns.items() if (own := _index_of(each)) is not None}
-    named = [key for key, index in indexes.items() if not _is_default(index)]
-    for key, index in indexes.items():
-        if _compare(rows, index, {}, f"{name}[{key!r}]"):
-            return
-    if rows is None or _is_default(rows):  # then the columns must agree with each other
-        for key in named[1:]:
-            first = f"{name}[{named[0]!r}]"
-            if _compare(indexes[named[0]], indexes[key], {}, f"{name}[{key!r}]", first):
-                return
-    elif not named:
-        _compare(rows, None, columns, name)
+def _levels(index: pandas.Index) -> list[pandas.Index]:
+    return [index.get_level_values(level) for level in range(index.nlevels)]
 
 
-def _compare(
-    rows: pandas.Index | None,
-    index: pandas.Index | None,
-    columns: Mapping[Any, Any],
-    name: str,
-    other: str = "X",
-) -> bool:
-    """Warn if an index, or else a column, names the samples unlike ``rows``; tell if it did."""
-    if rows is None or (index is not None and (len(index) != len(rows) or index.equals(rows))):
-        return False
-    if _is_default(rows) or (index is not None and _is_default(index)):
-        # A default index names nothing. But the same numbers in another order show a shuffle.
-        if index is not None and index.dtype == rows.dtype and set(index) == set(rows):
-            warn(_message(_Names(rows), _Names(index), name, other))
-            return True
-        if _is_default(rows):
-            return False
-        index = None
-    for pairs in _comparable(rows, index, columns):
-        agrees = any(_keys(ours.labels) == _keys(theirs.labels) for ours, theirs in pairs)
-        if agrees and pairs[0][0].labels.is_unique:
-            return False
-        if pairs and not agrees:
-            warn(_message(*pairs[0], name, other))
-            return True
-    return False
+def _comparable(ours: pandas.Index, theirs: pandas.Index) -> tuple[pandas.Index, pandas.Index]:
+    """The levels that both indexes have: by their names, their places, or the most in common."""
+    shared = [each for each in ours.names if each is not None and each in theirs.names]
+    if len(set(shared)) == min(ours.nlevels, theirs.nlevels) > 1:
+        frames = (each.to_frame(allow_duplicates=True)[shared] for each in (ours, theirs))
+        return _keys(*map(pandas.MultiIndex.from_frame, frames))
+    if ours.nlevels == theirs.nlevels > 1:
+        return _keys(ours, theirs)
+    pairs = [_keys(first, second) for first in _levels(ours) for second in _levels(theirs)]
+    return max(pairs, key=lambda pair: (pair[0].isin(pair[1]).mean(), pair[1].nunique()))
 
 
-def _comparable(
-    rows: pandas.Index, index: pandas.Index | None, columns: Mapping[Any, Any]
-) -> Iterator[list[tuple[_Names, _Names]]]:
-    """For our names, and then each of their levels, all their names that mean the same samples."""
-    for ours in _with_levels(rows, index is None or index.nlevels == 1):
-        known, found = set(_keys(ours)), []
-        for theirs in _with_levels(index, rows.nlevels == 1):
-            own = set(_keys(theirs))
-            # Names that repeat are those of subjects or groups, and then the same ones must occur.
-            if own == known or (ours.is_unique and theirs.is_unique and own & known):
-                found.append(_Names(theirs))
-        for key, values in columns.items():
-            labels = (
-                _column_of_names(values, ours, known)
-                if ours.is_unique or key == ours.name
-                else None
+def rows_by_name(ours: pandas.Index | None, theirs: pandas.Index | None, name: str) -> Array | None:
+    """For each of our samples its row among theirs; or None, if rows go by position."""
+    if ours is None or theirs is None or ours.equals(theirs):
+        return None
+    has_default = _is_default(ours) or _is_default(theirs)
+    if has_default and len(ours) != len(theirs):
+        return None
+    wanted, given = _comparable(ours, theirs)
+    if wanted.equals(given):
+        return np.arange(len(ours))
+    is_found = wanted.isin(given)
+    if has_default:
+        if is_found.all() and given.isin(wanted).all():
+            raise ValueError(
+                f"X and {name} have the same row numbers in different orders, so they may go "
+                "together by those or by position. To go by the numbers, pass "
+                f"{name}.loc[X.index]. {_BY_POSITION}"
             )
-            if labels is not None:
-                found.append(_Names(labels, key))
-        if not found and index is not None and _are_like_names(rows, index):
-            found.append(_Names(index))  # both name their samples, with none in common
-        yield [(_Names(ours), each) for each in found]
-
-
-def _with_levels(index: pandas.Index | None, is_split: bool) -> list[pandas.Index]:
-    """An index, and if it has several levels and ``is_split``, also each of those."""
-    if index is None:
-        return []
-    n_levels = index.nlevels if is_split and index.nlevels > 1 else 0
-    return [index, *(index.get_level_values(level) for level in range(n_levels))]
-
-
-def _column_of_names(values: Any, ours: pandas.Index, known: set[Any]) -> pandas.Index | None:
-    """A column as an index, if it seems to hold our names, whose keys are ``known``."""
-    if not hasattr(values, "__len__") or len(values) != len(ours) or hasattr(values, "npartitions"):
         return None
-    entries = np.asarray(values.tolist() if hasattr(values, "detach") else values, object)
-    if entries.ndim != 1 or known.isdisjoint(_keys(pandas.Index(entries[:_N_PROBED], object))):
+    numbers = [each for each in (ours, theirs) if _are_numbers(each)]
+    are_leftover = is_found.mean() <= 0.5 or (len(numbers) == 1 and numbers[0].min() == 0)
+    if numbers and are_leftover and not is_found.all():
         return None
-    labels = pandas.Index(entries.tolist(), tupleize_cols=False)
-    keys = _keys(labels)
-    if len(set(keys)) < len(known):  # ages or counts may be some of the names, but they repeat
-        return None
-    # Row numbers overlap with any numbering of the samples, so there all must be shared.
-    least = 1 if _may_be_row_numbers(ours) else _LEAST_SHARED
-    return labels if np.mean([key in known for key in keys]) >= least else None
+    is_twice = given.duplicated(keep=False)
+    for fault, rows in (("lacks", ~is_found), ("has more than once", wanted.isin(given[is_twice]))):
+        if rows.any():
+            shown = list(map(repr, ours[rows].unique().tolist()))
+            raise ValueError(
+                f"{name} is matched to the rows of X by name, but it {fault} the "
+                f"{listed(shown, len(shown), 'sample')}. Give it one row for each sample of X, or "
+                f"leave such samples out of X. {_BY_POSITION}"
+            )
+    return np.flatnonzero(~is_twice)[given[~is_twice].get_indexer(wanted)]
 
 
-def _message(ours: _Names, theirs: _Names, name: str, other: str) -> str:
-    """The first row at which the names differ, and the cure."""
-    keys, their_keys = _keys(ours.labels), _keys(theirs.labels)
-    row = next(row for row, key in enumerate(keys) if key != their_keys[row])
-    own, their_own = (each.labels[row : row + 1].tolist()[0] for each in (ours, theirs))
-    where = "" if theirs.column is None else f", in its column {theirs.column!r},"
-    first = f"row {row} is {own!r} in {other}, and {their_own!r} in {name}"
-    if sorted(keys) != sorted(their_keys):
-        return (
-            f"{name}{where} names other samples than {other} does, and is used by position: "
-            f"{first}. Keep only the samples that both have, under the same names and in one order."
-        )
-    code = name if theirs.column is None else f"{name}.set_index({theirs.column!r})"
-    if len(set(keys)) < len(keys):
-        cure = "Put both in one order."
-    elif set(ours.labels) == set(theirs.labels):
-        cure = f"To go by the names, in pandas, pass {code}.loc[{other}.index]."
-    else:
-        cure = (
-            f"To go by the names, write them alike, and in pandas pass {code}.loc[{other}.index]."
-        )
-    return (
-        f"{name}{where} has the index of {other} in another order, and is used by position: "
-        f"{first}. {cure}"
-    )
+def _taken(values: Any, rows: Array | None) -> Any:
+    if rows is None:
+        return values
+    return values[rows] if is_a(values, "xarray.DataArray") else values.iloc[rows]
+
+
+def in_order_of(X: Any, values: Any, name: str) -> Any:
+    """The values of the rows of ``X``: by their names if both have some, and else as they are."""
+    return _taken(values, rows_by_name(index_of(X), index_of(values), name))
+
+
+def table_in_order_of(X: Any, columns: Mapping[Any, Any], used: list[Any]) -> dict[Any, Any]:
+    """``in_order_of`` for the columns of a table ``data`` that are used."""
+    ours, indexes = index_of(X), {name: index_of(columns[name]) for name in used}
+    if ours is None or _is_default(ours):
+        _refuse_other_orders(indexes)
+    rows = {name: rows_by_name(ours, index, "data") for name, index in indexes.items()}
+    if ours is not None and not _is_default(ours):
+        by_position = (rows[name] is None and not ours.equals(indexes[name]) for name in used)
+        if any(by_position):
+            _refuse_names_in_a_column(ours, columns)
+    return {name: _taken(columns[name], rows[name]) for name in used}
+
+
+def _refuse_other_orders(indexes: dict[Any, pandas.Index | None]) -> None:
+    """Refuse columns that name the samples unlike each other, where ``X`` cannot decide."""
+    named = [(key, each) for key, each in indexes.items() if each is not None]
+    for key, index in named[1:]:
+        rows = rows_by_name(named[0][1], index, f"data[{key!r}]")
+        if rows is not None and (rows != np.arange(len(rows))).any():
+            raise ValueError(
+                f"data[{key!r}] names its samples in another order than data[{named[0][0]!r}], and "
+                "X names none. Give X an index of names, or put the columns in the order of X."
+            )
+
+
+def _refuse_names_in_a_column(ours: pandas.Index, columns: Mapping[Any, Any]) -> None:
+    """Refuse a table that goes by position, but has the names of ``X`` in another order."""
+    for level in _levels(ours):
+        names, other_orders = list(map(_text, level)), []
+        for key, values in columns.items():
+            if getattr(values, "ndim", 1) != 1 or not np.iterable(values):
+                continue
+            own = list(map(_text, np.fromiter(np.asarray(values, object), object)))
+            if own == names:
+                break
+            if _holds_names(own, key, level):
+                other_orders.append(key)
+        else:
+            if other_orders:
+                raise ValueError(
+                    f"data has the names of the samples of X in its column {other_orders[0]!r}, "
+                    "but not in the same order. To go by the names, in pandas, pass "
+                    f"data.set_index({other_orders[0]!r}). To go by position, leave that column "
+                    "out."
+                )
+
+
+def _holds_names(column: list[Any], key: Any, level: pandas.Index) -> bool:
+    """Whether a column's texts are the names in one level of an index, in any order."""
+    names, found = set(map(_text, level)), set(column)
+    if level.is_unique:
+        # Row numbers overlap with any numbering of the samples, so there all must be shared.
+        least = len(names) * (1 if _are_numbers(level) else 0.5)
+        return len(found & names) >= least and len(found) >= len(column) * _LEAST_DISTINCT
+    # Names that repeat are those of subjects. Few, or numbers, may be any other column's levels.
+    is_telling = level.dtype.kind not in "iufb" and len(names) >= _LEAST_TELLING
+    return found == names and (key == level.name or is_telling)

@@ -12,11 +12,30 @@ from .._geometry.matrices import Array, dense, is_sparse
 from .._reporting import Cure
 from .._spaces.contract import Space
 from .._spaces.descriptions import describe_named, make_space
-from .containers import OnDisk, conversion_of, looks_sparse, numeric, tolerance_for
+from .containers import OnDisk, is_a, is_dask, looks_sparse, numeric, tolerance_for
 from .sources import as_float, source_of
 
 _MOST_ENTRIES = 2**22  # of an object that is tried whole
 _N_SLICES = 16  # that stand for a larger one
+
+
+def conversion_of(data: Any) -> str:
+    """The code after which numpy's idioms work on the data; empty if they do now."""
+    if looks_sparse(data):
+        return ""
+    if is_a(data, "torch.Tensor"):
+        return "X.detach().cpu().double().numpy()"
+    if is_a(data, "dask.dataframe.DataFrame", "dask.dataframe.Series"):
+        return "X.to_dask_array(lengths=True)"
+    if is_a(data, "pyarrow.Table", "pyarrow.RecordBatch"):
+        return "np.column_stack(X.columns).astype(float)"
+    if getattr(getattr(data, "dtype", None), "names", None):
+        return "np.array(X.tolist())"
+    if isinstance(data, np.ndarray):  # in half precision, a cure's small margins round away
+        return "np.asarray(X, dtype=float)" if data.dtype == np.float16 else ""
+    if is_dask(data) or is_a(data, "pandas.DataFrame", "pandas.Series"):
+        return ""
+    return "np.asarray(X)" if isinstance(data, list | tuple) else "np.asarray(X, dtype=float)"
 
 
 def code_note(conversion: str) -> str:

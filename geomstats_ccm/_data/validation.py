@@ -18,10 +18,11 @@ from .._spaces.rotations import from_scipy
 from .advice import N_EXAMINED, Faults, fault_message, shape_advice
 from .containers import (
     column_names,
-    conversion_of,
     entries_listed,
+    is_a,
     is_dask,
     loaded,
+    looks_sparse,
     numeric,
     shape_and_complexity,
     to_backend,
@@ -29,7 +30,7 @@ from .containers import (
 )
 from .labels import column_of
 from .sources import Source, as_float, source_of
-from .trial import Trial, code_note
+from .trial import Trial, code_note, conversion_of
 
 POINT_TOL = 5e-4
 _N_STRAYS = 12  # rows and causes that a warning lists
@@ -196,7 +197,7 @@ def points_of(
 
 def one_vector(data: Any, name: str, complex_allowed: bool = False) -> Array:
     """A point or a tangent vector, which may be a sparse row, as a dense array."""
-    data = data.toarray() if hasattr(data, "tocsr") else data
+    data = data.toarray() if looks_sparse(data) else data
     return as_float(loaded(numeric(data, name, complex_allowed=complex_allowed)))
 
 
@@ -244,7 +245,7 @@ def checked_weights(weights: Any, X: Any, n_rows: int, name: str = "sample_weigh
 
 def _weights_array(weights: Any, X: Any, n_rows: int, name: str) -> Any:
     """One number for each row. Arrays of numbers stay as they are, on Dask or on disk."""
-    is_lazy = is_dask(weights) or hasattr(type(weights), "to_dask_array")
+    is_lazy = is_a(weights, "dask.array.Array", "dask.dataframe.Series")
     if is_lazy or (isinstance(weights, np.ndarray) and weights.dtype.kind in "fiub"):
         weights = numeric(weights, name)
         if weights.shape == (n_rows,):

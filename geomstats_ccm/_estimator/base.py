@@ -148,7 +148,7 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         base_point : array-like of shape space.shape, optional
             The point that the subspaces pass through; by default the Fréchet mean.
         sample_weight : array-like of shape (n_samples,), optional
-            The rows' weights, by position. Whole numbers act as repeated rows.
+            The rows' weights. Whole numbers act as repeated rows.
 
         Returns
         -------
@@ -174,7 +174,7 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         request = Request(self.n_components, weights.n_samples, settings)
         check_size(data.rows, space.dim, request, not in_blocks)
         check_same_names(X=X, base_point=base_point)
-        given = self._given_base(base_point, data.rows, sample_weight)
+        given = self._given_base(base_point, data.rows, weights.values)
         if given is not None:
             given = checked_base(space, given, self.point_tol)
 
@@ -260,7 +260,7 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         base_point : array-like of shape space.shape, optional
             The point that the subspaces pass through; by default the Fréchet mean.
         sample_weight : array-like of shape (n_samples,), optional
-            The rows' weights, by position. Whole numbers act as repeated rows.
+            The rows' weights. Whole numbers act as repeated rows.
 
         Returns
         -------
@@ -407,7 +407,7 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,), optional
-            The rows' weights, by position. Whole numbers act as repeated rows.
+            The rows' weights. Whole numbers act as repeated rows.
 
         Returns
         -------

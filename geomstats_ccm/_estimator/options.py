@@ -18,9 +18,11 @@ def check_choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
         raise ValueError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}.")
 
 
-def check_count(name: str, value: Any, least: int) -> None:
+def check_count(name: str, value: Any, least: int, most: float = np.inf) -> None:
     if not is_integer(value) or value < least:
         raise ValueError(f"{name} must be an integer of at least {least}, not {value!r}.")
+    if value > most:
+        raise ValueError(f"{name} may be at most {most:,}, not {value:,}. Ask for fewer.")
 
 
 def check_number(name: str, value: Any, below: float = np.inf, positive: bool = False) -> None:

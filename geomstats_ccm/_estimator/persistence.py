@@ -11,7 +11,7 @@ from .._data.containers import to_backend
 from .._spaces.contract import FittedBasis
 from .._spaces.descriptions import make_space, restored, stored
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 
 
 def check_format(version: int) -> None:

@@ -9,15 +9,16 @@ import numpy as np
 import pandas
 
 from .._data.cloud import Cloud, open_cloud
-from .._data.containers import column_labels, looks_sparse, to_backend
+from .._data.containers import column_labels, is_a, looks_sparse, to_backend
 from .._data.rows import Block
 from .._data.sources import check_memory, source_of
 from .._data.validation import POINT_TOL, Weights, description_for, points_of
-from .._geometry.matrices import Array, Matrix, dense, is_sparse, squared_norms, stacked
+from .._geometry.matrices import Array, Matrix, dense, is_sparse, not_finite, squared_norms, stacked
 from .._geometry.minimize import Settings
 from .._mean.frechet import checked_mean
 from .._pga.fitting import Base, coordinates_at, noise_floor, with_basis
 from .._pga.spectrum import Span, span_of
+from .._reporting import refuse_rows
 from .._spaces.contract import FittedBasis, Space
 from .._spaces.descriptions import Description, make_space
 from .._spaces.pullback import image_of
@@ -49,6 +50,7 @@ class Logs(NamedTuple):
     def points_at(self, vectors: Array) -> Array:
         """The points that have these logs, unless float64 cannot hold them."""
         with np.errstate(all="ignore"):
+            refuse_rows(not_finite(vectors), _TOO_FAR)
             return checked_results(self.space, self.space.exp(vectors, self.base), _TOO_FAR)
 
     def in_span(self) -> Span:
@@ -157,6 +159,6 @@ def labelled_like(X: Any, points: Array) -> Any:
     """New points for the rows of ``X``: in a table with its labels if it is one, else an array."""
     if isinstance(X, pandas.DataFrame) and X.shape == points.shape:
         return pandas.DataFrame(points, X.index, X.columns)
-    if hasattr(type(X), "get_columns") and X.shape == points.shape:  # polars
+    if is_a(X, "polars.DataFrame") and X.shape == points.shape:
         return type(X)(points, schema=X.columns, orient="row")
     return to_backend(points)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import qr, svd
 
 from .curvature import TINY
-from .matrices import Array
+from .matrices import Array, not_finite
 
 # ``eigh`` finds eigenvalues to within a rounding of the largest. Below this share of it they have
 # lost over seven digits, and the matrix is decomposed again, more slowly.
@@ -86,9 +86,12 @@ def _graded_log_eigh(matrix: Array, whitener: Array) -> tuple[Array, Array]:
 def log_eigh_of_square(factors: Array, with_vectors: bool) -> tuple[Array, Any]:
     """The logs of the eigenvalues of ``F Fᴴ``, and if asked for its eigenvectors.
 
-    Where squaring would lose the small ones, they come from the singular values of ``F``.
+    Where squaring would lose the small ones, they come from the singular values of ``F``. Where it
+    overflows, they are NaN.
     """
     squares = factors @ adjoint(factors)
+    lost = not_finite(squares)
+    squares[lost] = np.eye(squares.shape[1])
     values, vectors = (
         np.linalg.eigh(squares) if with_vectors else (np.linalg.eigvalsh(squares), None)
     )
@@ -98,6 +101,7 @@ def log_eigh_of_square(factors: Array, with_vectors: bool) -> tuple[Array, Any]:
         values[ill] = roots**2
         if vectors is not None:
             vectors[ill] = left
+    values[lost] = np.nan
     return np.log(values + TINY), vectors
 
 

@@ -100,6 +100,8 @@ class RowFunction:
                 f"Unsupported space: geomstats cannot compute {self.name} for this "
                 f"{type(self.owner).__name__}. {cure}"
             ) from error
+        except np.linalg.LinAlgError:  # a NaN on the way has reached a decomposition
+            return np.full(self.shape, np.nan)
         except ValueError as error:
             if "_solver" not in str(error):  # this is how geomstats says that it has no way
                 raise
@@ -257,20 +259,24 @@ class AnyMetric(FittedBasis, ParallelTransport):
 
     def _refuse_logs(self, bad: Array, point: Array) -> None:
         """Raise the error for the rows that have no log at the point, if there are any."""
-        variances = point.diagonal() if self.point_kind == "covariance" else np.ones(1)
-        if variances.max() > _FAR_APART_VARIANCES * variances.min():
-            refuse_rows(
-                bad,
-                "The space's own log gives NaN or infinity for {}. The variances range from "
-                f"{variances.min():.0e} to {variances.max():.0e}, so the likely cause is variables "
-                "in very different units. Bring them to like units, or use the space 'spd', whose "
-                "metric does not depend on units.",
-            )
+        if units := self._unlike_units(point):
+            refuse_rows(bad, f"The space's own log gives NaN or infinity for {{}}. {units}")
         refuse_rows(
             bad,
             "The space's own log gives NaN or infinity for {}, which may be degenerate or too far "
             "from the base point.",
             "Drop such rows.",
+        )
+
+    def _unlike_units(self, point: Array) -> str:
+        """The likely cause of a NaN at a covariance of very unequal variances; else nothing."""
+        variances = point.diagonal() if self.point_kind == "covariance" else np.ones(1)
+        if not variances.max() > _FAR_APART_VARIANCES * variances.min():
+            return ""
+        return (
+            f"The variances range from {variances.min():.0e} to {variances.max():.0e}, so the "
+            "likely cause is variables in very different units. Bring them to like units, or use "
+            "the space 'spd', whose metric does not depend on units."
         )
 
     def raw_exp(self, tangent_vecs: Array, point: Array) -> Array:
@@ -279,9 +285,9 @@ class AnyMetric(FittedBasis, ParallelTransport):
     def squared_norm(self, tangent_vecs: Array, point: Array) -> Array:
         squares = self._inner(tangent_vecs, tangent_vecs, point)
         if not squares.min() >= -1e-6 * squares.max() - 1e-20:
+            cause = self._unlike_units(point) or "PGA needs a Riemannian metric."
             raise ValueError(
-                f"The inner product of {self.name} gives a negative or NaN squared norm. PGA needs "
-                "a Riemannian metric."
+                f"The inner product of {self.name} gives a negative or NaN squared norm. {cause}"
             )
         return np.abs(squares)
 

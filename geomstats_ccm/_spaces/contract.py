@@ -478,6 +478,10 @@ def curvature_of(space: Space) -> Curvature:
     return space.curvature if isinstance(space, ConstantCurvature) else FLAT
 
 
+def is_flat(space: Space) -> bool:
+    return isinstance(space, ConstantCurvature) and space.curvature.sign == 0
+
+
 def centred(space: Space, points: Array, base: Array) -> Points:
     """The points in the solvers' coordinates, with the base point at the pole.
 

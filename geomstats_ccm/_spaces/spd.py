@@ -224,6 +224,9 @@ class SPDCheck(PointCheck):
 class LogSPDCheck(SPDCheck):
     """Positive definite matrices, under a metric that takes their logarithms."""
 
+    def overflowed_rows(self, points: Array) -> Array:
+        return SPDCheck.invalid_rows(self, points, np.inf)[0]
+
     def input_warning(self, points: Array) -> str:
         def least_eigenvalues(some: Array) -> Array:
             with suppress(np.linalg.LinAlgError):  # this spares sound matrices their eigenvalues

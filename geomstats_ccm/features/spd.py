@@ -8,6 +8,7 @@ from geomstats.geometry.poincare_half_space import PoincareHalfSpace
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.containers import ROUNDINGS, precision_of, to_backend
+from .._data.sample_names import in_order_of
 from .._data.validation import checked_weights
 from .._estimator.options import check_n_components
 from .._geometry.matrices import Array, not_finite
@@ -156,7 +157,7 @@ class IwasawaPGA(Transformer):
         y : None
             Ignored.
         sample_weight : array-like of shape (n_samples,), optional
-            The rows' weights, by position. Whole numbers act as repeated rows.
+            The rows' weights. Whole numbers act as repeated rows.
 
         Returns
         -------
@@ -168,6 +169,7 @@ class IwasawaPGA(Transformer):
         pga = ConstantCurvaturePGA(
             space, self.n_components, objective=self.objective, descent=self.descent
         ).set_output(transform="default")
+        sample_weight = in_order_of(X, sample_weight, "sample_weight")
         pga.fit(diagonal, sample_weight=sample_weight)
         if free.shape[1]:
             weights = checked_weights(sample_weight, free, len(free))

@@ -14,6 +14,7 @@ from tqdm import tqdm
 
 from .._data.containers import in_memory
 from .._data.labels import groups_of
+from .._data.sample_names import in_order_of
 from .._data.validation import checked_weights
 from .._estimator.base import Reducer
 from .._estimator.options import check_count, check_number, generator_of
@@ -22,6 +23,7 @@ from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, squared_norms
 from .._reporting import collected_warnings, warn
 
+_MOST_RESAMPLES = 100_000
 _SAME_RATIO = 1e-4  # two fits to the same rows give ratios that differ by less
 
 
@@ -58,7 +60,7 @@ def bootstrap_axes(
     sample_weight : array-like of shape (n_samples,), optional
         The rows' weights in every fit. A row is drawn as one observation, whatever its weight.
     n_resamples : int, default=200
-        The number of refits.
+        The number of refits, at most 100,000.
     confidence : float, default=0.95
         The share of the refits that the intervals hold, and that reach ``stability``.
     random_state : int, Generator or None, default=0
@@ -94,10 +96,11 @@ def bootstrap_axes(
     >>> bool(table["ratio_low"].item() < table["ratio"].item() < table["ratio_high"].item())
     True
     """
-    check_count("n_resamples", n_resamples, 2)
+    check_count("n_resamples", n_resamples, 2, _MOST_RESAMPLES)
     check_number("confidence", confidence, below=1, positive=True)
     random = generator_of(random_state)
     own_X = X  # which has the names of the samples
+    sample_weight = in_order_of(X, sample_weight, "sample_weight")
     given, X = _last_step(estimator, own_X)
     template = _plain_clone(given)
     arguments = {} if base_point is None else {"base_point": base_point}

@@ -7,19 +7,13 @@ from typing import Any
 import numpy as np
 import pandas
 
-from .._data.labels import (
-    as_written,
-    categorical,
-    columns_of,
-    is_grouping,
-    variable_of,
-    warn_of_numbers_as_text,
-)
+from .._data.labels import as_written, is_grouping
 from .._data.sources import check_memory
 from .._geometry.matrices import Array
 from .._reporting import listed, warn
 from ._formula import Formula
 from ._spans import Factor, check_name, is_nested, no_residual
+from ._variables import read_new_rows
 
 Factors = dict[str, Factor]
 
@@ -28,59 +22,9 @@ _MANY_LEVELS = 5  # within each level of a tested term: so many look like subjec
 _N_COPIES = 6  # of the design's columns, that a fit holds at once
 
 
-def read_variables(
-    formula: Formula, columns: dict[Any, Any], n_rows: int | None = None
-) -> pandas.DataFrame:
-    """The columns of a user's table that a formula uses, as categoricals and float64.
-
-    Without ``n_rows`` these are new rows, for which one value may stand for all.
-    """
-    expressions = formula.expressions.values()
-    used = [name for each in expressions for name in each.variables]
-    for name in used:
-        if name not in columns:
-            raise ValueError(
-                f"data has no column {name!r}, which the formula uses. It has the "
-                f"{listed(list(map(repr, columns)), len(columns), 'column')}."
-            )
-    columns = {name: values for name, values in columns.items() if name in used}
-    doubtful = {name for each in expressions if not each.declares_groups for name in each.variables}
-    if n_rows is None:
-        n_rows = max((len(each) for each in columns.values() if not _is_one(each)), default=1)
-        columns = {name: [v] * n_rows if _is_one(v) else v for name, v in columns.items()}
-        doubtful = set()  # the study has settled which columns are groups
-    if not n_rows:
-        raise ValueError("data has no rows. Pass at least one.")
-    variables = {}
-    for name, values in columns.items():
-        variables[name] = variable_of(values, n_rows, f"The column {name!r}")
-        if name in doubtful:
-            warn_of_numbers_as_text(values, variables[name], f"The column {name!r}")
-    return pandas.DataFrame(variables)
-
-
 def title_of(level: Any) -> str:
     """A level in words. That of an interaction is a tuple."""
     return ", ".join(map(str, level)) if isinstance(level, tuple) else str(level)
-
-
-def _is_one(values: Any) -> bool:
-    return isinstance(values, str) or not hasattr(values, "__len__")
-
-
-def _with_levels_of(study: pandas.Series, new: pandas.Series) -> pandas.Series:
-    """A new column as a categorical with the study's levels, and after them any of its own."""
-    levels = list(study.cat.categories)
-    places = {as_written(level): place for place, level in enumerate(levels)}
-    codes, labels = pandas.factorize(new)
-    for label in map(as_written, labels):
-        if label not in places:
-            places[label] = len(levels)
-            levels.append(label)
-    is_ordered = study.cat.ordered and len(levels) == len(study.cat.categories)
-    return categorical(
-        np.array([places[as_written(each)] for each in labels])[codes], levels, is_ordered
-    )
 
 
 class Design:
@@ -138,14 +82,9 @@ class Design:
                     return name
         raise ValueError(f"The model has no term {term!r}. Its terms are {list(self.terms)}.")
 
-    def new_factors(self, data: Any) -> Factors:
+    def new_factors(self, columns: dict[Any, Any]) -> Factors:
         """The factors of new rows, with the levels numbered as in the study."""
-        variables = read_variables(self.formula, columns_of(data, "data"))
-        for name, column in variables.items():
-            if is_grouping(self.variables[name]):
-                variables[name] = _with_levels_of(self.variables[name], column)
-            elif is_grouping(column):
-                raise ValueError(f"The column {name!r} must hold numbers, as in the study.")
+        variables = read_new_rows(self.formula, columns, self.variables)
         factors = {}
         for name, expression in self.expressions.items():
             expression.check_row_by_row(self.variables)
@@ -208,10 +147,19 @@ class Design:
     def adds_nothing(self, term: str) -> ValueError:
         """The error for a term that lies in the span of those beside it."""
         beside = self.beside(term)
+        own = self._variables_of(term)
+        if len(own) == 1 and not self.groupings(term) and own in map(self._variables_of, beside):
+            cure = "For a curved trend, write the powers of a variable as one term: poly(x, 3)."
+        else:
+            cure = "Drop one."
+        others = f" and the {listed(list(map(repr, beside)), len(beside), 'term')}" * bool(beside)
         return ValueError(
-            f"The term {term!r} adds nothing to the mean and the terms {beside}: it is constant, "
-            "or they determine it. Drop one."
+            f"The term {term!r} adds nothing to the mean{others}: it is constant, or they "
+            f"determine it to within rounding. {cure}"
         )
+
+    def _variables_of(self, term: str) -> set[Any]:
+        return {each for name in self.terms[term] for each in self.expressions[name].variables}
 
     def pair_named(self, term: str, levels: Any) -> tuple[int, int] | None:
         """The ``cells`` of two levels that a user names; by default of a grouping's only two."""
@@ -301,7 +249,14 @@ class Design:
 
 
 def check_design(design: Design, subjects: Array | None) -> None:
-    """Refuse a design that is too large, or in which subjects are written as a term."""
+    """Refuse a design that is too large, that would be misread, or that has subjects as a term."""
+    for name, expression in design.expressions.items():
+        expression.check_contrasts(design.variables)
+        if name in design.formula.squared and design.factors[name].levels is None:
+            raise ValueError(
+                f"In the formula {design.formula.text!r}, the product of {name!r} with itself "
+                "would be read as that variable alone. Write it as I(x**2)."
+            )
     width = 1
     for term, names in design.terms.items():
         check_name(term)
@@ -345,21 +300,18 @@ def _check_grouping(design: Design, term: str, subjects: Array | None) -> None:
 
 def _nested_grouping(design: Design, name: str, term: str, has_subjects: bool) -> ValueError:
     """The error for a grouping within whose levels a term is constant."""
-    if has_subjects:
-        return ValueError(
-            f"The grouping {name!r} is nested in the term {term!r}, so the effect of that term "
-            "cannot be told from those of its levels. Leave one of the two out of the formula, and "
-            "keep subjects as it is."
-        )
+    as_subjects = f"pass subjects={design.expressions[name].variables[0]!r}"
     return ValueError(
-        f"The grouping {name!r} is nested in the term {term!r}, so the rows of one of its levels "
-        "are no independent evidence about that term. Leave it out of the formula, and pass "
-        f"subjects={design.expressions[name].variables[0]!r}."
+        f"The grouping {name!r} is nested in the term {term!r}, so the effect of that term cannot "
+        "be told from those of its levels. If these are subjects or batches, leave the grouping "
+        f"out of the formula, and {'keep subjects as it is' if has_subjects else as_subjects}. If "
+        f"they are fixed treatments, write {name!r} alone in place of both, and compare its levels "
+        f"by pairwise({name!r})."
     )
 
 
 def _holds(design: Design, term: str, groups: Array) -> bool:
-    """Whether a term is constant within groups, and is no mere renaming of them."""
+    """Whether a term is constant within groups, and is not just those groups by other labels."""
     factors = [design.factors[name] for name in design.terms[term]]
     if not all(factor.is_constant_within(groups) for factor in factors):
         return False

@@ -7,33 +7,40 @@ It is imported late, which saves a tenth of a second for those who only plot.
 """
 
 import ast
+import math
 import re
 import unicodedata
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas
 
-from .._data.labels import as_written, is_grouping
+from .._data.labels import as_written, entries_of, is_grouping
 from .._geometry.matrices import Array, not_finite
 from .._reporting import listed
 from ._spans import Factor
 
 _FORM = "Give a right-hand side, such as 'np.log(size) * sex + place'."
-_FUNCTIONS = "Write C(x) for groups that are numbered, I(x**2) for a power, and np.sqrt(x)."
+_HINTS = "Write C(x) for groups that are numbered, I(x**2) for a power, and np.sqrt(x)."
 _STRING = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 # A name such as R's Sepal.Length is one token. Beyond ASCII, no sign means anything in a formula.
 _WORD = r"[\w.\xa1-\U0010ffff]+"
 _NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
 _OPERATORS = "+-*/:^~|%&<>=,"
+_MOST_TERMS = 250
+_LEAST_SUBJECTS = 8  # fewer allow hardly any p-value below 0.05
+# formulaic's exp10 is the tenth power.
+FUNCTIONS = {"exp10": lambda x: 10.0**x}
 _N_PROBES = 4  # rows for each column, which show whether a factor takes each row alone
 
 
 class _NeutralFormula:
     """A formula in whose ``code`` neutral names stand for the columns and the quoted strings."""
 
-    def __init__(self, formula: str, names: Collection[str]) -> None:
+    def __init__(self, formula: str, names: Collection[str], functions: dict[str, Any]) -> None:
+        self.functions = functions  # that take the place of formulaic's
         self.columns: dict[str, str] = {}  # for each neutral name, that of its column
         self.strings: dict[str, str] = {}  # and the value of its string
         self.written: dict[str, str] = {}  # and the words that either stands for
@@ -121,11 +128,59 @@ def _refuse_bare_names(formula: str, names: Collection[str], quotes: list[tuple[
 
 
 def _as_groups(values: Any, contrasts: Any = None, *, levels: Any = None, **_: Any) -> Any:
-    """A formula's ``C``. Contrasts change no span, so only their reference level counts."""
+    """A formula's ``C``. Full contrasts change no span, so only their reference level counts."""
     groups = pandas.Series(pandas.Categorical(getattr(values, "__wrapped__", values), levels))
-    reference, found = getattr(contrasts, "base", None), groups.cat.categories
-    first = np.array([as_written(each) == reference for each in found], bool)
-    return groups.cat.reorder_categories(found[np.argsort(~first, kind="stable")])
+    found, reference = groups.cat.categories, _reference_of(contrasts)
+    is_first = np.array([as_written(each) == reference for each in found], bool)
+    return groups.cat.reorder_categories(found[np.argsort(~is_first, kind="stable")])
+
+
+def _reference_of(contrasts: Any) -> Any:
+    from formulaic.utils.sentinels import UNSET
+
+    reference = getattr(contrasts, "base", None)
+    return None if reference is UNSET else reference
+
+
+class _Misread(ValueError):
+    """A use of ``C`` that the model would not follow."""
+
+
+def _as_checked_groups(
+    values: Any, contrasts: Any = None, *, levels: Any = None, **others: Any
+) -> Any:
+    """``_as_groups``, after checking that it follows all that is asked of it."""
+    groups = _as_groups(values, contrasts, levels=levels)
+    found = list(map(as_written, groups.cat.remove_unused_categories().cat.categories))
+    if unknown := others.keys() - {"spans_intercept"}:
+        raise _Misread(f"takes no {min(unknown)!r}. For a reference, write C(x, Treatment('a')).")
+    if _reference_of(contrasts) not in (None, *found):
+        raise _Misread(
+            f"has no level {_reference_of(contrasts)!r} to be the reference. Use one of its "
+            f"{listed(list(map(repr, found)), len(found), 'level')}."
+        )
+    matrix = getattr(contrasts, "contrasts", contrasts)
+    if isinstance(matrix, Mapping):
+        matrix = np.column_stack(list(matrix.values()))
+    if isinstance(matrix, str):
+        raise _Misread("has text for its contrasts. For a reference, write C(x, Treatment('a')).")
+    if np.ndim(matrix) and np.linalg.matrix_rank(np.c_[np.ones(len(matrix)), matrix]) < len(found):
+        raise _Misread(
+            "has contrasts that span only some of the differences between its levels, but all "
+            "would be tested. To test one contrast, give each row its level's number in a column, "
+            "and use that as a covariate."
+        )
+    return groups
+
+
+def _operand(column: pandas.Series, code: str) -> pandas.Series:
+    """A column as some code needs it: booleans are groups, except in logic and in arithmetic."""
+    if is_grouping(column) and all(isinstance(each, bool) for each in column.cat.categories):
+        if re.search("[~&|]", code):
+            return column.astype(bool)
+        if re.search(r"[-+*/]|np\.", code) and not code.startswith("C("):
+            return column.astype(float)  # the sum of two booleans would be their "or"
+    return column.copy()
 
 
 def _as_values(result: Any, n_rows: int) -> pandas.Series | Array:
@@ -164,20 +219,30 @@ class Expression:
         names = (node.id for node in nodes if isinstance(node, ast.Name) and node not in functions)
         return self._formula.restored(next((each for each in names if each != "np"), self._code))
 
-    def _values(self, table: pandas.DataFrame) -> pandas.Series | Array:
+    def _values(
+        self, table: pandas.DataFrame, as_groups: Any = _as_groups
+    ) -> pandas.Series | Array:
         from formulaic.transforms import TRANSFORMS
         from formulaic.utils.stateful_transforms import stateful_eval
 
-        columns = {key: table[name].copy() for key, name in self._columns.items()}
-        names = TRANSFORMS | {"C": _as_groups} | self._formula.strings | columns
+        columns = {key: _operand(table[name], self._code) for key, name in self._columns.items()}
+        names = (
+            TRANSFORMS
+            | {"C": as_groups}
+            | self._formula.functions
+            | self._formula.strings
+            | columns
+        )
         try:
             with np.errstate(all="ignore"):
                 result = stateful_eval(self._code, names, None, self._state, None)
             return _as_values(result, len(table))
+        except _Misread as error:
+            raise ValueError(f"The formula's {self.name!r} {error}") from None
         except Exception as error:  # the user's code may fail in any way
             cause = self._formula.restored(str(error)).partition("\n")[0].rstrip(".")
             raise ValueError(
-                f"The formula's {self.name!r} cannot be evaluated: {cause}. {_FUNCTIONS}"
+                f"The formula's {self.name!r} cannot be evaluated: {cause}. {_HINTS}"
             ) from error
 
     def evaluate(self, table: pandas.DataFrame) -> Factor:
@@ -190,6 +255,11 @@ class Expression:
         self._refuse(codes < 0)
         used, numbers = np.unique(codes, return_inverse=True)
         return Factor(numbers, [as_written(each) for each in values.cat.categories[used]])
+
+    def check_contrasts(self, table: pandas.DataFrame) -> None:
+        """Raise an error for contrasts or a reference level that the model would not follow."""
+        if "C(" in self._code:
+            self._values(table, _as_checked_groups)
 
     def _refuse(self, bad: Array) -> None:
         if bad.any():
@@ -238,19 +308,19 @@ class Formula(NamedTuple):
     text: str
     terms: dict[str, tuple[str, ...]]  # the factors of each term but the intercept, by their names
     expressions: dict[str, Expression]  # of each factor
+    squared: set[str]  # the factors that it multiplies by themselves, which changes no term
+    functions: dict[str, Any]  # as for ``parse``
 
 
-def parse(formula: Any, columns: Collection[Any], has_subjects: bool = False) -> Formula:
+def parse(formula: Any, columns: Collection[Any], functions: dict[str, Any] = FUNCTIONS) -> Formula:
     """Read a formula about a table with columns of these names. This runs none of it."""
     import formulaic
     from formulaic.errors import FormulaicError
 
-    if not isinstance(formula, str):
-        raise TypeError(f"formula must be a string, not {type(formula).__name__}. {_FORM}")
-    neutral = _NeutralFormula(formula, {each for each in columns if isinstance(each, str)})
+    neutral = _NeutralFormula(formula, {e for e in columns if isinstance(e, str)}, functions)
     try:
-        _refuse_misreadings(formula, neutral, has_subjects)
         parsed = list(formulaic.Formula(neutral.code))
+        squared = {Expression(each, neutral).name for each in _expansion_of(neutral.code).squared}
     except (FormulaicError, SyntaxError) as error:
         cause = str(error).partition("\n")[0].partition(". ")[0].rstrip(".")
         raise ValueError(
@@ -276,22 +346,52 @@ def parse(formula: Any, columns: Collection[Any], has_subjects: bool = False) ->
         )
     if not terms:
         raise ValueError(f"The formula {formula!r} has no term to test. {_FORM}")
-    return Formula(formula, terms, expressions)
+    return Formula(formula, terms, expressions, squared, functions)
 
 
-def _refuse_misreadings(formula: str, neutral: _NeutralFormula, has_subjects: bool) -> None:
-    """Raise an error for the syntax of R that formulaic would read as something else."""
+class _Expansion(NamedTuple):
+    """What a part of a formula expands to, as far as that is told without expanding it."""
+
+    n_terms: int  # at most
+    factors: set[str]
+    squared: set[str]
+
+
+def _expansion_of(code: str) -> _Expansion:
+    from formulaic.parser import DefaultFormulaParser
+
+    def expanded(node: Any) -> _Expansion:
+        if not hasattr(node, "operator"):  # a token
+            is_factor = node is not None and node.kind.value != "value"
+            return _Expansion(int(is_factor), {node.token} if is_factor else set(), set())
+        parts, symbol = list(map(expanded, node.args)), node.operator.symbol
+        (count, factors, squared), (others, more, also) = parts[0], parts[-1]
+        twice = factors & more if symbol in ("*", ":") else set()
+        if symbol in ("**", "^"):
+            twice = factors if count == 1 else set()
+            power = int(node.args[1].token) if str(node.args[1]).isdigit() else 1
+            count = sum(math.comb(count, k) for k in range(1, min(power, count) + 1))
+        elif len(parts) == 2 and symbol != "-":
+            count = (symbol != ":") * (count + others) + (symbol in "*:") * count * others
+        return _Expansion(count, factors | more, squared | also | twice)
+
+    return expanded(DefaultFormulaParser(include_intercept=False).get_ast(code))
+
+
+def check_formula(formula: Any, columns: Mapping[Any, Any], has_subjects: bool) -> None:
+    """Refuse a formula that is too large, or in the syntax of R that formulaic would misread."""
+    from formulaic.errors import FormulaicError
+
+    if not isinstance(formula, str):
+        raise TypeError(f"formula must be a string, not {type(formula).__name__}. {_FORM}")
+    neutral = _NeutralFormula(formula, {each for each in columns if isinstance(each, str)}, {})
     outer, n_found = re.sub(r"\{[^{}]*\}", "x", neutral.code), 1
     while n_found:  # a function's arguments are Python's, as is code in braces
         outer, n_found = re.subn(r"(?<=\w)\((?:[^()]|\([^()]*\))*\)", "", outer)
     if "|" in outer:
         unit = re.findall(r"\|\s*([\w.]*)", outer)[0]
-        unit = neutral.columns.get(unit, unit) or "the column of the independent units"
-        cure = "keep subjects as it is" if has_subjects else f"pass subjects={unit!r}"
-        raise ValueError(
-            f"The formula {formula!r} has a '|', as for a random effect. Leave that part out, and "
-            f"{cure}."
-        )
+        cure = _cure_of_random_effect(neutral.columns.get(unit, unit), columns, has_subjects)
+        raise ValueError(f"The formula {formula!r} has a '|', as for a random effect. {cure}")
     if outer.partition("~")[0].strip() and "~" in outer:
         raise ValueError(f"The formula {formula!r} has a response, but that is X. {_FORM}")
     if re.search(r"\w\s*(\^|\*\*)", outer):
@@ -299,3 +399,22 @@ def _refuse_misreadings(formula: str, neutral: _NeutralFormula, has_subjects: bo
             f"In the formula {formula!r}, a power of one variable would be read as that variable "
             "alone. Write it as I(x**2)."
         )
+    n_terms = outer.count("+")
+    with suppress(FormulaicError, SyntaxError):  # ``parse`` reports those
+        n_terms = n_terms if n_terms > _MOST_TERMS else _expansion_of(neutral.code).n_terms
+    if n_terms > _MOST_TERMS:
+        raise ValueError(
+            f"The formula has about {n_terms:,} terms, and a model may have {_MOST_TERMS}. Leave "
+            "out the higher interactions: (a + b + c)**2 has those of two factors alone."
+        )
+
+
+def _cure_of_random_effect(unit: str, columns: Mapping[Any, Any], has_subjects: bool) -> str:
+    values = entries_of(columns[unit]).values.ravel() if unit in columns else np.empty(0)
+    if 0 < (count := len(set(map(str, values)))) < _LEAST_SUBJECTS:
+        name = unit if re.fullmatch(_WORD, unit) else f"`{unit}`"
+        term = name if isinstance(values[0], str) else f"C({name})"
+        cure = f"Its {count} levels are too few to be subjects, so write + {term} in its place"
+        return f"{cure}{', and keep subjects as it is' * has_subjects}."
+    subjects = f"pass subjects={unit or 'the column of the independent units'!r}"
+    return f"Leave that part out, and {'keep subjects as it is' if has_subjects else subjects}."

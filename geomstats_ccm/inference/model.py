@@ -7,23 +7,23 @@ import pandas
 from sklearn.utils import Bunch
 
 from .._data.containers import to_backend
-from .._data.labels import columns_of, groups_of
-from .._data.sample_names import warn_if_table_misaligned
+from .._data.labels import column_of, columns_of
+from .._data.sample_names import table_in_order_of
 from .._estimator.model import checked_results
 from .._estimator.options import check_choice, check_count, generator_of
 from .._estimator.persistence import FORMAT_VERSION, check_format
 from .._estimator.sample import Logs, Sample, check_same_columns, labelled_like, read_sample
 from .._geometry.matrices import Array, dense
 from .._reporting import listed, refuse_rows, warn
-from .._spaces.contract import ConstantCurvature, FittedBasis, Space, centred, curvature_of
+from .._spaces.contract import FittedBasis, Space, centred, curvature_of, is_flat
 from .._spaces.descriptions import make_space
 from .._spaces.irreducible import check_faces
 from .._spaces.parts import CONNECTED
 from .._spaces.products import is_symmetric
-from ._design import Design, check_design, read_variables
+from ._design import Design, check_design
 from ._exact import ExactStudy
 from ._flips import N_RESAMPLES
-from ._formula import parse
+from ._formula import FUNCTIONS, check_formula, parse
 from ._locate import locate
 from ._spans import anova_table
 from ._spread import compare_spread
@@ -36,10 +36,12 @@ from ._stored import (
     stored_variable,
 )
 from ._study import Study
+from ._variables import check_columns, merged_spellings, read_variables
 
 __all__ = ["LinearModel", "linear_model"]
 
 _STUDIES = {each.method: each for each in (ExactStudy, Study)}
+_MOST_RESAMPLES = 1_000_000
 _MOST_DISTORTION = 0.05  # of the residual, by which a linearized model may be off
 
 
@@ -72,10 +74,11 @@ def linear_model(
         for a function, and a name that has spaces or signs in backticks. For a curved trend write
         ``poly(year, 2)``, which is one term: in ``year + I(year**2)`` each is tested after the
         other, which can hide both. A formula is run as Python code, so take none from strangers.
-        The names of columns are never run.
+        The names of columns are never run. It may have up to 250 terms.
     data : DataFrame or dict
-        A column for each variable, with one value for each row of ``X``, by position. Numbers are
-        covariates. Strings, booleans and categoricals are groups.
+        A column for each variable, with one value for each row of ``X``: by name if both have an
+        index of names, and else by position. Numbers are covariates. Strings, booleans and
+        categoricals are groups.
     subjects : str, optional
         The column of ``data`` that names the independent units, where each has several rows. It
         does not go into the formula. By default each row is its own subject.
@@ -86,8 +89,8 @@ def linear_model(
         The linearized model is linear in the logs at the Fréchet mean, and serves every space.
         "auto" is exact on each curved space that has that model, and else linearized.
     n_resamples : int, default=999
-        The number of random flips. The observed signs count as one more, so no p-value is below
-        ``1 / (n_resamples + 1)``. If the subjects allow no more than that, all flips are used.
+        The number of random flips, at most a million. The observed signs count as one more, so no
+        p-value is below ``1 / (n_resamples + 1)``. If the subjects allow no more, all are used.
     random_state : int, Generator or None, default=0
         Selects the flips.
 
@@ -100,14 +103,14 @@ def linear_model(
     ------
     ValueError
         If "auto" has only the linearized model, and its true residual differs from that of its
-        logs by more than 5%. With ``method="linearized"`` that gives a warning.
+        logs by more than 5%. With ``method="linearized"`` that gives a warning. Also if a sample
+        of ``X`` is lacking in ``data``, or a column of text holds no clean labels.
 
     Warns
     -----
     UserWarning
         If a term has too few subjects to reach 0.05. With ``s`` of them, no p-value is below
-        ``2 ** (1 - s)``. Also if ``X`` and ``data`` name their samples and disagree, or if a
-        column of text holds mostly numbers.
+        ``2 ** (1 - s)``.
 
     References
     ----------
@@ -147,8 +150,7 @@ def _method_for(space: Space, method: str) -> str:
         )
     if method != "auto":
         return method
-    is_flat = isinstance(space, ConstantCurvature) and space.curvature.sign == 0
-    return "exact" if is_symmetric(space) and not is_flat else "linearized"
+    return "exact" if is_symmetric(space) and not is_flat(space) else "linearized"
 
 
 def _check_linearization(study: Study, is_chosen: bool) -> None:
@@ -175,14 +177,18 @@ def _as_residuals(logs: Logs, vectors: Array) -> Array:
     return points
 
 
-def _subjects_of(columns: dict[Any, Any], name: Any, n_rows: int) -> Array:
-    """The number of each row's subject."""
+def _check_subjects(columns: dict[Any, Any], name: Any) -> None:
     if not isinstance(name, str | int) or name not in columns:
         raise ValueError(
             f"subjects must be the name of a column of data, not {name!r:.60}. It has the "
             f"{listed(list(map(repr, columns)), len(columns), 'column')}."
         )
-    numbers = groups_of(columns[name], n_rows, f"The column {name!r}")[0]
+
+
+def _subjects_of(values: Any, name: Any, n_rows: int) -> Array:
+    """The number of each row's subject."""
+    column = merged_spellings(column_of(values, n_rows, f"The column {name!r}"))
+    numbers = pandas.factorize(column)[0]
     if not numbers.any():
         raise ValueError(
             f"The column {name!r} names only one subject, which allows no test. For a finding "
@@ -225,15 +231,19 @@ class LinearModel:
         random_state: Any = 0,
     ) -> None:
         check_choice("method", method, ("auto", *_STUDIES))
-        check_count("n_resamples", n_resamples, 1)
+        check_count("n_resamples", n_resamples, 1, _MOST_RESAMPLES)
         seed = int(generator_of(random_state).integers(2**63))
         columns = columns_of(data, "data")
-        parsed, sample = parse(formula, columns, subjects is not None), read_sample(space, X)
+        check_formula(formula, columns, subjects is not None)
+        parsed, sample = parse(formula, columns), read_sample(space, X)
         chosen, method = method, _method_for(sample.space, method)
-        n_rows = len(sample.points)
+        n_rows, used = len(sample.points), check_columns(parsed, columns)
+        if subjects is not None:
+            _check_subjects(columns, subjects)
+            used.append(subjects)
+        columns = table_in_order_of(X, columns, used)
         variables = read_variables(parsed, columns, n_rows)
-        units = None if subjects is None else _subjects_of(columns, subjects, n_rows)
-        warn_if_table_misaligned(data, columns, X, "data")
+        units = None if subjects is None else _subjects_of(columns[subjects], subjects, n_rows)
         design = Design(parsed, variables)
         check_design(design, units)
         self._study: Study = _STUDIES[method](
@@ -400,7 +410,7 @@ class LinearModel:
             If the formula computes a row's value from all rows, as ``I(age - age.mean())`` does.
             Write ``center(age)`` or ``scale(age)``, which keep the study's mean.
         """
-        return to_backend(self._fitted_points(self._design_rows(data)))
+        return to_backend(self._fitted_points(self._design_rows(columns_of(data, "data"))))
 
     def score(self, X: Any, data: Any) -> float:
         """Give the share of the variance of any rows that the model explains, in true distances.
@@ -471,10 +481,10 @@ class LinearModel:
         logs = curvature_of(space).log(*centred(space, points, base))
         return labelled_like(X, _as_residuals(study.logs, fit.residuals(logs, rows)))
 
-    def _design_rows(self, data: Any) -> Array:
+    def _design_rows(self, columns: dict[Any, Any]) -> Array:
         """The rows of the design for a user's table, if each has a fitted point."""
         study = self._study
-        rows = study.design.columns(study.terms, study.design.new_factors(data))
+        rows = study.design.columns(study.terms, study.design.new_factors(columns))
         refuse_rows(
             study.decomposition(study.terms).is_unknown(rows),
             "The study has no rows with the combination of values in {} of data, so the model has "
@@ -489,10 +499,11 @@ class LinearModel:
         """Checked points, and their rows of the design."""
         sample = read_sample(None, X, description=self._study.description)
         check_same_columns(self._study.columns, sample)
-        rows, n_rows = self._design_rows(data), len(sample.points)
+        columns = columns_of(data, "data")
+        columns = table_in_order_of(X, columns, check_columns(self._study.design.formula, columns))
+        rows, n_rows = self._design_rows(columns), len(sample.points)
         if len(rows) not in (1, n_rows):
             raise ValueError(f"data has {len(rows)} rows, but X has {n_rows}. Pass one for each.")
-        warn_if_table_misaligned(data, columns_of(data, "data"), X, "data")
         return sample, np.broadcast_to(rows, (n_rows, rows.shape[1]))
 
     def __repr__(self) -> str:
@@ -514,6 +525,7 @@ class LinearModel:
             "logs": stored_rows(vectors),
             "columns": study.columns,
             "formula": study.design.formula.text,
+            "exp10": "exp10" in study.design.formula.functions,
             "variables": {
                 name: stored_variable(each) for name, each in study.design.variables.items()
             },
@@ -530,7 +542,9 @@ class LinearModel:
         check_format(state["_format"])
         logs = Logs(make_space(state["space"]), state["base"], restored_rows(state["logs"]))
         variables = {name: restored_variable(each) for name, each in state["variables"].items()}
-        design = Design(parse(state["formula"], variables), pandas.DataFrame(variables))
+        # Up to format 5, exp10(x) was the tenth power of x.
+        formula = parse(state["formula"], variables, FUNCTIONS if state.get("exp10") else {})
+        design = Design(formula, pandas.DataFrame(variables))
         self._study = _STUDIES[state.get("method", "linearized")](
             state["space"],
             logs,

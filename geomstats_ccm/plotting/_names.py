@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas
 
-from .._data.sample_names import warn_if_misaligned
+from .._data.sample_names import in_order_of
 from .._estimator.options import is_integer
 
 _LONGEST = 26  # characters
@@ -20,9 +20,9 @@ _SEQUENCE = re.compile(f"[ACGTURYSWKMBDHVN]{{{_LONGEST + 1},}}", re.IGNORECASE)
 def names_by_row(names: Any, n_rows: int, X: Any = None) -> dict[int, Any]:
     """A user's names, which are one for each row or a dict from some rows' positions."""
     if not isinstance(names, Mapping):
+        names = in_order_of(X, names, "names")
         if len(names) != n_rows:
             raise ValueError(f"names has shape ({len(names)},), but X has {n_rows} rows.")
-        warn_if_misaligned(names, X, "names")
         return dict(enumerate(names))
     for key in names:
         if not is_integer(key) or not -n_rows <= key < n_rows:

@@ -120,9 +120,9 @@ def test_the_names_of_single_points():
             call()
 
 
-def test_weights_with_a_shuffled_index_warn():
+def test_weights_with_a_shuffled_index_are_refused():
     weights = pd.Series(np.arange(40.0))[::-1]
-    with pytest.warns(UserWarning, match=r"sample_weight.loc\[X.index\]"):
+    with pytest.raises(ValueError, match=r"sample_weight.loc\[X.index\]"):
         LinearizedPGA(SPACE, 1).fit(FRAME, sample_weight=weights)
     LinearizedPGA(SPACE, 1).fit(FRAME, sample_weight=weights.loc[FRAME.index])
 

@@ -54,9 +54,17 @@ def test_rotations_in_two_columns_and_poses_in_twelve_numbers():
     assert_allclose(followed(message_of(SpecialEuclidean(3), rows), rows), poses(20))
 
 
-def test_unlike_units_are_named_under_the_bures_metric():
+@pytest.mark.parametrize("small", [[3, 4, 5], [0, 1, 2], [0, 2, 4], [1], [0], [2, 3]])
+@pytest.mark.parametrize("unit", [1e-9, 1e-13])
+def test_unlike_units_are_named_under_the_bures_metric(small, unit):
     space = SPDMatrices(6, equip=False).equip_with_metric(SPDBuresWassersteinMetric)
-    units = np.repeat([1, 1e-9], 3)
-    message = message_of(space, covariances() * units * units[:, None])
-    assert "different units" in message and "rop" not in message
+    units = np.where(np.isin(range(6), small), unit, 1)
+    try:
+        ratios = PGA(space, 2).fit(covariances() * units * units[:, None]).explained_variance_ratio_
+    except ValueError as error:
+        assert "different units" in str(error) and "rop" not in str(error)
+    else:  # the small variables then count for nothing
+        rest = SPDMatrices(6 - len(small), equip=False).equip_with_metric(SPDBuresWassersteinMetric)
+        X = np.delete(np.delete(covariances(), small, 1), small, 2)
+        assert_allclose(ratios, PGA(rest, 2).fit(X).explained_variance_ratio_, 1e-2)
     assert PGA(space, 2).fit(covariances()).n_components_ == 2

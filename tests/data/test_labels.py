@@ -115,14 +115,9 @@ def test_numbered_categories_are_groups_in_every_container():
 def test_a_frame_with_two_levels_of_index():
     index = pd.MultiIndex.from_product([list("abcdef"), range(4)], names=["subject", "trial"])
     frame = pd.DataFrame(X, index, ["phi", "psi", "chi"])
-    for weights in (
-        pd.Series(NUMBERS),
-        pd.Series(NUMBERS, index),
-        pd.Series(NUMBERS, list("ab") * 12),
-    ):
-        PGA("torus", 1).fit(frame, sample_weight=weights)
-    with pytest.warns(UserWarning, match="another order"):
-        PGA("torus", 1).fit(frame, sample_weight=pd.Series(NUMBERS, index[::-1]))
+    expected = PGA("torus", 1).fit(X, sample_weight=NUMBERS).mean_
+    for weights in (pd.Series(NUMBERS), pd.Series(NUMBERS, index)[::-1]):
+        assert_allclose(PGA("torus", 1).fit(frame, sample_weight=weights).mean_, expected)
     moved = recenter("torus", frame, index.get_level_values("subject"))
     assert moved.index.equals(index) and list(moved) == list(frame)
     assert_allclose(moved, recenter("torus", X, np.arange(24) // 4))

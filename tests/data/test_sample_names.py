@@ -1,5 +1,6 @@
-"""Rows go by position, with a warning wherever both sides name their samples and disagree."""
+"""Values go by the names of the samples where both sides have some, and else by position."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -8,7 +9,7 @@ import xarray as xr
 from geomstats.geometry.euclidean import Euclidean
 from numpy.testing import assert_allclose
 
-from geomstats_ccm import PGA
+from geomstats_ccm import PGA, GeodesicRegression
 from geomstats_ccm.features import recenter
 from geomstats_ccm.inference import bootstrap_axes, linear_model
 from geomstats_ccm.plotting import plot_embedding
@@ -20,53 +21,89 @@ Y, GROUP = normal(N, 2), 1 + np.arange(N) % 10
 IDS, NUMBERS = np.array([f"S{k}" for k in range(N + 1)]), 101 + np.arange(N)
 ORDER = np.r_[0, 1, 3, 2, 4:N]
 
+DATES = pd.date_range("2020", periods=N)
+VISITS = pd.MultiIndex.from_arrays(
+    [IDS[np.arange(N) // 4], np.arange(N) % 4], names=["id", "visit"]
+)
+
+
+def drawn(ax):
+    found = (
+        [each.get_offsets() for each in ax.collections],
+        [each.get_position() for each in ax.texts],
+    )
+    plt.close(ax.figure)
+    return np.vstack([*found[0], *found[1]])
+
+
 CALLS = {
-    "weights": lambda X, v: PGA(SPACE, 1).fit(X, sample_weight=v),
+    "weights": lambda X, v: PGA(SPACE, 1).fit(X, sample_weight=v).mean_,
     "score": lambda X, v: PGA(SPACE, 1).fit(X).score(X, sample_weight=v),
     "recenter": lambda X, v: recenter(SPACE, X, v),
-    "bootstrap": lambda X, v: bootstrap_axes(PGA(SPACE, 1), X, groups=v, n_resamples=2),
-    "dict": lambda X, v: linear_model(SPACE, X, "v", {"v": v}, n_resamples=9),
-    "frame": lambda X, v: linear_model(SPACE, X, "v", v.to_frame("v"), n_resamples=9),
-    "labels": lambda X, v: plot_embedding(PGA(SPACE).fit(X), X, labels=v),
-    "names": lambda X, v: plot_embedding(PGA(SPACE).fit(X), X, names=v),
+    "bootstrap": lambda X, v: bootstrap_axes(
+        PGA(SPACE, 1), X, groups=v, sample_weight=v, n_resamples=2
+    ),
+    "dict": lambda X, v: linear_model(SPACE, X, "v", {"v": v}, n_resamples=9).anova(),
+    "frame": lambda X, v: linear_model(
+        SPACE, X, "v", pd.DataFrame({"v": v}), n_resamples=9
+    ).anova(),
+    "new rows": lambda X, v: linear_model(SPACE, Y, "v", {"v": GROUP}).residuals(X, {"v": v}),
+    "regression": lambda X, v: GeodesicRegression(Euclidean(1)).fit(X, v, v).coef_,
+    "labels": lambda X, v: drawn(plot_embedding(PGA(SPACE).fit(X), X, labels=v)),
 }
 
 
 @pytest.mark.parametrize("call", CALLS)
 @pytest.mark.parametrize(
-    "X, index, message",
+    "X, index",
     [
-        (
-            pd.DataFrame(Y, NUMBERS),
-            NUMBERS[ORDER].astype(str),
-            "order.*row 2 is 103 in X, and '104'",
-        ),
-        (pd.DataFrame(Y, np.delete(IDS, 3)), np.delete(IDS, 37), "other samples.*row 3 is 'S4'"),
-        (xr.DataArray(Y, {"s": IDS[:N]}, ["s", "c"]), IDS[ORDER], "order.*row 2 is 'S2'"),
-        (pd.DataFrame(Y, IDS[:N]), np.char.lower(IDS[:N]), "other samples.*row 0"),
+        (pd.DataFrame(Y, IDS[:N]), IDS),
+        (pd.DataFrame(Y, NUMBERS), np.r_[NUMBERS, 7].astype(str)),
+        (pd.DataFrame(Y, NUMBERS), np.r_[NUMBERS, 7]),
+        (xr.DataArray(Y, {"s": IDS[:N]}, ["s", "c"]), IDS),
+        (pd.DataFrame(Y, DATES), pd.date_range("2020", periods=N + 1).astype(str)),
+        (pd.DataFrame(Y, VISITS), VISITS.insert(N, ("other", 0)).swaplevel()),
+        (pd.DataFrame(Y, pd.MultiIndex.from_arrays([IDS[:N]])), IDS),
     ],
 )
-def test_names_that_disagree_warn(call, X, index, message):
-    with pytest.warns(UserWarning, match=message):
-        CALLS[call](X, pd.Series(GROUP, index))
+def test_values_are_taken_by_name_and_further_samples_are_left_out(call, X, index):
+    values = pd.Series(np.r_[GROUP, np.nan], index).sample(frac=1, random_state=0)
+    assert_allclose(CALLS[call](X, values), CALLS[call](X, GROUP))
+
+
+@pytest.mark.parametrize("call", ["weights", "frame"])
+@pytest.mark.parametrize(
+    "own, index, message",
+    [
+        (np.delete(IDS, 3), np.delete(IDS, 37), "lacks the sample 'S37'"),
+        (NUMBERS, (NUMBERS + 1).astype(str), "lacks the sample 101"),
+        (IDS[:N], np.char.lower(IDS[:N]), "lacks the samples 'S0'"),
+        (IDS[np.r_[:39, 5]], IDS[np.r_[5, :39]], "more than once the sample 'S5'"),
+        (None, ORDER, "same row numbers in different orders"),
+        (ORDER, None, "same row numbers in different orders"),
+    ],
+)
+def test_names_that_are_lacking_or_ambiguous_are_refused(call, own, index, message):
+    with pytest.raises(ValueError, match=message):
+        CALLS[call](pd.DataFrame(Y, own), pd.Series(GROUP, index))
 
 
 @pytest.mark.parametrize("call", ["weights", "dict", "frame"])
 @pytest.mark.parametrize(
     "own, index",
     [
-        (NUMBERS, NUMBERS.astype(str)),
+        (IDS[np.arange(N) // 2], IDS[np.arange(N) // 2]),
         (NUMBERS, NUMBERS.astype(float)),
         (IDS[:N], None),
         (None, IDS[ORDER]),
         (IDS[:N], 2 * np.arange(N)),  # what a filter has left of a default index
+        (pd.Index(np.arange(1, N + 1), name="id"), np.delete(np.arange(N + 1), 7)),
         (pd.MultiIndex.from_arrays([IDS[:N], GROUP]), IDS[:N]),
-        (pd.date_range("2020", periods=N), pd.date_range("2020", periods=N).astype(str)),
     ],
 )
-def test_names_that_agree_or_name_nothing_are_quiet(call, own, index, recwarn):
-    CALLS[call](pd.DataFrame(Y, own), pd.Series(GROUP, index))
-    assert not [each for each in recwarn if each.category is UserWarning]
+def test_other_rows_go_by_position(call, own, index):
+    X = pd.DataFrame(Y, own)
+    assert_allclose(CALLS[call](X, pd.Series(GROUP, index)), CALLS[call](X, GROUP))
 
 
 @pytest.mark.parametrize("wrap", [dict, pd.DataFrame, pl.DataFrame])
@@ -75,9 +112,9 @@ def test_names_in_a_column(wrap, names):
     X, columns = pd.DataFrame(Y, names), {"id": names, "v": Y[:, 0] + normal(N, seed=4)}
     expected = linear_model(SPACE, X, "v", wrap(columns | {"twin": names[::-1]})).anova()
     shuffled = {name: values[ORDER] for name, values in columns.items()}
-    with pytest.warns(UserWarning, match="column 'id'.*row 2") as caught:
+    with pytest.raises(ValueError, match="column 'id'") as caught:
         linear_model(SPACE, X, "v", wrap(shuffled))
-    data = followed(str(caught[0].message), X, data=pd.DataFrame(shuffled))
+    data = followed(str(caught.value), X, data=pd.DataFrame(shuffled))
     assert_allclose(linear_model(SPACE, X, "v", data).anova(), expected)
 
 
@@ -92,18 +129,29 @@ def test_one_level_that_agrees_does_not_hide_another():
     data = pd.DataFrame({"visit": np.arange(N) % 4, "subject": IDS[np.arange(N) // 4]})
     X = pd.DataFrame(Y, pd.MultiIndex.from_frame(data))
     linear_model(SPACE, X, "visit", data)
-    with pytest.warns(UserWarning, match="column 'subject'.*row 0"):
+    with pytest.raises(ValueError, match="column 'subject'"):
         linear_model(SPACE, X, "visit", data.assign(subject=np.roll(data["subject"], 4)))
 
 
 def test_the_columns_of_a_dict_must_agree_with_each_other():
     data = {"a": pd.Series(GROUP, IDS[:N]), "b": pd.Series(Y[::-1, 0], IDS[ORDER])}
-    with pytest.warns(UserWarning, match=r"data\['b'\] has the index of data\['a'\]"):
+    with pytest.raises(ValueError, match=r"data\['b'\] names its samples in another order"):
         linear_model(SPACE, Y, "a + b", data)
 
 
-@pytest.mark.parametrize("call", ["weights", "recenter", "strata", "dict", "labels"])
+@pytest.mark.parametrize("call", ["weights", "recenter", "dict", "labels"])
 @pytest.mark.parametrize("wrap", [np.asarray, pd.Series])
 def test_big_endian_numbers_are_read(call, wrap):
     assert CALLS[call](Y, wrap(GROUP.astype(">i4"))) is not None
     assert_allclose(recenter(SPACE, Y, wrap(GROUP.astype(">i4"))), recenter(SPACE, Y, GROUP))
+
+
+def test_columns_that_are_not_used_may_hold_anything():
+    X, expected = pd.DataFrame(Y, IDS[:N]), CALLS["dict"](Y, GROUP)
+    frame = pd.DataFrame({"v": GROUP, "raw": [b"\xff\xfe"] * N})
+    for data in (
+        frame,
+        frame.set_axis(pd.MultiIndex.from_arrays([["v", "raw"]]), axis=1),
+        xr.Dataset({"v": ("s", GROUP), "rate": 250.0}),
+    ):
+        assert_allclose(linear_model(SPACE, X, "v", data, n_resamples=9).anova(), expected)

@@ -7,14 +7,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import sklearn
 from geomstats.geometry.hyperboloid import Hyperboloid
 from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.learning import geodesic_regression
 from numpy.testing import assert_allclose
+from scipy.linalg import expm
 from scipy.optimize import minimize
 from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning, NotFittedError
+from sklearn.exceptions import ConvergenceWarning, NotFittedError, UndefinedMetricWarning
 from sklearn.model_selection import KFold, cross_val_score
+from sklearn.pipeline import make_pipeline
 
 from geomstats_ccm import GeodesicRegression
 from tests import helpers
@@ -174,3 +177,61 @@ def test_what_cannot_be_done_is_said(monkeypatch):
     monkeypatch.setattr("geomstats_ccm._mean.regression._MAX_ITER", 1)
     with pytest.warns(ConvergenceWarning, match="did not converge"):
         GeodesicRegression(SPHERE).fit(TIMES, POINTS)
+
+
+@pytest.mark.parametrize("routing", [False, True])
+def test_weights_under_scikit_learn_s_name(routing):
+    X, weights = TIMES[:, None], 1.0 + np.arange(60) % 4
+    expected = GeodesicRegression("sphere").fit(X, POINTS, sample_weight=weights).score(X, POINTS)
+    assert GeodesicRegression("sphere").fit(X, POINTS, weights).score(X, POINTS) == expected
+    with sklearn.config_context(enable_metadata_routing=routing):
+        last = GeodesicRegression("sphere")
+        pipeline = make_pipeline(last.set_score_request(sample_weight=True) if routing else last)
+        assert pipeline.fit(X, POINTS).score(X, POINTS) == last.score(X, POINTS)
+        assert pipeline.score(X, POINTS, sample_weight=weights) == last.score(X, POINTS, weights)
+    with pytest.warns(UndefinedMetricWarning):
+        assert np.isnan(last.score(X[:1], POINTS[:1]))
+
+
+def test_single_angles_need_no_column():
+    angles = pd.Series(0.5 * (TIMES - 10))
+    fit = GeodesicRegression("torus").fit(TIMES, angles)
+    assert_allclose(fit.predict(TIMES), angles)
+    assert fit.score(TIMES, angles) == pytest.approx(1)
+
+
+def test_far_matrices_are_right_or_refused():
+    slope, turn = np.diag([1.0, 0, -1]), np.linalg.qr(normal(3, 3))[0]
+    y = turn @ expm((TIMES - 10)[:, None, None] * slope + 0.01 * np.diag([1, 2, 3])) @ turn.T
+    fit = GeodesicRegression("spd").fit(TIMES, y)
+    assert_allclose(np.linalg.eigvalsh(fit.predict([15])[0]), np.exp([-4.97, 0.02, 5.01]), 1e-6)
+    for far in (30, 60, 1e3, 1e200):
+        with pytest.raises(ValueError, match="too far out for float64"):
+            fit.predict([far])
+    for shift in (-5, 0, 4, 8, 2000):
+        try:
+            fit = GeodesicRegression("spd", center_X=False).fit(TIMES + shift, y)
+        except ValueError as error:
+            assert "center_X=True" in str(error) and shift > -5
+        else:
+            expected = (
+                turn @ (slope * np.exp(-(10 + shift) * slope + 0.01 * np.diag([1, 2, 3]))) @ turn.T
+            )
+            assert_allclose(fit.coef_, expected, 1e-4)
+
+
+def test_columns_that_differ_by_float32_s_rounding_share_their_slope():
+    X = np.c_[TIMES, 1.8 * TIMES + 32].astype(np.float32)
+    slopes = np.linalg.norm(GeodesicRegression("sphere").fit(X, POINTS).coef_, axis=1)
+    assert slopes @ [1, 1.8] == pytest.approx(
+        np.linalg.norm(GeodesicRegression("sphere").fit(TIMES, POINTS).coef_), 1e-3
+    )
+
+
+def test_attributes_do_not_share_the_fit_s_arrays():
+    X = np.c_[TIMES, normal(60)]
+    fit = GeodesicRegression("sphere").fit(X, POINTS)
+    before = fit.predict(X)
+    for each in (fit.mean_, fit.coef_, fit.intercept_):
+        each += 1
+    assert_allclose(fit.predict(X), before, rtol=0)

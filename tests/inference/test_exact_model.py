@@ -137,8 +137,7 @@ def test_new_rows_keep_their_labels_and_are_checked_by_them():
     X = pd.DataFrame(everyday("torus", N)[1], [f"s{k}" for k in range(N)], list("uvw"))
     model, data = exact("torus", X, "age"), DATA.set_axis(X.index)
     assert_frame_equal(model.residuals(X[5:], data[5:]), model.residuals()[5:])
-    with pytest.warns(UserWarning, match="another order"):
-        model.score(X, data[::-1])
+    assert model.score(X, data[::-1]) == model.score(X, data)
     with pytest.raises(ValueError, match="columns of X differ"):
         model.residuals(X[list("vuw")], data)
 

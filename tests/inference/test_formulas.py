@@ -146,20 +146,6 @@ def test_an_index_is_stored_as_plain_values(index):
     assert_frame_equal(reloaded(model).residuals(), model.residuals(), check_freq=False)
 
 
-def test_ages_as_text_are_named_unless_declared_as_groups():
-    ages = np.round(AGE).astype(int).astype(str).astype(object)
-    ages[[4, 9]] = "not applicable"
-    message = "'age' holds numbers as text.*'not applicable' in rows 4, 9"
-    with pytest.warns(UserWarning, match=message):
-        linear_model(Euclidean(2), Y, "age", {"age": ages}, n_resamples=9)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        for formula, column in [("age", ages), ("C(age)", ages), ("age", pd.Categorical(ages))]:
-            flat(formula, {"age": column})
-        flat("block", {"block": (np.arange(N) // 4).astype(str)})
-    assert sum("numbers as text" in str(each.message) for each in caught) == 1
-
-
 @pytest.mark.parametrize("formula", ["diet + week + date", "diet + (1 | date)"])
 def test_given_subjects_are_never_replaced(formula):
     mouse, week = np.divmod(np.arange(N), 4)
@@ -197,3 +183,69 @@ def test_pairs_are_held_one_at_a_time():
     many = normal(3000, 2)
     model = flat("C(g)", {"g": np.arange(3000) % 20}, many, n_resamples=1)
     assert peak_bytes(lambda: model.pairwise("C(g)")) < 190 * 3000 * 8
+
+
+@pytest.mark.parametrize(
+    "formula, message",
+    [
+        *((each, r"I\(x\*\*2\)") for each in ("age*age", "age:age", "(age)**2", "site*age*age")),
+        ("C(site, [[-1], [0], [1]])", "span only some"),
+        ("C(site, {'trend': [-1, 0, 1]})", "span only some"),
+        ("C(site, Treatment('w'))", "no level 'w'.*'x', 'y', 'z'"),
+        ("C(site, reference='y')", "Treatment"),
+        ("age + (1|site)", r"3 levels.*\+ site"),
+        ("year + I(year**2) + I(year**3)", "poly"),
+        (" * ".join(f"x{k}" for k in range(30)), "may have 250"),
+        (f"({' + '.join(f'x{k}' for k in range(30))})**9", "may have 250"),
+    ],
+)
+def test_a_formula_that_would_be_misread_is_refused(formula, message):
+    with pytest.raises(ValueError, match=message) as caught:
+        flat(formula, DATA.assign(year=2015 + np.arange(N) % 6))
+    assert len(str(caught.value)) < 400
+
+
+@pytest.mark.parametrize(
+    "formula, plain",
+    [
+        ("(age + site)**2", "age + site + age:site"),
+        ("site + site:site", "site"),
+        ("C(site, [[-1, 1], [0, -2], [1, 1]])", "site"),
+        ("C(site, contr.sum)", "site"),
+        ("I(old * age)", "I((age > 40) * age)"),
+        ("I(~old)", "old"),
+        ("I(old + old * (site == 'x'))", "I((age > 40) * (1 + (site == 'x')))"),
+        ("exp10(age / 40)", "I(10 ** (age / 40))"),
+        ("C(long)", "site"),
+        ("C(longer)", "site"),
+        ("C(day)", "site"),
+    ],
+)
+def test_a_sound_formula_gives_what_it_says(formula, plain):
+    k = np.arange(N) % 3
+    data = DATA.assign(old=AGE > 40, long=2**60 + k, longer=[2**70 + int(e) for e in k])
+    data["day"] = pd.to_datetime(k, unit="D")
+    model, expected = reloaded(flat(formula, data)), flat(plain, data)
+    assert_allclose(model.anova(), expected.anova())
+    assert_allclose(model.predict(data[:5]), expected.predict(data[:5]))
+
+
+def test_nested_levels_get_both_readings():
+    form = np.array(["none", "pill", "gel", "spray"] * 12)
+    data = {"treated": form != "none", "form": form}
+    with pytest.raises(ValueError, match=r"subjects='form'.*'form' alone.*pairwise\('form'\)"):
+        flat("treated/form", data)
+    assert len(flat("form", data).pairwise("form")) == 6
+
+
+def test_too_many_resamples_are_refused():
+    with pytest.raises(ValueError, match="at most 1,000,000"):
+        flat("age", n_resamples=10**9)
+
+
+def test_an_effect_tells_timestamps_apart_and_is_stored():
+    effect = flat("t", {"t": 1.709e9 + 60 * np.arange(N)}).effect("t")
+    assert [float(each.split("=")[1]) - 1.709e9 for each in effect.levels] == pytest.approx(
+        [120, 2700], abs=50
+    )
+    assert pickle.loads(pickle.dumps(effect)).levels == effect.levels
