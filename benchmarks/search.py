@@ -11,7 +11,7 @@ from geomstats.geometry.hyperboloid import Hyperboloid
 from geomstats.geometry.hypersphere import Hypersphere
 
 from geomstats_ccm import ConstantCurvaturePGA
-from geomstats_ccm._data.cloud import SmallCloud
+from geomstats_ccm._data.cloud import Cloud
 from geomstats_ccm._geometry.matrices import normalized
 from geomstats_ccm._geometry.minimize import best_distinct
 from geomstats_ccm._pga.local_solver import FLOAT32_ROUNDING, Problem, Stop, minimize_axes
@@ -50,16 +50,16 @@ def _excesses(sign: int, n: int, random: np.random.Generator) -> Iterator[float]
     X = np.hstack([cos(angles), sin(angles) * vectors / lengths])
     pga = ConstantCurvaturePGA(space, min(3, dim - 1)).fit(X)
     model = pga._fitted()
-    rows = SmallCloud(model.space, X, np.ones(n)).at(model.subspace.base)
+    rows = Cloud(model.space, X, np.ones(n)).at(model.subspace.base).whole()
     objective = Objective(rows.curvature, "error", "transport")
     for k, error in enumerate(pga.projection_errors_):
-        u = rows.block.u[rows.block.u.any(axis=1)]  # an earlier axis can take all of a row
+        u = rows.u[rows.u.any(axis=1)]  # an earlier axis can take all of a row
         farthest = np.argsort(np.vecdot(u, u))[-50:]
         blends = random.normal(size=(50, len(u))) @ normalized(u)
         axes = normalized(np.vstack([random.permutation(u)[:500], u[farthest], blends]))
-        spectrum = Scatter(rows, logs_of(rows.curvature), dim).spectrum(0)
+        spectrum = Scatter(rows, logs_of(), dim).spectrum(0)
         problem = Problem(rows, objective, spectrum, model.subspace.axes[:k])
-        rough = replace(problem, objective=objective._replace(rough=ranks_in_float32(rows.block)))
+        rough = replace(problem, objective=objective._replace(rough=ranks_in_float32(rows)))
         for n_passes, count, angle in ((9, 80, 0.01), (41, 8, 0.01)):
             ends = minimize_axes(rough, axes, Stop(n_passes, gains=FLOAT32_ROUNDING))
             axes = ends.axes[best_distinct(ends.axes, ends.costs, count, angle)]

@@ -1,13 +1,14 @@
-"""What a fit tells its user: warnings, errors that name rows, and the progress bar."""
+"""What a fit tells its user: warnings, errors that name rows or a lack of memory, and progress."""
 
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from pathlib import Path
 from types import FrameType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -58,20 +59,6 @@ def listed(indices: Any, total: int, noun: str = "row", most: int = N_SHOWN) -> 
     shown = indices[:most]
     more = f" and {total - len(shown)} more" if total > len(shown) else ""
     return f"{noun}{'s' if total > 1 else ''} {', '.join(map(str, shown))}{more}"
-
-
-class Cure(NamedTuple):
-    """Advice. If it has a function, it is shown only where that makes the rows valid.
-
-    The function does what the code in the text does. The text itself is for people alone.
-    """
-
-    text: str
-    apply: Callable[[Any], Any] | None = None
-
-
-class LayoutError(ValueError):
-    """Data whose shape fits no space of a name. Its arguments are a message and a list of cures."""
 
 
 class RowError(ValueError):
@@ -132,3 +119,33 @@ class Progress:
     def close(self) -> None:
         if self.bar is not None:
             self.bar.close()
+
+
+_ALWAYS_FITS = 2**28
+_CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
+_UNKNOWN = 2**40  # where the system does not tell
+
+
+def memory_size() -> int:
+    """The bytes that the machine has, or that its container or a limit on the process allows."""
+    sizes = [_UNKNOWN]
+    with suppress(AttributeError, OSError, ValueError):
+        sizes = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
+    for path in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            sizes.append(int(Path(path).read_text()))
+    with suppress(ImportError):
+        import resource
+
+        sizes.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return min(size for size in sizes if size > 0)
+
+
+def check_memory(n_entries: float, what: str, cure: str) -> None:
+    """Refuse a job that would hold more float64 numbers at once than the memory does."""
+    n_bytes = 8.0 * n_entries
+    if n_bytes > _ALWAYS_FITS and n_bytes > memory_size():
+        raise ValueError(
+            f"{what} would need about {n_bytes / 1e9:,.1f} GB of memory, and there are "
+            f"{memory_size() / 1e9:,.1f} GB. {cure}"
+        )

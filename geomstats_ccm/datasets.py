@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ._data.containers import in_memory, to_backend
-from ._data.validation import POINT_TOL, checked_base
+from ._estimator.input import POINT_TOL, checked_base
 from ._estimator.options import check_count, check_number, generator_of
 from ._geometry.curvature import EPS
 from ._geometry.matrices import Array, complement, normalized, squared_norms
@@ -72,12 +72,12 @@ def make_near_geodesic(
         across = random.normal(size=across.shape)
         across = _with_variance(across - (across @ direction.T) * direction, noise**2)
     outer, inner = np.sqrt(3 * along), 0.0
-    room = _HEMISPHERE**2 - squared_norms(across).max()
-    if own.curvature.sign > 0 and outer**2 > room:
-        if along >= room:
+    most = _HEMISPHERE**2 - squared_norms(across).max()
+    if own.curvature.sign > 0 and outer**2 > most:
+        if along >= most:
             raise ValueError("These points do not fit in a hemisphere: lower variance or noise.")
-        outer = np.sqrt(room)
-        inner = (np.sqrt(12 * along - 3 * room) - outer) / 2
+        outer = np.sqrt(most)
+        inner = (np.sqrt(12 * along - 3 * most) - outer) / 2
     even = (2 * np.arange(n_samples) + 1 - n_samples) / n_samples
     arcs = random.permutation(np.sign(even) * inner + even * (outer - inner))
     vectors = across + _with_variance(arcs[:, None] * direction, along)

@@ -13,6 +13,7 @@ from sklearn.utils import get_tags
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from ._estimator.base import Reducer, as_output
+from ._estimator.docstrings import with_shared_entries
 from ._estimator.options import check_choice
 from ._estimator.persistence import PlainPickle
 from ._estimator.unwrapping import unwrapped
@@ -21,6 +22,7 @@ from ._geometry.closed_forms import MAP_KINDS
 __all__ = ["GeodesicEmbedding"]
 
 
+@with_shared_entries
 class GeodesicEmbedding(
     PlainPickle,
     ClassNamePrefixFeaturesOutMixin,
@@ -75,12 +77,9 @@ class GeodesicEmbedding(
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, *space.shape)
-            Points of the space.
-        y : None
-            Ignored.
-        sample_weight : array-like of shape (n_samples,), optional
-            The rows' weights, by position. Whole numbers act as repeated rows.
+        $training_points
+        $y
+        $sample_weight
         base_point : array-like of shape space.shape, optional
             The point that the subspaces pass through; by default the Fréchet mean.
         **arguments
@@ -108,8 +107,7 @@ class GeodesicEmbedding(
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, *space.shape)
-            Points of the fitted space, or one such point.
+        $points
 
         Returns
         -------

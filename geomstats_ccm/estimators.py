@@ -1,31 +1,51 @@
 """The PGA estimators. Pickles name them by this module."""
 
+import math
+from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+import pandas
+from geomstats.learning.frechet_mean import FrechetMean
+from geomstats.learning.pca import TangentPCA
+
 from ._data.cloud import Cloud
-from ._data.containers import to_backend
-from ._data.validation import POINT_TOL
-from ._estimator.base import as_output
-from ._estimator.options import check_choice, unsupported
-from ._estimator.tangent_pca import BasePGA
-from ._geometry.minimize import Settings
+from ._data.containers import as_float, in_memory, loaded, looks_sparse, to_backend
+from ._data.rows import Rows
+from ._estimator.base import Reducer, as_output
+from ._estimator.docstrings import with_shared_entries
+from ._estimator.input import POINT_TOL
+from ._estimator.options import check_choice, check_number, unsupported
+from ._estimator.persistence import restored_mean, stored_mean
+from ._geometry.matrices import Array, complement, is_sparse, leading_signs
 from ._pga.algorithm_1 import ClosedForm
-from ._pga.fitting import Base, Fit, Request, base_at_mean
+from ._pga.fitting import Base, Fit, Summary, base_at_mean, noise_floor
 from ._pga.free_geodesic import free_base
 from ._pga.general_exact import GeneralExact
-from ._pga.linearized import (
-    GeneralLinearized,
-    Linearized,
-    TangentOnlyGeneral,
-    TangentOnlyLinearized,
-)
-from ._pga.method import Method
+from ._pga.linearized import GeneralLinearized, Linearized, TangentOnly
+from ._pga.method import Method, Subspace
+from ._reporting import check_memory
+from ._request import Request
 from ._spaces.contract import ConstantCurvature, DistanceGradient, Space
 
 __all__ = ["ConstantCurvaturePGA", "LinearizedPGA", "OptimizedPGA", "PGA"]
 
 _OBJECTIVES = ("error", "variance")
+
+
+class _DefaultMeanEstimator:
+    """A ``FrechetMean`` that shows the fitted base point. Assigning one takes its place."""
+
+    def __get__(self, estimator: Any, owner: type | None = None) -> Any:
+        if estimator is None:
+            return self
+        try:
+            mean = FrechetMean(estimator.space)
+        except (AttributeError, TypeError, ValueError) as error:
+            raise AttributeError("This space has no FrechetMean.") from error
+        mean.estimate_ = getattr(estimator, "base_point_", None)
+        return mean
 
 
 class _NoTrainingErrors:
@@ -35,12 +55,13 @@ class _NoTrainingErrors:
         if estimator is None:
             return self
         raise AttributeError(
-            "PGA has projection_errors_ only after an exact fit. Call projection_error(X), or "
-            "projection_error(X, k) for the first k axes."
+            "There are projection_errors_ only after a fit that is exact or at constant curvature. "
+            "Call projection_error(X), or projection_error(X, k) for the first k axes."
         )
 
 
-class PGA(BasePGA):
+@with_shared_entries
+class PGA(Reducer, TangentPCA):
     """Principal geodesic analysis: PCA on a manifold, exact where that has closed forms.
 
     Parameters
@@ -56,68 +77,27 @@ class PGA(BasePGA):
         - ``"kendall"``: raw landmarks, k × 2 or k × 3, of any position, size and rotation.
         - ``"sphere"``, ``"simplex"``: unit vectors, and vectors of probabilities.
         - ``"hyperboloid"``, ``"poincare_ball"``: points of hyperbolic space.
-    n_components : int, float, "mle" or None, default=None
-        The number of axes; or the fraction of the variance to explain; or Minka's choice on the
-        logs; or None for every direction that the data span.
+    $n_components
     method : {"auto", "exact", "linearized"}, default="auto"
         "auto" is exact at constant curvature, and linearized elsewhere. "exact" also serves
         products and "spd", far more slowly, by Sommer's method. "linearized" is a PCA of the logs
         in the metric.
-    whiten : bool, default=False
-        Whether to give the training scores mean 0 and the identity as covariance.
-        ``inverse_transform`` undoes it.
-    tol : float, default=1e-9
-        The step, in radians, at which a well separated exact axis has converged. On large data, a
-        nearly tied axis stops sooner: once the error cannot fall by a relative 1e-7.
-    max_iter : int, default=200
-        The most iterations of each local solve. Running out gives a ``ConvergenceWarning``.
-    point_tol : float, default=5e-4
-        How far, relatively, a point may be off the manifold.
-    random_state : int, RandomState, Generator or None, default=None
-        Selects the samples and starts of the searches. None makes one fixed choice.
-    verbose : bool, default=False
-        Whether to show a progress bar.
-    copy : bool, default=True
-        Accepted for the sake of geomstats' ``TangentPCA``, without effect: input is never written
-        to.
-    iterated_power : int or "auto", default="auto"
-        Accepted for the sake of geomstats' ``TangentPCA``, without effect.
+    $whiten
+    $tol
+    $last_pga_parameters
 
     Attributes
     ----------
     method_ : {"exact", "linearized"}
         The method that ran.
-    base_point_ : array of shape space.shape
-        The point that the subspaces pass through.
-    mean_ : array of shape space.shape
-        The same point.
-    components_ : array of shape (n_components_, *space.shape)
-        Tangent vectors there, orthonormal for the metric. The largest entry of each is positive, or
-        the first of several that tie.
-    explained_variance_ : array of shape (n_components_,)
-        The mean squared score, before any whitening.
     explained_variance_ratio_ : array of shape (n_components_,)
-        For an exact fit, the share of the variance that each axis takes off the error. For a
-        linearized one, each axis's share of the logs' variance. A fraction refers to the same.
+        The share of the variance about the base point that each axis takes off the error. For a
+        linearized fit where the curvature is not constant, each axis's share of the logs' variance.
+        A fraction refers to the same.
     projection_errors_ : array of shape (n_components_,)
-        The training error after 1, 2, ... axes, only after an exact fit. ``projection_error`` and
-        ``score`` give true distances after either.
-    singular_values_ : array of shape (n_components_,)
-        The root of the weighted sum of squared scores.
-    noise_variance_ : float
-        The last training error, per remaining dimension.
-    n_features_ : int
-        The number of entries of a point.
-    n_components_ : int
-        The number of axes.
-    n_samples_ : int
-        The number of training rows.
-    n_features_in_ : int
-        The length of a point's first axis.
-    n_iter_ : int
-        The most iterations that a local solve took.
-    feature_names_in_ : array of shape (n_features_in_,)
-        The names of the columns, if ``X`` had any that are all strings.
+        The training error after 1, 2, ... axes, except after such a linearized fit. There
+        ``projection_error`` and ``score`` give true distances.
+    $pga_attributes
 
     Examples
     --------
@@ -129,6 +109,8 @@ class PGA(BasePGA):
     ('linearized', 0.066)
     """
 
+    noise_variance_: float
+    mean_estimator = _DefaultMeanEstimator()
     projection_errors_ = _NoTrainingErrors()
 
     def __init__(
@@ -146,19 +128,18 @@ class PGA(BasePGA):
         copy: bool = True,
         iterated_power: Any = "auto",
     ) -> None:
-        super().__init__(
-            space,
-            n_components,
-            whiten=whiten,
-            tol=tol,
-            max_iter=max_iter,
-            point_tol=point_tol,
-            random_state=random_state,
-            verbose=verbose,
-            copy=copy,
-            iterated_power=iterated_power,
-        )
+        # TangentPCA's constructor is not called: it sets a fitted attribute.
+        self.space = space
+        self.n_components = n_components
         self.method = method
+        self.whiten = whiten
+        self.tol = tol
+        self.max_iter = max_iter
+        self.point_tol = point_tol
+        self.random_state = random_state
+        self.verbose = verbose
+        self.copy = copy
+        self.iterated_power = iterated_power
 
     def fit_transform(
         self, X: Any, y: Any = None, base_point: Any = None, sample_weight: Any = None
@@ -169,10 +150,8 @@ class PGA(BasePGA):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, *space.shape)
-            Points of the space.
-        y : None
-            Ignored.
+        $training_points
+        $y
         base_point : array-like of shape space.shape, optional
             The point that the subspaces pass through; by default the Fréchet mean.
         sample_weight : array-like of shape (n_samples,), optional
@@ -204,15 +183,147 @@ class PGA(BasePGA):
 
     def _make_method(self, space: Any, **options: Any) -> Method:
         if isinstance(space, ConstantCurvature):
-            return ClosedForm(space) if options["exact"] else TangentOnlyLinearized(space)
-        return GeneralExact(space) if options["exact"] else TangentOnlyGeneral(space)
+            return ClosedForm(space) if options["exact"] else Linearized(space)
+        return GeneralExact(space) if options["exact"] else TangentOnly(space)
+
+    def _request(self) -> Request:
+        check_number("tol", self.tol)
+        return replace(super()._request(), tol=self.tol)
+
+    def _whitens(self) -> bool:
+        return self.whiten
+
+    def _is_verbose(self) -> bool:
+        return self.verbose
+
+    def __sklearn_clone__(self) -> Any:
+        """A clone with a copy of any ``FrechetMean``, whose own clone would lose its settings."""
+        twin = super().__sklearn_clone__()
+        if "mean_estimator" in vars(self):
+            twin.mean_estimator = restored_mean(deepcopy(stored_mean(self.mean_estimator)))
+        return twin
+
+    def _given_base(self, base_point: Any, rows: Any, sample_weight: Any) -> Any:
+        """The base point that was passed, or that of an assigned ``mean_estimator``."""
+        if base_point is not None or "mean_estimator" not in vars(self):
+            return base_point
+        if is_sparse(rows) or looks_sparse(rows):
+            raise TypeError(
+                "An assigned mean_estimator needs dense rows. Delete it, or pass base_point."
+            )
+        weights = {}
+        if sample_weight is not None:
+            weights["weights"] = to_backend(in_memory(sample_weight, "sample_weight").copy())
+        return self.mean_estimator.fit(
+            to_backend(as_float(loaded(rows)).copy()), **weights
+        ).estimate_
+
+    def _solve(self, method: Any, rows: Rows, base: Base, request: Request) -> Fit:
+        """The fit, with each axis's sign chosen so that its largest entry is positive."""
+        fit = super()._solve(method, rows, base, request)
+        (point, axes), (errors, mean, moments) = fit.subspace, fit.summary
+        components = method.space.to_tangent_vector(axes, point)
+        signs = leading_signs(method.space.sign_entries(components, point))
+        components = (components.T * (signs / method.space.scale)).T
+        summary = Summary(errors, signs * mean, np.outer(signs, signs) * moments)
+        subspace = Subspace(point, signs[:, None] * axes)
+        return fit._replace(subspace=subspace, summary=summary, components=components)
 
     def _attributes(self, fit: Fit, space: Any, total_weight: float) -> dict[str, Any]:
-        method = "exact" if self._options(space)["exact"] else "linearized"
-        return super()._attributes(fit, space, total_weight) | {"method_": method}
+        errors, _, moments = fit.summary
+        n_left = space.rank - len(moments)
+        is_exact = self._options(space).get("exact")  # only PGA itself has that choice
+        method = {} if is_exact is None else {"method_": "exact" if is_exact else "linearized"}
+        return method | {
+            "components_": to_backend(fit.components),
+            "explained_variance_ratio_": to_backend(fit.ratios),
+            "singular_values_": to_backend(
+                space.scale * np.sqrt(total_weight * moments.diagonal())
+            ),
+            "noise_variance_": float(space.scale**2 * errors[-1] / n_left) if n_left > 0 else 0.0,
+            "n_features_": math.prod(space.shape),
+        }
+
+    def _fit(self, X: Any, base_point: Any = None) -> Any:
+        raise NotImplementedError("There is no SVD to return: use fit or fit_transform.")
+
+    def _transform(self, X: Any, *args: Any, **kwargs: Any) -> Any:
+        raise NotImplementedError("This is scikit-learn's Euclidean projection: use transform.")
+
+    def get_loadings(self) -> pandas.DataFrame:
+        """Give the rate at which each entry of a point changes along each axis.
+
+        For compositions the rates are those of the square roots. For Hermitian matrices they are
+        real parts on and above the diagonal, and imaginary parts below it.
+
+        Returns
+        -------
+        DataFrame of shape (n_features_, n_components_)
+            A column for each axis, scaled to a unit vector. The hyperboloid's time has no row.
+        """
+        return self._fitted().loadings().set_axis(self.get_feature_names_out(), axis=1)
+
+    def get_contributions(self) -> pandas.DataFrame:
+        """Give the share of each axis's squared length that lies in each part of a point.
+
+        The parts are the factors of a product, the landmarks of a shape or the variables of a
+        matrix. For one rotation they are the turns about the x, y and z axes of the fixed frame.
+        Else they are the columns of the data. Unlike loadings, the shares are measured in the
+        metric.
+
+        Returns
+        -------
+        DataFrame of shape (n_parts, n_components_)
+            A column for each axis, which sums to 1.
+        """
+        return self._fitted().contributions().set_axis(self.get_feature_names_out(), axis=1)
+
+    def _tangent_model(self) -> tuple[Array, Array]:
+        """Flattened tangent vectors, orthonormal for the metric, and the variances along them.
+
+        Directions in which the data have only rounding are left out.
+        """
+        model = self._fitted()
+        space, (base, axes) = model.space, model.subspace
+        size = math.prod(space.shape)
+        check_memory(4 * size**2, f"A matrix of side {size:,}", "Use components_ instead.")
+        others = complement(np.vstack([space.excluded_directions(base), axes]))
+        frame = space.to_tangent_vector(np.vstack([axes, others]), base).reshape(-1, size)
+        variances = in_memory(self.explained_variance_, "explained_variance_")
+        variances = np.r_[variances, np.full(len(others), self.noise_variance_)]
+        floor = noise_floor(model.variance**0.5, space.scale * space.resolution(base), 1)
+        real = variances > floor**2
+        return frame[real] / space.scale, variances[real]
+
+    def get_covariance(self) -> Any:
+        """Give the covariance of a tangent vector at the base point.
+
+        As in probabilistic PCA, the model has ``explained_variance_`` along ``components_`` and
+        ``noise_variance_`` along every other unit direction.
+
+        Returns
+        -------
+        array of shape (n_features_, n_features_)
+            The covariance of the flattened entries.
+        """
+        frame, variances = self._tangent_model()
+        return to_backend((frame.T * variances) @ frame.conj())
+
+    def get_precision(self) -> Any:
+        """Give the pseudo-inverse of ``get_covariance``.
+
+        Returns
+        -------
+        array of shape (n_features_, n_features_)
+            The precision of the flattened entries, which is singular off the tangent space.
+        """
+        frame, variances = self._tangent_model()
+        duals = np.linalg.pinv(frame, rcond=0)
+        return to_backend((duals.conj() / variances) @ duals.T)
 
 
-class ConstantCurvaturePGA(BasePGA):
+@with_shared_entries
+class ConstantCurvaturePGA(PGA):
     """Exact principal geodesic analysis in closed form (CCM-EPGA).
 
     With ``S`` the geodesic subspace of the first k axes, the k-th axis by default minimises the
@@ -224,9 +335,7 @@ class ConstantCurvaturePGA(BasePGA):
     space : str or geomstats space
         A space of constant curvature, or one of the names ``"sphere"``, ``"simplex"``,
         ``"hyperboloid"``, ``"poincare_ball"``, ``"rotations"``, ``"kendall"`` or ``"correlation"``.
-    n_components : int, float, "mle" or None, default=None
-        The number of axes; or the fraction of the variance to explain; or Minka's choice on the
-        logs; or None for every direction that the data span.
+    $n_components
     objective : {"error", "variance"}, default="error"
         Minimise the squared distance to the subspace, or maximise the squared distance from the
         base point to the projections.
@@ -239,57 +348,14 @@ class ConstantCurvaturePGA(BasePGA):
     center : {"mean", "free"}, default="mean"
         The subspaces pass through the Fréchet mean. Or the first geodesic is the best of all, and
         the base point is the mean of the projections on it; this needs dense data in memory.
-    whiten : bool, default=False
-        Whether to give the training scores mean 0 and the identity as covariance.
-        ``inverse_transform`` undoes it.
-    tol : float, default=1e-9
-        The step, in radians, at which a well separated exact axis has converged. On large data, a
-        nearly tied axis stops sooner: once the error cannot fall by a relative 1e-7.
-    max_iter : int, default=200
-        The most iterations of each local solve. Running out gives a ``ConvergenceWarning``.
-    point_tol : float, default=5e-4
-        How far, relatively, a point may be off the manifold.
-    random_state : int, RandomState, Generator or None, default=None
-        Selects the samples and starts of the searches. None makes one fixed choice.
-    verbose : bool, default=False
-        Whether to show a progress bar.
-    copy : bool, default=True
-        Accepted for the sake of geomstats' ``TangentPCA``, without effect: input is never written
-        to.
-    iterated_power : int or "auto", default="auto"
-        Accepted for the sake of geomstats' ``TangentPCA``, without effect.
+    $whiten
+    $tol
+    $last_pga_parameters
 
     Attributes
     ----------
-    base_point_ : array of shape space.shape
-        The point that the subspaces pass through.
-    mean_ : array of shape space.shape
-        The same point.
-    components_ : array of shape (n_components_, *space.shape)
-        Tangent vectors there, orthonormal for the metric. The largest entry of each is positive, or
-        the first of several that tie.
-    explained_variance_ : array of shape (n_components_,)
-        The mean squared score, before any whitening.
-    explained_variance_ratio_ : array of shape (n_components_,)
-        The share of the variance about the base point that each axis takes off the error.
-    projection_errors_ : array of shape (n_components_,)
-        The training error after 1, 2, ... axes.
-    singular_values_ : array of shape (n_components_,)
-        The root of the weighted sum of squared scores.
-    noise_variance_ : float
-        The last training error, per remaining dimension.
-    n_features_ : int
-        The number of entries of a point.
-    n_components_ : int
-        The number of axes.
-    n_samples_ : int
-        The number of training rows.
-    n_features_in_ : int
-        The length of a point's first axis.
-    n_iter_ : int
-        The most iterations that a local solve took.
-    feature_names_in_ : array of shape (n_features_in_,)
-        The names of the columns, if ``X`` had any that are all strings.
+    $true_errors
+    $pga_attributes
 
     References
     ----------
@@ -364,9 +430,9 @@ class ConstantCurvaturePGA(BasePGA):
     def _make_method(self, space: Any, **options: Any) -> Method:
         return ClosedForm(space, options["objective"], options["descent"])
 
-    def _settings(self) -> Settings:
+    def _request(self) -> Request:
         check_choice("search", self.search, ("auto", "local", "thorough"))
-        return replace(super()._settings(), search=str(self.search))
+        return replace(super()._request(), search=str(self.search))
 
     def _fits_in_blocks(self, method: Method) -> bool:
         return self.center != "free"
@@ -386,7 +452,8 @@ class ConstantCurvaturePGA(BasePGA):
         return super()._given_base(base_point, rows, sample_weight)
 
 
-class LinearizedPGA(BasePGA):
+@with_shared_entries
+class LinearizedPGA(PGA):
     """Fletcher's PGA: a PCA of the logs, in a frame that is orthonormal for the metric.
 
     Scores and their inverse go through log and exp. At constant curvature, ``project`` and the
@@ -398,60 +465,20 @@ class LinearizedPGA(BasePGA):
     space : str or geomstats space
         Any space whose metric has ``log``, ``exp`` and ``inner_product``, or one of the names that
         `PGA` lists.
-    n_components : int, float, "mle" or None, default=None
-        The number of axes; or the fraction of the variance to explain; or Minka's choice on the
-        logs; or None for every direction that the data span.
-    whiten : bool, default=False
-        Whether to give the training scores mean 0 and the identity as covariance.
-        ``inverse_transform`` undoes it.
+    $n_components
+    $whiten
     tol : float, default=1e-9
         Without effect, since the axes are eigenvectors.
-    max_iter : int, default=200
-        The most iterations of each local solve. Running out gives a ``ConvergenceWarning``.
-    point_tol : float, default=5e-4
-        How far, relatively, a point may be off the manifold.
-    random_state : int, RandomState, Generator or None, default=None
-        Selects the samples and starts of the searches. None makes one fixed choice.
-    verbose : bool, default=False
-        Whether to show a progress bar.
-    copy : bool, default=True
-        Accepted for the sake of geomstats' ``TangentPCA``, without effect: input is never written
-        to.
-    iterated_power : int or "auto", default="auto"
-        Accepted for the sake of geomstats' ``TangentPCA``, without effect.
+    $last_pga_parameters
 
     Attributes
     ----------
-    base_point_ : array of shape space.shape
-        The point that the subspaces pass through.
-    mean_ : array of shape space.shape
-        The same point.
-    components_ : array of shape (n_components_, *space.shape)
-        Tangent vectors there, orthonormal for the metric. The largest entry of each is positive, or
-        the first of several that tie.
-    explained_variance_ : array of shape (n_components_,)
-        The mean squared score, before any whitening.
     explained_variance_ratio_ : array of shape (n_components_,)
         The share of the variance about the base point that each axis takes off the error. If an
         axis raises the error, there is a warning, and these are shares of the logs' variance.
     projection_errors_ : array of shape (n_components_,)
         The training error after 1, 2, ... axes.
-    singular_values_ : array of shape (n_components_,)
-        The root of the weighted sum of squared scores.
-    noise_variance_ : float
-        The last training error, per remaining dimension.
-    n_features_ : int
-        The number of entries of a point.
-    n_components_ : int
-        The number of axes.
-    n_samples_ : int
-        The number of training rows.
-    n_features_in_ : int
-        The length of a point's first axis.
-    n_iter_ : int
-        The most iterations that a local solve took.
-    feature_names_in_ : array of shape (n_features_in_,)
-        The names of the columns, if ``X`` had any that are all strings.
+    $pga_attributes
 
     Examples
     --------
@@ -462,6 +489,33 @@ class LinearizedPGA(BasePGA):
     0.1948
     """
 
+    def __init__(
+        self,
+        space: Any,
+        n_components: int | float | str | None = None,
+        *,
+        whiten: bool = False,
+        tol: float = 1e-9,
+        max_iter: int = 200,
+        point_tol: float = POINT_TOL,
+        random_state: Any = None,
+        verbose: bool = False,
+        copy: bool = True,
+        iterated_power: Any = "auto",
+    ) -> None:
+        super().__init__(
+            space,
+            n_components,
+            whiten=whiten,
+            tol=tol,
+            max_iter=max_iter,
+            point_tol=point_tol,
+            random_state=random_state,
+            verbose=verbose,
+            copy=copy,
+            iterated_power=iterated_power,
+        )
+
     def _options(self, space: Space) -> dict[str, Any]:
         return {}
 
@@ -471,7 +525,8 @@ class LinearizedPGA(BasePGA):
         )
 
 
-class OptimizedPGA(BasePGA):
+@with_shared_entries
+class OptimizedPGA(PGA):
     """Sommer's exact PGA, with each projection found by minimising a distance.
 
     It is the exact method for products of constant-curvature spaces and for SPD matrices under the
@@ -488,63 +543,20 @@ class OptimizedPGA(BasePGA):
     space : str or geomstats space
         A space of constant curvature, SPD matrices or a product of those, or one of the names that
         `PGA` lists.
-    n_components : int, float, "mle" or None, default=None
-        The number of axes; or the fraction of the variance to explain; or Minka's choice on the
-        logs; or None for every direction that the data span.
+    $n_components
     objective : {"error", "variance"}, default="error"
         Minimise the squared distance to the subspace, or maximise the squared distance from the
         base point to the projections. The latter needs constant curvature.
-    whiten : bool, default=False
-        Whether to give the training scores mean 0 and the identity as covariance.
-        ``inverse_transform`` undoes it.
+    $whiten
     tol : float, default=1e-9
         The gradient of the relative cost at which an axis has converged; on products and SPD
         matrices, the relative gain of an iteration.
-    max_iter : int, default=200
-        The most iterations of each local solve. Running out gives a ``ConvergenceWarning``.
-    point_tol : float, default=5e-4
-        How far, relatively, a point may be off the manifold.
-    random_state : int, RandomState, Generator or None, default=None
-        Selects the samples and starts of the searches. None makes one fixed choice.
-    verbose : bool, default=False
-        Whether to show a progress bar.
-    copy : bool, default=True
-        Accepted for the sake of geomstats' ``TangentPCA``, without effect: input is never written
-        to.
-    iterated_power : int or "auto", default="auto"
-        Accepted for the sake of geomstats' ``TangentPCA``, without effect.
+    $last_pga_parameters
 
     Attributes
     ----------
-    base_point_ : array of shape space.shape
-        The point that the subspaces pass through.
-    mean_ : array of shape space.shape
-        The same point.
-    components_ : array of shape (n_components_, *space.shape)
-        Tangent vectors there, orthonormal for the metric. The largest entry of each is positive, or
-        the first of several that tie.
-    explained_variance_ : array of shape (n_components_,)
-        The mean squared score, before any whitening.
-    explained_variance_ratio_ : array of shape (n_components_,)
-        The share of the variance about the base point that each axis takes off the error.
-    projection_errors_ : array of shape (n_components_,)
-        The training error after 1, 2, ... axes.
-    singular_values_ : array of shape (n_components_,)
-        The root of the weighted sum of squared scores.
-    noise_variance_ : float
-        The last training error, per remaining dimension.
-    n_features_ : int
-        The number of entries of a point.
-    n_components_ : int
-        The number of axes.
-    n_samples_ : int
-        The number of training rows.
-    n_features_in_ : int
-        The length of a point's first axis.
-    n_iter_ : int
-        The most iterations that a local solve took.
-    feature_names_in_ : array of shape (n_features_in_,)
-        The names of the columns, if ``X`` had any that are all strings.
+    $true_errors
+    $pga_attributes
 
     Examples
     --------

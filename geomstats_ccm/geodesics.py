@@ -6,14 +6,8 @@ from typing import Any
 import numpy as np
 
 from ._data.containers import tolerance_for
-from ._data.validation import (
-    POINT_TOL,
-    check_same_names,
-    checked_base,
-    map_points,
-    one_vector,
-    points_of,
-)
+from ._estimator.feature_names import check_same_names
+from ._estimator.input import POINT_TOL, checked_base, map_points, one_vector, points_of
 from ._estimator.options import check_choice
 from ._geometry.closed_forms import Points, deflate
 from ._geometry.matrices import Array

@@ -12,7 +12,8 @@ from sklearn.exceptions import NotFittedError, UndefinedMetricWarning
 
 from ._data.containers import column_names, in_memory, shape_and_complexity, to_backend
 from ._data.sample_names import in_order_of
-from ._data.validation import check_names, checked_weights, record_names
+from ._estimator.feature_names import check_names, record_names
+from ._estimator.input import checked_weights
 from ._estimator.persistence import PlainPickle
 from ._estimator.sample import Logs, Sample, check_same_columns, read_sample
 from ._geometry.curvature import TINY

@@ -4,24 +4,27 @@ from typing import Any, Self
 
 import numpy as np
 
-from ._data.cloud import Cloud, SmallCloud
+from ._data.cloud import Cloud
 from ._data.containers import to_backend
 from ._data.rows import Rows
-from ._data.validation import POINT_TOL
 from ._estimator.base import Reducer
+from ._estimator.docstrings import with_shared_entries
+from ._estimator.input import POINT_TOL
 from ._estimator.options import check_choice, check_count, unsupported
 from ._horospheres.search import Horospherical
-from ._mean.global_mean import global_mean
+from ._mean.frechet import frechet_mean
 from ._mean.symmetry import warn_of_symmetry
 from ._nested_spheres.method import NestedSpheres, fit_nested_spheres
-from ._pga.fitting import Base, Fit, Request
+from ._pga.fitting import Base, Fit
 from ._pga.method import Method
+from ._request import Request
 from ._spaces.contract import ConstantCurvature, Space
 from ._spaces.hyperbolic import Hyperbolic
 
 __all__ = ["HorosphericalPCA", "PrincipalNestedSpheres"]
 
 
+@with_shared_entries
 class HorosphericalPCA(Reducer):
     """HoroPCA: a projection along horospheres, which keeps hyperbolic distances well.
 
@@ -38,15 +41,10 @@ class HorosphericalPCA(Reducer):
     n_components : int, default=2
         The number of ideal points. Fewer, in ``project`` or ``embed``, are not a best set. As many
         as the data have dimensions fold the space, with a warning.
-    whiten : bool, default=False
-        Whether to give the training scores mean 0 and the identity as covariance.
-        ``inverse_transform`` undoes it.
+    $whiten
     max_iter : int, default=1000
         The most iterations of each local solve. Running out gives a ``ConvergenceWarning``.
-    point_tol : float, default=5e-4
-        How far, relatively, a point may be off the manifold.
-    random_state : int, RandomState, Generator or None, default=None
-        Selects the samples and starts of the searches. None makes one fixed choice.
+    $point_tol_and_random_state
 
     Attributes
     ----------
@@ -63,16 +61,7 @@ class HorosphericalPCA(Reducer):
         The training error with 1, 2, ... ideal points.
     explained_variance_ : array of shape (n_components_,)
         The mean squared coordinate.
-    n_components_ : int
-        The number of axes.
-    n_samples_ : int
-        The number of training rows.
-    n_features_in_ : int
-        The length of a point's first axis.
-    n_iter_ : int
-        The most iterations that a local solve took.
-    feature_names_in_ : array of shape (n_features_in_,)
-        The names of the columns, if ``X`` had any that are all strings.
+    $counts
 
     References
     ----------
@@ -130,6 +119,7 @@ class HorosphericalPCA(Reducer):
         }
 
 
+@with_shared_entries
 class PrincipalNestedSpheres(Reducer):
     """Nested subspheres, which need not be great ones, down to a circle and a mean on it.
 
@@ -149,10 +139,7 @@ class PrincipalNestedSpheres(Reducer):
         empty, and it is better by Schwarz's criterion (BIC) and on rows that it was not fitted to.
     max_iter : int, default=1000
         The most iterations of each local solve. Running out gives a ``ConvergenceWarning``.
-    point_tol : float, default=5e-4
-        How far, relatively, a point may be off the manifold.
-    random_state : int, RandomState, Generator or None, default=None
-        Selects the samples and starts of the searches. None makes one fixed choice.
+    $point_tol_and_random_state
 
     Attributes
     ----------
@@ -168,16 +155,7 @@ class PrincipalNestedSpheres(Reducer):
         The mean squared score.
     explained_variance_ratio_ : array of shape (n_components_,)
         The share of the variance about the base point that each sphere takes off the error.
-    n_components_ : int
-        The number of axes.
-    n_samples_ : int
-        The number of training rows.
-    n_features_in_ : int
-        The length of a point's first axis.
-    n_iter_ : int
-        The most iterations that a local solve took.
-    feature_names_in_ : array of shape (n_features_in_,)
-        The names of the columns, if ``X`` had any that are all strings.
+    $counts
 
     References
     ----------
@@ -218,12 +196,9 @@ class PrincipalNestedSpheres(Reducer):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, *space.shape)
-            Points of the space.
-        y : None
-            Ignored.
-        sample_weight : array-like of shape (n_samples,), optional
-            The rows' weights. Whole numbers act as repeated rows.
+        $training_points
+        $y
+        $sample_weight
 
         Returns
         -------
@@ -237,12 +212,9 @@ class PrincipalNestedSpheres(Reducer):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, *space.shape)
-            Points of the space.
-        y : None
-            Ignored.
-        sample_weight : array-like of shape (n_samples,), optional
-            The rows' weights. Whole numbers act as repeated rows.
+        $training_points
+        $y
+        $sample_weight
 
         Returns
         -------
@@ -277,12 +249,11 @@ class PrincipalNestedSpheres(Reducer):
         Rounding chooses between a sphere's orientations, and so the signs of the scores. The rows
         are sorted, so that they round alike in any order.
         """
-        warn_of_symmetry(cloud.sample(), global_mean(cloud, request.settings).point)
-        assert isinstance(cloud, SmallCloud)  # this method fits in memory
+        warn_of_symmetry(cloud.sample(), frechet_mean(cloud, request).point)
         return Base(cloud.sorted(), cloud.space.origin())
 
     def _solve(self, method: Any, rows: Rows, base: Base, request: Request) -> Fit:
-        return fit_nested_spheres(method.space, rows, base, request, str(self.spheres))
+        return fit_nested_spheres(method.space, rows.whole(), base, request, str(self.spheres))
 
     def _attributes(self, fit: Fit, space: Any, total_weight: float) -> dict[str, Any]:
         method = NestedSpheres(space, **(fit.options or {}))

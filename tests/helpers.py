@@ -22,7 +22,7 @@ from scipy.spatial.transform import Rotation
 from sklearn.preprocessing import normalize
 
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA, ProjectiveSpace
-from geomstats_ccm._data.rows import Block, SmallRows
+from geomstats_ccm._data.rows import Block
 from geomstats_ccm.datasets import make_wrapped_normal
 
 ESTIMATORS = [ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA]
@@ -109,7 +109,7 @@ def small_rows(curvature, vectors):
     """The solvers' view of the points whose logs these are, with equal weights."""
     points, n = exp_at_pole(curvature.sign, vectors), len(vectors)
     c, u = points[:, 0], points[:, 1:].copy()
-    return SmallRows(curvature, Block(c, u, (u**2).sum(axis=1), np.zeros(n), np.full(n, 1 / n)))
+    return Block(curvature, c, u, (u**2).sum(axis=1), np.zeros(n), np.full(n, 1 / n))
 
 
 def cloud(kind, dim=4, n=40, spread=0.5, seed=0):

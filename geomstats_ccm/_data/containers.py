@@ -14,11 +14,13 @@ import pandas
 from numpy.lib.recfunctions import structured_to_unstructured
 from scipy import sparse
 
-from .._geometry.matrices import Array
+from .._geometry.matrices import Array, is_sparse
 from .._geometry.sparse_rows import SparseRows
 from .._reporting import listed
 
+_LAZY_TABLES = "dask.dataframe.DataFrame", "dask.dataframe.Series"
 _NESTING = list | tuple
+NARROW = 12  # columns, up to which numpy is faster on rows that are stored column by column
 ROUNDINGS = 3  # of its type, by which a point that was normalised in that type may be off
 # Floating types that numpy does not know, by name: the gap between 1 and the next number.
 _GAPS = {"bfloat16": 2.0**-7, "halffloat": 2.0**-10, "float16": 2.0**-10, "float32": 2.0**-23}
@@ -36,13 +38,13 @@ def is_dask(data: Any) -> bool:
 
 
 def table_of(data: Any) -> Any:
-    """A table of pandas, polars, Arrow or Dask behind narwhals' one interface; else None."""
-    if isinstance(data, np.ndarray) or is_a(data, "polars.LazyFrame"):
+    """A table in memory, of any library, behind narwhals' one interface; else None."""
+    if isinstance(data, np.ndarray) or is_a(data, *_LAZY_TABLES):
         return None
     if is_a(data, "pyarrow.RecordBatch"):
         data = sys.modules["pyarrow"].table(data)
     table = narwhals.from_native(data, pass_through=True)
-    return table if isinstance(table, narwhals.DataFrame | narwhals.LazyFrame) else None
+    return table if isinstance(table, narwhals.DataFrame) else None
 
 
 def looks_sparse(data: Any) -> bool:
@@ -87,12 +89,14 @@ def _labels(data: Any) -> Any:
     """The labels of the columns, of any type; empty if there are none."""
     if isinstance(data, _NESTING):
         return _labels_of_rows(data)
-    if isinstance(data, pandas.DataFrame):  # narwhals refuses labels that repeat
+    if is_a(
+        data, "pandas.DataFrame", "dask.dataframe.DataFrame"
+    ):  # narwhals refuses labels that repeat
         return data.columns.get_level_values(0) if data.columns.nlevels == 1 else data.columns
     if isinstance(data, pandas.Series):  # one point
         return data.index if entries_listed(data) is data else ()
     if (table := table_of(data)) is not None:
-        return table.collect_schema().names()
+        return table.columns
     if is_a(data, "xarray.DataArray"):
         return data.indexes.get(data.dims[-1], ()) if len(data.dims) in (1, 2) else ()
     return getattr(getattr(data, "dtype", None), "names", None) or ()
@@ -133,10 +137,10 @@ def precision_of(data: Any) -> float:
     """The gap between 1 and the next number, in the coarsest floating type of the data."""
     while isinstance(data, _NESTING) and len(data):
         data = data[0]
-    if isinstance(data, pandas.DataFrame):
+    if is_a(data, "pandas.DataFrame", "dask.dataframe.DataFrame"):
         kinds = list(data.dtypes)
     elif (table := table_of(data)) is not None:
-        kinds = table.collect_schema().dtypes()
+        kinds = table.schema.dtypes()
     elif fields := getattr(getattr(data, "dtype", None), "fields", None):
         kinds = [field[0] for field in fields.values()]
     else:
@@ -230,13 +234,11 @@ def sparse_if_mostly_zeros(rows: Any) -> Any:
 
 def _unwrapped(data: Any, name: str) -> Any:
     """The array, of any kind, that a container holds."""
-    if is_a(data, "dask.dataframe.DataFrame", "dask.dataframe.Series"):
+    if is_a(data, *_LAZY_TABLES):
         return data.to_dask_array(lengths=True)
     if is_a(data, "torch.Tensor"):
         data = data.detach().cpu()
         return (data.float() if "bfloat" in str(data.dtype) else data).numpy()
-    if is_a(data, "PIL.Image.Image"):  # its array may be indices into a palette
-        return _pixels(data)
     if is_a(data, "xarray.DataArray"):  # which may be on disk
         return data.data if data.chunks or getattr(data, "_in_memory", False) else data
     kind = type(data)
@@ -245,14 +247,6 @@ def _unwrapped(data: Any, name: str) -> Any:
         if hasattr(kind, attribute):
             raise TypeError(f"{name} is a {kind.__name__}, not an array: {cure.format(name)}.")
     return data
-
-
-def _pixels(image: Any) -> Array:
-    if image.mode not in ("P", "PA"):
-        return np.asarray(image)
-    colours = np.asarray(image.convert("RGBA"))
-    grey = (colours[..., :3] == colours[..., :1]).all() and colours[..., 3].min() == 255
-    return colours[..., 0] if grey else colours
 
 
 def _is_on_disk(data: Any) -> bool:
@@ -383,9 +377,21 @@ def shape_and_complexity(data: Any) -> tuple[tuple[int, ...], bool]:
     return lengths, "complex" in str(getattr(data, "dtype", ""))
 
 
-def loaded(rows: Any) -> Array:
-    """A result of ``numeric`` that is not sparse, in memory."""
-    return rows[:] if isinstance(rows, OnDisk) else np.asarray(rows)
+def loaded(rows: Any) -> Any:
+    """A result of ``numeric`` in memory. Sparse rows stay sparse."""
+    if is_dask(rows) and looks_sparse(rows):
+        return sparse_rows(rows.compute())
+    return rows if is_sparse(rows) else rows[:] if isinstance(rows, OnDisk) else np.asarray(rows)
+
+
+def as_float(block: Array) -> Array:
+    """A block in double precision. Narrow rows go by column, where numpy's loops are faster."""
+    if is_sparse(block):
+        return block
+    narrow = block.ndim == 2 and block.shape[1] <= NARROW
+    return np.asarray(
+        block, complex if np.iscomplexobj(block) else float, order="F" if narrow else "K"
+    )
 
 
 def in_memory(data: Any, name: str) -> Array:

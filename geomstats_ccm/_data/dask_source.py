@@ -104,7 +104,3 @@ class DaskSource:
             concatenate=True,
             meta=np.empty((0,) * (1 + len(shape)), dtype),
         )
-
-    def load(self) -> tuple[Array, Array | None]:
-        rows, weights = dask.compute(self.rows, self.weights)
-        return _chunk(rows), weights

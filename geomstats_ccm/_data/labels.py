@@ -175,6 +175,7 @@ def columns_of(table: Any, name: str) -> dict[Any, Any]:
     """The columns of a dict, or of a table of any library, by their names."""
     if isinstance(table, Mapping):
         return dict(table)
+    table = table.compute() if is_a(table, "dask.dataframe.DataFrame") else table
     if isinstance(table, pandas.DataFrame):
         labels = table.columns.get_level_values(0) if table.columns.nlevels == 1 else table.columns
         if not labels.is_unique:

@@ -1,49 +1,17 @@
-"""Rows and their weights, read in blocks that fit a cache, within the machine's memory."""
+"""Rows and their weights, read in blocks that fit a cache."""
 
 import math
-import os
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
+from functools import partial, reduce
 from typing import Any, Protocol
 
 import numpy as np
 
 from .._geometry.matrices import Array, is_sparse
-from .._reporting import rows_numbered_from
-from .containers import OnDisk, is_dask, loaded
+from .._reporting import check_memory, rows_numbered_from
+from .containers import OnDisk
 from .rows import SMALL
-from .threads import for_each, thread_count
-
-_ALWAYS_FITS = 2**28
-_CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
-_UNKNOWN = 2**40  # where the system does not tell
-
-
-def memory_size() -> int:
-    """The bytes that the machine has, or that its container or a limit on the process allows."""
-    sizes = [_UNKNOWN]
-    with suppress(AttributeError, OSError, ValueError):
-        sizes = [os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")]
-    for path in _CONTAINER_LIMITS:
-        with suppress(OSError, ValueError):
-            sizes.append(int(Path(path).read_text()))
-    with suppress(ImportError):
-        import resource
-
-        sizes.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    return min(size for size in sizes if size > 0)
-
-
-def check_memory(n_entries: float, what: str, cure: str) -> None:
-    """Refuse a job that would hold more float64 numbers at once than the memory does."""
-    n_bytes = 8.0 * n_entries
-    if n_bytes > _ALWAYS_FITS and n_bytes > memory_size():
-        raise ValueError(
-            f"{what} would need about {n_bytes / 1e9:,.1f} GB of memory, and there are "
-            f"{memory_size() / 1e9:,.1f} GB. {cure}"
-        )
-
+from .threads import in_threads, thread_count
 
 _BLOCK_ENTRIES = 2**19  # of a block, so that its temporaries stay in the cache
 _LEAST_ROWS = 2**9  # of a block, below which the interpreter's time would outweigh numpy's
@@ -52,7 +20,7 @@ _SPARSE_BLOCK_ROWS = 2**15  # the most in a block of sparse rows
 # Smaller inputs get the memory of one with this many entries; smaller blocks would spend their time
 # in the interpreter.
 _LEAST_ENTRIES = 2_500_000
-NARROW = 12  # columns, up to which numpy is faster on rows that are stored column by column
+
 
 # A kernel gets a block of rows as stored, their weights or None, and the index of the first.
 SourceKernel = Callable[[Array, Array | None, int], tuple[Any, ...]]
@@ -73,9 +41,6 @@ class Source(Protocol):
     def map(self, mapping: Mapping, shape: tuple[int, ...], dtype: Any = float) -> Any:
         """Stack the mapping's results, whose rows have the given shape."""
 
-    def load(self) -> tuple[Array, Array | None]:
-        """All rows and weights, in memory."""
-
 
 def add(*results: tuple[Any, ...]) -> tuple[Any, ...]:
     """The sum of kernels' results, entry by entry."""
@@ -90,16 +55,6 @@ def _keep_freed_blocks() -> None:
     twice that much.
     """
     np.empty(3 * _BLOCK_ENTRIES)
-
-
-def as_float(block: Array) -> Array:
-    """A block in double precision. Narrow rows go by column, where numpy's loops are faster."""
-    if is_sparse(block):
-        return block
-    narrow = block.ndim == 2 and block.shape[1] <= NARROW
-    return np.asarray(
-        block, complex if np.iscomplexobj(block) else float, order="F" if narrow else "K"
-    )
 
 
 class ArraySource:
@@ -134,8 +89,6 @@ class ArraySource:
         return [slice(start, start + size) for start in range(0, self.n_rows, size)]
 
     def sum(self, kernel: SourceKernel) -> tuple[Any, ...]:
-        total: list[tuple[Any, ...]] = []
-
         def work(part: slice) -> tuple[Any, ...]:
             weights = None if self.weights is None else self.weights[part]
             if self.sparse and part.start not in self.parts:  # slicing copies them
@@ -144,17 +97,9 @@ class ArraySource:
             with rows_numbered_from(self.offset + part.start):
                 return kernel(block, weights, self.offset + part.start)
 
-        def take(result: tuple[Any, ...]) -> None:
-            total[:] = [add(*total, result)]
-
         # A kernel may return a matrix of columns by columns; blocks must outweigh it.
-        for_each(
-            work,
-            self._slices(least=min(2 * self.width, max(self.width, 2048))),
-            take,
-            self.n_threads,
-        )
-        return total[0]
+        slices = self._slices(least=min(2 * self.width, max(self.width, 2048)))
+        return in_threads(work, slices, partial(reduce, add), self.n_threads > 1)
 
     def map(self, mapping: Mapping, shape: tuple[int, ...], dtype: Any = float) -> Array:
         what = f"A result of shape {(self.n_rows, *shape)}"
@@ -170,30 +115,5 @@ class ArraySource:
             slices = [slice(start, start + size) for start in range(0, self.n_rows, size)]
         else:
             slices = self._slices(least=128)
-        for_each(work, slices, lambda _: None, self.n_threads)
+        in_threads(work, slices, list, self.n_threads > 1)
         return out
-
-    def load(self) -> tuple[Array, Array | None]:
-        return self.rows if self.sparse else loaded(self.rows), self.weights
-
-
-class Selection:
-    """Some entries of each row of a source, which are read anew on each pass."""
-
-    sparse = False
-
-    def __init__(self, source: Any, select: Callable[[Array], Array]) -> None:
-        self.source, self.select, self.n_rows = source, select, source.n_rows
-        self.spare_bytes = source.spare_bytes
-
-    def sum(self, kernel: SourceKernel) -> tuple[Any, ...]:
-        select = self.select
-        return self.source.sum(lambda rows, weights, start: kernel(select(rows), weights, start))
-
-
-def source_of(rows: Any, weights: Any = None, n_axes: int = 0) -> Source:
-    if is_dask(rows):
-        from .dask_source import DaskSource
-
-        return DaskSource(rows, weights)
-    return ArraySource(rows, np.asarray(weights) if is_dask(weights) else weights, n_axes=n_axes)

@@ -3,6 +3,7 @@
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
+from numbers import Integral, Real
 from typing import Any, Self, cast
 
 import numpy as np
@@ -20,25 +21,11 @@ from .._data.containers import (
     to_backend,
 )
 from .._data.rows import Rows
-from .._data.sources import source_of
-from .._data.validation import (
-    Input,
-    check_names,
-    check_same_names,
-    checked_base,
-    checked_weights,
-    description_for,
-    in_own_columns,
-    map_points,
-    output_columns,
-    points_of,
-)
+from .._data.stream import source_of
 from .._geometry.matrices import Array
-from .._geometry.minimize import Settings
 from .._pga.fitting import (
     Base,
     Fit,
-    Request,
     base_at_mean,
     check_size,
     coordinates_at,
@@ -47,11 +34,23 @@ from .._pga.fitting import (
     with_basis,
 )
 from .._pga.linearized import TangentOnly
-from .._pga.method import GROUP, Method, Subspace
+from .._pga.method import Method, Subspace
 from .._reporting import Progress
+from .._request import Request
 from .._spaces.contract import ConstantCurvature, DistanceGradient, Space
 from .._spaces.descriptions import describe, describe_named, make_space
 from .._spaces.flat import Flat
+from .docstrings import with_shared_entries
+from .feature_names import check_names, check_same_names, in_own_columns, output_columns
+from .input import (
+    Input,
+    Weights,
+    checked_base,
+    checked_weights,
+    description_for,
+    map_points,
+    points_of,
+)
 from .model import Model
 from .options import (
     check_choice,
@@ -63,6 +62,7 @@ from .options import (
 from .persistence import PlainPickle
 
 
+@with_shared_entries
 class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     """An estimator of a principal subspace. A subclass builds its method, and adds attributes."""
 
@@ -88,12 +88,12 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         """The fitted attributes that not all estimators have."""
         raise NotImplementedError
 
-    def _settings(self) -> Settings:
-        """The solvers' settings, after checking the arguments that they come from."""
+    def _request(self) -> Request:
+        """The request to the solvers, as far as it does not depend on the data."""
         check_count("max_iter", self.max_iter, 1)
         check_number("point_tol", self.point_tol, below=1)
         check_choice("whiten", self._whitens(), (False, True))
-        return Settings(max_iter=self.max_iter, sampling_offset=sampling_offset(self.random_state))
+        return Request(max_iter=self.max_iter, sampling_offset=sampling_offset(self.random_state))
 
     def _whitens(self) -> bool:
         return False
@@ -141,14 +141,7 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, *space.shape)
-            Points of the space.
-        y : None
-            Ignored.
-        base_point : array-like of shape space.shape, optional
-            The point that the subspaces pass through; by default the Fréchet mean.
-        sample_weight : array-like of shape (n_samples,), optional
-            The rows' weights. Whole numbers act as repeated rows.
+        $fit_parameters
 
         Returns
         -------
@@ -167,32 +160,20 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         space = make_space(description)
         options = self._options(space)
         method = self._make_method(space, **options)
-        settings, in_blocks = self._settings(), self._fits_in_blocks(method)
+        request, in_blocks = self._request(), self._fits_in_blocks(method)
         data = self._training_points(X, space, in_blocks)
         weights = checked_weights(sample_weight, X, len(data.rows))
         check_n_components(self.n_components, space.rank, weights.n_observations(len(data.rows)))
-        request = Request(self.n_components, weights.n_samples, settings)
+        request = _with_size(request, self.n_components, weights)
         check_size(data.rows, space.dim, request, not in_blocks)
-        check_same_names(X=X, base_point=base_point)
         given = self._given_base(base_point, data.rows, weights.values)
         if given is not None:
+            check_same_names(X=X, base_point=base_point)
             given = checked_base(space, given, self.point_tol)
 
         progress = Progress(self._is_verbose(), type(self).__name__, request.count)
-        request = replace(request, settings=replace(settings, progress=progress))
-        n_axes = min(request.count or space.dim, GROUP)
-        with (
-            closing(progress),
-            open_cloud(
-                space,
-                data.rows,
-                weights,
-                request.settings,
-                checker=data.checker,
-                n_axes=n_axes,
-                in_blocks=in_blocks,
-            ) as cloud,
-        ):
+        request = replace(request, progress=progress)
+        with closing(progress), open_cloud(space, data.rows, request, data, in_blocks) as cloud:
             # Find the mean.
             progress.enter("mean")
             base = self._find_base(cloud, request) if given is None else Base(cloud, given)
@@ -253,14 +234,7 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, *space.shape)
-            Points of the space.
-        y : None
-            Ignored.
-        base_point : array-like of shape space.shape, optional
-            The point that the subspaces pass through; by default the Fréchet mean.
-        sample_weight : array-like of shape (n_samples,), optional
-            The rows' weights. Whole numbers act as repeated rows.
+        $fit_parameters
 
         Returns
         -------
@@ -276,10 +250,8 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, *space.shape)
-            Points of the fitted space, or one such point.
-        y : None
-            Ignored.
+        $points
+        $y
 
         Returns
         -------
@@ -327,10 +299,8 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, *space.shape)
-            Points of the fitted space, or one such point.
-        n_components : int, optional
-            How many of the first axes span the subspace. By default, all that were fitted.
+        $points
+        $leading_axes
 
         Returns
         -------
@@ -359,10 +329,8 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, *space.shape)
-            Points of the fitted space, or one such point.
-        n_components : int, optional
-            How many of the first axes span the subspace. By default, all that were fitted.
+        $points
+        $leading_axes
         kind : {"closest", "radial", "tangent"}, default="closest"
             "closest" is the point that ``project`` gives. "radial" lies in that point's direction,
             but keeps the distance from the base point; a point with no direction in the subspace
@@ -384,16 +352,14 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, *space.shape)
-            Points of the fitted space, or one such point.
-        n_components : int, optional
-            How many of the first axes span the subspace. By default, all that were fitted. With 0,
-            the result is the variance about the base point.
+        $points
+        $leading_axes
 
         Returns
         -------
         float
-            The error, in the metric's squared units.
+            The error, in the metric's squared units. With 0 axes it is the variance about the base
+            point.
         """
         return self._error(X, n_components, None)
 
@@ -402,12 +368,9 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, *space.shape)
-            Points of the fitted space, or one such point.
-        y : None
-            Ignored.
-        sample_weight : array-like of shape (n_samples,), optional
-            The rows' weights. Whole numbers act as repeated rows.
+        $points
+        $y
+        $sample_weight
 
         Returns
         -------
@@ -421,8 +384,7 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, *space.shape)
-            Points of the fitted space, or one such point.
+        $points
 
         Returns
         -------
@@ -438,10 +400,10 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         model = self._fitted()
         k = model.n_axes(n_components, least=0)
         data = self._points(model, X)
-        weights, checker = checked_weights(sample_weight, X, len(data.rows)), data.checker
+        weights = checked_weights(sample_weight, X, len(data.rows))
 
         def kernel(block: Array, weights: Array | None, start: int) -> tuple[float]:
-            squares = model.squared_distances(checker.checked(block, start), k)
+            squares = model.squared_distances(data.checked(block, start), k)
             return (float(squares.sum() if weights is None else squares @ weights),)
 
         return float(source_of(data.rows, weights.values).sum(kernel)[0] / weights.total)
@@ -472,8 +434,22 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         if names is not None:  # a missing column is named, before its shape is refused
             check_names(self, names)
         data = points_of(X, model.space, self.point_tol, sparse_allowed=sparse, user=user)
-        check_names(self, data.names if len(model.space.shape) == 1 else None, data.single)
+        check_names(self, data.names if len(model.space.shape) == 1 else None, data.is_single)
         return data
+
+
+def _with_size(request: Request, n_components: Any, weights: Weights) -> Request:
+    """The request for a checked ``n_components``, of rows with these weights."""
+    is_count = isinstance(n_components, Integral)
+    return replace(
+        request,
+        count=int(n_components) if is_count else None,
+        fraction=float(n_components) if isinstance(n_components, Real) and not is_count else None,
+        by_likelihood=n_components == "mle",
+        weights=weights.values,
+        total_weight=weights.total,
+        n_samples=weights.n_samples,
+    )
 
 
 def as_output(transformer: Any, rows: Any) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas
 from scipy.linalg import solve_triangular
 
-from .._data.sources import as_float
+from .._data.containers import as_float
 from .._geometry.closed_forms import MAP_KINDS
 from .._geometry.matrices import Array, normalized, not_finite, with_first_column
 from .._pga.method import Method, Subspace

@@ -11,17 +11,16 @@ import pandas
 from .._data.cloud import Cloud, open_cloud
 from .._data.containers import column_labels, is_a, looks_sparse, to_backend
 from .._data.rows import Block
-from .._data.sources import check_memory, source_of
-from .._data.validation import POINT_TOL, Weights, description_for, points_of
 from .._geometry.matrices import Array, Matrix, dense, is_sparse, not_finite, squared_norms, stacked
-from .._geometry.minimize import Settings
 from .._mean.frechet import checked_mean
 from .._pga.fitting import Base, coordinates_at, noise_floor, with_basis
 from .._pga.spectrum import Span, span_of
-from .._reporting import refuse_rows
+from .._reporting import check_memory, refuse_rows
+from .._request import Request
 from .._spaces.contract import FittedBasis, Space
 from .._spaces.descriptions import Description, make_space
 from .._spaces.pullback import image_of
+from .input import POINT_TOL, description_for, points_of
 from .model import checked_results
 
 _N_COPIES = 4  # of the points that are held at once: they, their logs, and temporaries or results
@@ -71,20 +70,13 @@ class Sample:
     columns: list[str] | None  # the labels of the data's columns
 
     def _cloud(self, points: Matrix) -> AbstractContextManager[Cloud]:
-        return open_cloud(
-            self.space,
-            points,
-            Weights(None, len(points), len(points)),
-            Settings(),
-            checker=None,
-            n_axes=1,
-            in_blocks=not isinstance(image_of(self.space), FittedBasis),
-        )
+        in_blocks = not isinstance(image_of(self.space), FittedBasis)
+        return open_cloud(self.space, points, Request(count=1), in_blocks=in_blocks)
 
     def mean(self, rows: Array | None = None) -> Array:
         """The Fréchet mean of the rows with these numbers, by default of all, as a base."""
         with self._cloud(self.points if rows is None else self.points[rows]) as cloud:
-            return checked_mean(cloud, Settings()).point
+            return checked_mean(cloud, Request()).point
 
     def logs(self, mean_of: Array | None = None, *, any_mean: bool = False) -> Logs:
         """The logs of all rows, at their mean or at that of the rows with these numbers.
@@ -93,7 +85,7 @@ class Sample:
         """
         with self._cloud(self.points) as cloud:
             if mean_of is None:
-                mean = checked_mean(cloud, Settings(), any_mean).point
+                mean = checked_mean(cloud, Request(), any_mean).point
             else:
                 mean = self.mean(mean_of)
             base, curvature = with_basis(Base(cloud, mean)), cloud.curvature
@@ -142,7 +134,7 @@ def read_sample(
         check_memory(_N_COPIES * n_entries, what, "Pass fewer rows or columns.")
     points = data.checked_points()
     if not with_strays:
-        data.checker.warn_of_strays(points, source_of(points))
+        data.warn_of_strays(points, points)
     return Sample(description, own, points, column_labels(X))
 
 

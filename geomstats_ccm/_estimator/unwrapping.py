@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
-from .._data.sources import source_of
+from .._data.stream import source_of
 from .._geometry.matrices import Array, stacked
 from .base import Reducer
 from .model import Model
@@ -25,14 +25,14 @@ class Unwrapped(NamedTuple):
     def points(self, most: float = np.inf, random: Any = None) -> Array:
         """The checked points of ``X`` in memory: all, or a random sample of ``most``."""
         data = self.estimator._points(self.model, self.X)
-        checker, n_rows = data.checker, len(data.rows)
+        n_rows = len(data.rows)
         if n_rows <= most:
             return data.checked_points()
         chosen = np.sort(random.choice(n_rows, int(most), replace=False))
 
         def kernel(block: Array, _: Any, start: int) -> tuple[list[Any]]:
             first, last = np.searchsorted(chosen, [start, start + len(block)])
-            return ([checker.checked(block, start)[chosen[first:last] - start]],)
+            return ([data.checked(block, start)[chosen[first:last] - start]],)
 
         return stacked(source_of(data.rows).sum(kernel)[0])
 

@@ -1,28 +1,12 @@
-"""What the solvers minimise with: their settings, multi-start searches and scipy's L-BFGS."""
+"""What the solvers minimise with: multi-start searches and scipy's L-BFGS."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 
-from .._reporting import Progress
 from .matrices import Array, normalized, squared_norms
-
-
-@dataclass(frozen=True)
-class Settings:
-    """What a user may set of the solvers."""
-
-    tol: float = 1e-9
-    max_iter: int = 200
-    sampling_offset: float = 0.0  # in [0, 1): selects the sample and the starts
-    search: str = "auto"
-    progress: Progress = field(default_factory=Progress)
-
-    def random(self) -> np.random.Generator:
-        return np.random.default_rng(int(self.sampling_offset * 2**32))
 
 
 def data_directions(
@@ -128,7 +112,7 @@ def minimize_lbfgs(
 
     options = {"maxiter": max_iter, "ftol": gain, "gtol": 1e-12, "maxcor": _MEMORY, "maxls": 40}
     result = minimize(relative, origin, jac=True, method="L-BFGS-B", options=options)
-    # Status 2 is a line search that rounding leaves no room to improve.
+    # Status 2 is a line search that cannot improve on rounding.
     return result.fun * unit, step * result.x, result.nit, result.status != 1
 
 

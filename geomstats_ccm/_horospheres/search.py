@@ -11,7 +11,7 @@ from itertools import cycle, islice
 
 import numpy as np
 
-from .._data.rows import SMALL, Block, SmallRows, sample_of
+from .._data.rows import SMALL, Block, sample_of
 from .._geometry.closed_forms import Points, Split, subspace_sines_squared
 from .._geometry.curvature import TINY
 from .._geometry.matrices import (
@@ -182,17 +182,17 @@ def _singles(block: Block, sampling_offset: float) -> Array:
 class _Search:
     """Minimisations on a sample. ``found`` holds their ends, with their costs on more pairs."""
 
-    def __init__(self, task: Task, rows: SmallRows, random: np.random.Generator) -> None:
-        self.random, self.k, sampling_offset = random, task.n_axes, task.settings.sampling_offset
+    def __init__(self, task: Task, rows: Block, random: np.random.Generator) -> None:
+        self.random, self.k, sampling_offset = random, task.n_axes, task.request.sampling_offset
         singles = _singles(
-            sample_of(rows, SMALL / 2, task.spectrum.total, sampling_offset).block, sampling_offset
+            sample_of(rows, SMALL / 2, task.spectrum.total, sampling_offset), sampling_offset
         )
         # A sample takes rows at even steps. Sorted by their nearest single, every cluster is in it.
-        parts = rows.block.u @ singles.T
-        order = np.lexsort([rows.block.c - parts.max(axis=1), parts.argmax(axis=1)])
-        rows = SmallRows(rows.curvature, rows.block.subset(order, 1.0))
+        parts = rows.u @ singles.T
+        order = np.lexsort([rows.c - parts.max(axis=1), parts.argmax(axis=1)])
+        rows = rows.subset(order, 1.0)
         few, more = (
-            sample_of(rows, size, task.spectrum.total, sampling_offset).block
+            sample_of(rows, size, task.spectrum.total, sampling_offset)
             for size in (SMALL / 2, _RANKED_ROWS)
         )
         self.screen = Spread(few, _SCREEN, random, rough=True)
@@ -265,18 +265,17 @@ class _Search:
 
 def _ideal_points(task: Task) -> Iterator[Axes]:
     """All ideal points at once, by the falling variance of their Busemann coordinates."""
-    assert isinstance(task.rows, SmallRows)
     if not task.spectrum.n_trusted(task.floor):
         return
-    rows, random = task.rows.by_distance(), task.settings.random()
+    rows, random = task.rows.whole().by_distance(), task.request.random()
     finalists = _Search(task, rows, random).finalists()
-    whole = Spread(rows.block, _FINAL, random)
+    whole = Spread(rows, _FINAL, random)
     start = min((whole.of(each.frame) for each in finalists), key=lambda each: each.cost)
     gain = _EXACT_GAIN if whole.exact else _SAMPLED_GAIN
-    best = minimize_frame(whole, start, task.settings.max_iter, gain, 0.01)
+    best = minimize_frame(whole, start, task.request.max_iter, gain, 0.01)
 
-    scores = np.log(busemann_gaps(rows.block.points().split(best.frame)))
-    weights = rows.block.weights
+    scores = np.log(busemann_gaps(rows.points().split(best.frame)))
+    weights = rows.weights
     variances = (scores - (scores @ weights)[:, None]) ** 2 @ weights
     yield Axes(best.frame[np.argsort(-variances)], best.n_iter, best.converged)
 

@@ -5,14 +5,14 @@ from operator import itemgetter
 
 import numpy as np
 
-from .._data.cloud import Cloud, SmallCloud
+from .._data.cloud import Cloud
+from .._data.containers import as_float
 from .._data.rows import Block
-from .._data.sources import as_float
 from .._geometry.curvature import EPS, TINY
 from .._geometry.matrices import Array, leading_signs, squared_norms
-from .._geometry.minimize import Settings
 from .._geometry.procrustes import aligned
 from .._reporting import warn, warn_not_converged
+from .._request import Request
 from .._spaces.contract import ConstantCurvature, DistanceHessian, FittedBasis, curvature_of
 from .._spaces.copies import Copies
 from .._spaces.products import Product, copies_of
@@ -27,14 +27,14 @@ from .symmetry import warn_of_symmetry
 _TIED_VOTE = 1e-9  # a smaller majority of the weights is rounding
 
 
-def checked_mean(cloud: Cloud, settings: Settings, any_will_do: bool = False) -> Mean:
+def checked_mean(cloud: Cloud, request: Request, any_will_do: bool = False) -> Mean:
     """The Fréchet mean, with a warning of anything that makes it doubtful.
 
     ``any_will_do`` is for a caller whose results do not depend on which of several means it gets.
     """
-    mean = frechet_mean(cloud, settings)
+    mean = frechet_mean(cloud, request)
     if not mean.converged:
-        warn_not_converged("The Fréchet mean", settings.max_iter)
+        warn_not_converged("The Fréchet mean", request.max_iter)
     elif not (mean.unique or any_will_do):
         warn(
             "The Fréchet mean of these data is not unique; one of the means is used. Pass "
@@ -50,20 +50,20 @@ def checked_mean(cloud: Cloud, settings: Settings, any_will_do: bool = False) ->
     return mean
 
 
-def frechet_mean(cloud: Cloud, settings: Settings) -> Mean:
+def frechet_mean(cloud: Cloud, request: Request) -> Mean:
     """The point of least mean squared distance: the global one at constant curvature."""
     space = cloud.space
     if isinstance(space, Product):
-        means = [_mean_of_copies(cloud, each, settings) for each in space.groups]
+        means = [_mean_of_copies(cloud, each, request) for each in space.groups]
         return _combined(space.joined([each.point for each in means], 1)[0], means)
     if isinstance(space, ConstantCurvature):
-        return global_mean(cloud, settings)
+        mean = mean_from_sample(cloud, request)
+        return mean if mean.proved else global_mean(cloud, mean, request)
     if isinstance(space, DistanceHessian):
-        return newton_mean(cloud, space, settings)
+        return newton_mean(cloud, space, request)
     if isinstance(space, FittedBasis):
-        assert isinstance(cloud, SmallCloud)  # such a space is fitted in memory
-        return _karcher_mean(space, cloud, settings)
-    return mean_from_sample(cloud, settings)
+        return _karcher_mean(space, cloud, request)
+    return mean_from_sample(cloud, request)
 
 
 def _combined(point: Array, means: list[Mean]) -> Mean:
@@ -79,7 +79,7 @@ def _combined(point: Array, means: list[Mean]) -> Mean:
     )
 
 
-def _mean_of_copies(cloud: Cloud, group: Copies, settings: Settings) -> Mean:
+def _mean_of_copies(cloud: Cloud, group: Copies, request: Request) -> Mean:
     """The means ``(m, *shape)`` of the copies of one factor.
 
     They are sought together, and a copy whose mean is then not proved gets its own search.
@@ -91,18 +91,18 @@ def _mean_of_copies(cloud: Cloud, group: Copies, settings: Settings) -> Mean:
         factor = factor.image
         together = together.part(copies_of(factor, (n_copies,)), images)
     if isinstance(factor, DistanceHessian):
-        return newton_mean(together, factor, settings)
+        return newton_mean(together, factor, request)
     points, means = np.empty(together.space.shape, factor.dtype), []
     doubtful = np.arange(n_copies)
     if n_copies > 1 and not getattr(factor, "aligns", False):
-        mean = mean_from_sample(together, settings)
+        mean = mean_from_sample(together, request)
         if mean.converged:
             points, means = mean.point.copy(), [mean]
             if isinstance(factor, Projective):
                 points = _like_the_rows(together, factor, points)
             doubtful = np.flatnonzero(_uniqueness_margins(together, mean.point) <= 0)
     for copy in doubtful:
-        means.append(frechet_mean(together.part(factor, itemgetter((slice(None), copy))), settings))
+        means.append(frechet_mean(together.part(factor, itemgetter((slice(None), copy))), request))
         points[copy] = means[-1].point
     if isinstance(factor, KendallShapes):
         points = _like_the_rows(together, factor, points)
@@ -152,7 +152,7 @@ def _uniqueness_margins(cloud: Cloud, bases: Array) -> Array:
     return cloud.at(bases).sum(kernel)[0]
 
 
-def _karcher_mean(space: FittedBasis, cloud: SmallCloud, settings: Settings) -> Mean:
+def _karcher_mean(space: FittedBasis, cloud: Cloud, request: Request) -> Mean:
     """The general mean from logs that have no orthonormal basis, and may be noisy.
 
     It steps along the mean log, with Barzilai and Borwein's step sizes, until that shrinks no more.
@@ -164,7 +164,7 @@ def _karcher_mean(space: FittedBasis, cloud: SmallCloud, settings: Settings) -> 
         logs = space.raw_log(points, point)
         mean_log = np.tensordot(weights, logs, 1)
         squares = space.squared_norm(np.concatenate([logs, mean_log[None]]), point)
-        settings.progress.count_pass()
+        request.progress.count_pass()
         return float(weights @ squares[:-1]), mean_log, float(squares[-1] ** 0.5)
 
     # From the row that is nearest to the plain average, the logs are the likeliest to exist.
@@ -173,11 +173,11 @@ def _karcher_mean(space: FittedBasis, cloud: SmallCloud, settings: Settings) -> 
     variance, mean_log, norm = evaluate(point)
     best, least, step_size, n_stalled = point, norm, 1.0, 0
     rounding = 100 * space.resolution(point[None])
-    for n_iter in range(settings.max_iter + 1):
+    for n_iter in range(request.max_iter + 1):
         spread = variance**0.5
         stalled = n_stalled >= N_STALLED and least <= max(10 * noise, LEAST_NOISE) * spread
         converged = stalled or least <= max(16 * EPS, noise / 100) * spread or spread <= rounding
-        if converged or n_iter == settings.max_iter:
+        if converged or n_iter == request.max_iter:
             break
         trial = space.raw_exp(step_size * mean_log[None], point)[0]
         new = evaluate(trial) if np.isfinite(trial).all() else (np.inf, mean_log, norm)

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from .._data.cloud import Cloud
-from .._data.rows import Block, Rows, SmallRows
+from .._data.rows import Block, Rows
 from .._geometry.curvature import EPS, TINY
 from .._geometry.matrices import (
     CACHE_ENTRIES,
@@ -19,9 +19,10 @@ from .._geometry.matrices import (
     normalized,
     with_first_column,
 )
-from .._geometry.minimize import Settings, best_distinct, minimize_from_starts
+from .._geometry.minimize import best_distinct, minimize_from_starts
+from .._request import Request
 from .._spaces.contract import ConstantCurvature, Space
-from .local_mean import Mean, local_mean, mean_from_sample
+from .local_mean import Mean, local_mean
 
 _N_BINS = 2**12  # into which a circle's angles are sorted, in place of a sort of all rows
 _N_STARTS = 128  # starts near the data; their opposite points are starts too
@@ -108,9 +109,9 @@ def _minimized(rows: Rows, points: Array, n_passes: int) -> tuple[Array, Array]:
     return minimize_from_starts(partial(_variances, rows), move, points, n_passes, 2.5)
 
 
-def _rival_means(rows: Rows, sample: SmallRows, random: np.random.Generator) -> tuple[Array, Array]:
+def _rival_means(rows: Rows, sample: Block, random: np.random.Generator) -> tuple[Array, Array]:
     """Points ``(c, u)`` that may rival the pole as the mean, and their variances on all rows."""
-    block, signed, pole = sample.block, not rows.curvature.projective, np.eye(1, rows.dim + 1)
+    block, signed, pole = sample, not rows.curvature.projective, np.eye(1, rows.dim + 1)
 
     def shaken(points: Array, angle: float) -> Array:
         return normalized(points + angle * normalized(random.normal(size=points.shape)))
@@ -136,30 +137,27 @@ def _rival_means(rows: Rows, sample: SmallRows, random: np.random.Generator) -> 
     return points, variances
 
 
-def global_mean(cloud: Cloud, settings: Settings) -> Mean:
-    """The point of least mean squared distance to a cloud of constant curvature."""
-    mean = mean_from_sample(cloud, settings)
-    if mean.proved:
-        return mean
+def global_mean(cloud: Cloud, mean: Mean, request: Request) -> Mean:
+    """The point of least mean squared distance to a cloud on a sphere, given a local one."""
     space = cloud.space
     assert isinstance(space, ConstantCurvature)
     rows, signed = cloud.at(mean.point), not cloud.curvature.projective
     if space.aligns:
-        block = cloud.sample_at(mean.point).block
-        chosen = settings.random().choice(len(block.c), _N_SHAPE_STARTS, p=block.weights)
+        block = cloud.sample_at(mean.point)
+        chosen = request.random().choice(len(block.c), _N_SHAPE_STARTS, p=block.weights)
         points = with_first_column(block.c[chosen], block.u[chosen])
         rivals = points[:0]
     elif rows.dim == 1:
         points, rivals = circle_means(rows), np.empty((0, 2))
     else:
-        rivals, variances = _rival_means(rows, cloud.sample_at(mean.point), settings.random())
+        rivals, variances = _rival_means(rows, cloud.sample_at(mean.point), request.random())
         close = variances <= (1 + NEARLY) * min([mean.variance, *variances])
         rivals, variances = rivals[close], variances[close]
         near = best_distinct(rivals, variances, 3, 0.01, signed)
         far = best_distinct(rivals, variances, 2, _DISTANT, signed)
         points = rivals[list(dict.fromkeys(near + far))]
     starts = [space.move_base(mean.point, point[0], point[1:]) for point in points]
-    found = [mean] + [local_mean(cloud, start, settings) for start in starts]
+    found = [mean] + [local_mean(cloud, start, request) for start in starts]
     lowest = min(each.variance for each in found)
     best, *ties = (each for each in found if each.variance <= lowest * (1 + 1e-11))
     others = [

@@ -9,8 +9,8 @@ from .._data.cloud import Cloud
 from .._data.rows import Block, Rows
 from .._geometry.curvature import EPS, TINY, Curvature
 from .._geometry.matrices import Array, along, combined, scaled, scatter
-from .._geometry.minimize import Settings
 from .._reporting import RowError
+from .._request import Request
 from .._spaces.contract import ConstantCurvature, Space
 
 _MEMORY = 8  # steps that L-BFGS remembers
@@ -106,7 +106,7 @@ def _hessian_shape(cloud: Cloud, base: Array) -> tuple[Array, Array] | None:
     """
     if cloud.sample() is cloud or not cloud.curvature.sign or base.size > _MODELLED_DIM:
         return None
-    block = cloud.sample_at(base).block
+    block = cloud.sample_at(base)
     sin = np.sqrt(block.squares + TINY)
     shares = block.weights * np.abs(1 - cloud.curvature.angle(sin, block.c) * block.c / sin)
     if not 1e-6 < shares.sum() < 1e6:
@@ -161,7 +161,7 @@ def _recentred(cloud: Cloud, base: Array, c: float, u: Array) -> tuple[Array, _S
             return moved, _State(1.0, pole, np.inf, pole, 1.0, 0)
 
 
-def local_mean(cloud: Cloud, base: Array, settings: Settings, precision: float = 4e-15) -> Mean:
+def local_mean(cloud: Cloud, base: Array, request: Request, precision: float = 4e-15) -> Mean:
     """The local minimum of the variance below ``base``, to a share ``precision`` of the spread."""
     space, curvature = cloud.space, cloud.curvature
     aligns = isinstance(space, ConstantCurvature) and space.aligns
@@ -184,7 +184,7 @@ def local_mean(cloud: Cloud, base: Array, settings: Settings, precision: float =
         stalled = needs_recentering and n_stalled >= N_STALLED and length <= LEAST_NOISE * spread
         short = length <= max(precision * spread, resolution * n_roundings)
         converged = short or stalled or slope <= (EPS * spread) ** 2
-        if converged or n_iter == settings.max_iter:
+        if converged or n_iter == request.max_iter:
             break
         n_iter += 1
         # The mean is within twice the spread of any point, so a longer step can only overflow.
@@ -222,9 +222,9 @@ def local_mean(cloud: Cloud, base: Array, settings: Settings, precision: float =
     return Mean(base, state.variance, n_iter, bool(converged), bool(proved))
 
 
-def mean_from_sample(cloud: Cloud, settings: Settings) -> Mean:
+def mean_from_sample(cloud: Cloud, request: Request) -> Mean:
     """A local mean. For a large cloud it begins at a rough mean of the sample."""
     start, sample = cloud.anchor(), cloud.sample()
     if sample is not cloud:
-        start = local_mean(sample, start, settings, precision=1e-4).point
-    return local_mean(cloud, start, settings)
+        start = local_mean(sample, start, request, precision=1e-4).point
+    return local_mean(cloud, start, request)

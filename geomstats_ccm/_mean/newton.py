@@ -13,10 +13,10 @@ from scipy.sparse.linalg import LinearOperator, cg
 from .._data.cloud import Cloud
 from .._data.rows import Block
 from .._data.sources import add
-from .._data.threads import map_pieces, pieces_of
+from .._data.threads import in_threads, pieces_of
 from .._geometry.matrices import Array, not_finite, squared_norms
-from .._geometry.minimize import Settings
 from .._reporting import rows_numbered_from
+from .._request import Request
 from .._spaces.contract import DistanceHessian
 from .local_mean import LEAST_NOISE, Mean
 
@@ -36,7 +36,7 @@ class _Expansion(NamedTuple):
     hessian: Hessian
 
 
-def newton_mean(cloud: Cloud, factor: DistanceHessian, settings: Settings) -> Mean:
+def newton_mean(cloud: Cloud, factor: DistanceHessian, request: Request) -> Mean:
     """The mean of a cloud whose space is the factor, or the unscaled product of its copies.
 
     A large cloud takes its start and its Hessian from its sample, so that a step is one pass.
@@ -47,23 +47,20 @@ def newton_mean(cloud: Cloud, factor: DistanceHessian, settings: Settings) -> Me
     expand = partial(_expansion, factor, points, sample.weights, logs)
     start = _guess(factor, points, sample.weights)
     if sample is cloud:
-        mean, _ = _iterate(factor, expand, start, _PRECISION, settings)
+        mean, _ = _iterate(factor, expand, start, _PRECISION, request)
         base = mean.point.reshape(cloud.space.shape)
         if mean.converged:  # the last pass has the logs that the axes need
             sample.keep_logs(base, logs.reshape(len(logs), -1))
         return mean._replace(point=base)
 
-    rough, hessian = _iterate(factor, expand, start, _SAMPLE_PRECISION, settings)
-    base = rough.point.reshape(cloud.space.shape)
+    rough, hessian = _iterate(factor, expand, start, _SAMPLE_PRECISION, request)
 
     def expand_all(bases: Array) -> _Expansion:
-        nonlocal base  # the cloud knows the base of its kept logs by identity
-        base = bases.reshape(cloud.space.shape)
-        variance, mean_log = cloud.at(base).sum(_moments)
+        variance, mean_log = cloud.at(bases.reshape(cloud.space.shape)).sum(_moments)
         return _Expansion(variance, mean_log.reshape(-1, factor.dim), hessian)
 
-    mean, _ = _iterate(factor, expand_all, rough.point, _PRECISION, settings)
-    return mean._replace(point=base if mean.converged else mean.point.reshape(base.shape))
+    mean, _ = _iterate(factor, expand_all, rough.point, _PRECISION, request)
+    return mean._replace(point=mean.point.reshape(cloud.space.shape))
 
 
 def _moments(block: Block) -> tuple[Any, Array]:
@@ -77,7 +74,7 @@ def _on_pieces(work: Callable[[slice], Any], points: Array) -> list[Any]:
         with rows_numbered_from(rows.start):
             return work(rows)
 
-    return map_pieces(numbered_work, pieces_of(points))
+    return in_threads(numbered_work, pieces_of(points), list)
 
 
 def _guess(factor: DistanceHessian, points: Array, weights: Array) -> Array:
@@ -109,7 +106,7 @@ def _iterate(
     expand: Callable[[Array], _Expansion],
     bases: Array,
     precision: float,
-    settings: Settings,
+    request: Request,
 ) -> tuple[Mean, Hessian]:
     """Newton's steps, which are shortened until they gain. A converged end was expanded last."""
     trial, step = bases, np.zeros((len(bases), factor.dim))
@@ -118,13 +115,13 @@ def _iterate(
     n_iter = 0
     while True:
         at = expand(trial)
-        settings.progress.count_pass()
+        request.progress.count_pass()
         new_norm, spread = float(np.linalg.norm(at.mean_log)), at.variance**0.5
         enough = max(precision * spread, rounding)
         stalled = 0.9 * norm <= new_norm <= LEAST_NOISE * spread  # at the noise of the logs
         if new_norm <= enough or stalled:
             return Mean(trial, at.variance, n_iter, converged=True, proved=True), at.hessian
-        if n_iter == settings.max_iter:
+        if n_iter == request.max_iter:
             return Mean(bases, variance, n_iter, converged=False, proved=True), at.hessian
         if at.variance > variance * (1 + 1e-12) and new_norm >= norm:
             step = step / 4

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._data.threads import kept_threads, map_pieces, pieces_of, serial_blas
+from .._data.threads import in_threads, pieces_of, shared_cores
 from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, squared_norms
 from .._geometry.minimize import minimize_lbfgs
@@ -76,8 +76,8 @@ class Objective:
         self.tol = _TOL
         self._last: tuple[Array, Residuals] | None = None  # since callers ask for a descent's end
         # The rows that a thread takes at a time, each with the function of their residuals.
-        self._pieces = map_pieces(
-            lambda rows: (rows, space.residual_function(logs[rows])), pieces_of(logs)
+        self._pieces = in_threads(
+            lambda rows: (rows, space.residual_function(logs[rows])), pieces_of(logs), list
         )
 
     def on(self, space: Any, logs: Array) -> "Objective":
@@ -101,7 +101,7 @@ class Objective:
         parameters = np.vstack(model)
         if self._last is None or not np.array_equal(self._last[0], parameters):
             self._last = None  # to free it first
-            found = zip(*map_pieces(of_piece, self._pieces), strict=True)
+            found = zip(*in_threads(of_piece, self._pieces, list), strict=True)
             self._last = parameters, Residuals(*map(np.concatenate, found))
         return self._last[1]
 
@@ -118,7 +118,7 @@ class Objective:
     def descend(self, start: Regression) -> Regression:
         """The local optimum below a start."""
         # Between passes, idle threads of BLAS would spin and take the cores from ours.
-        with serial_blas() if len(self._pieces) > 1 else nullcontext(), kept_threads():
+        with shared_cores() if len(self._pieces) > 1 else nullcontext():
             return self._in_rounds(start)
 
     def _in_rounds(self, start: Regression) -> Regression:

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.cloud import SmallCloud
+from .._data.cloud import Cloud
 from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, squared_norms, with_first_column
-from .._geometry.minimize import Settings
 from .._geometry.translations import translated
+from .._request import Request
 from .._spaces.contract import Space, curvature_of
 from .._spaces.irreducible import Irreducible, irreducible_factors
 from .._spaces.spheres import Projective, Sphere
@@ -172,8 +172,8 @@ def _logs(space: Sphere, points: Array) -> Array:
 
 def _group_means(objective: Objective, groups: Array) -> _Guide:
     space, points = objective.space, _points(objective)
-    clouds = (SmallCloud(space, points[rows], objective.weights[rows]) for rows in _members(groups))
-    means = np.array([frechet_mean(each, Settings()).point for each in clouds])
+    clouds = (Cloud(space, points[rows], objective.weights[rows]) for rows in _members(groups))
+    means = np.array([frechet_mean(each, Request()).point for each in clouds])
     return _Guide(groups, _logs(space, means), np.zeros_like(objective.logs))
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._data.cloud import SmallCloud
+from .._data.cloud import Cloud
 from .._data.rows import draw
 from .._geometry.matrices import Array, along, dense, normalized, scaled, scatter, top_eigenvectors
 from .._geometry.procrustes import aligned
@@ -35,7 +35,7 @@ _CUT_GAIN = 0.25  # the share of the variance that mending the jump must take of
 _ALIGNMENTS = 3  # rounds of Procrustes analysis, which give the variance to a few digits
 
 
-def warn_of_symmetry(sample: SmallCloud, mean: Array) -> None:
+def warn_of_symmetry(sample: Cloud, mean: Array) -> None:
     """Warn if signs or rotations hold most of a sample's variance about the Fréchet mean."""
     space = sample.space
     if type(space) is Sphere:
@@ -55,9 +55,7 @@ def warn_of_symmetry(sample: SmallCloud, mean: Array) -> None:
             )
 
 
-def _wide_spheres(
-    space: Product, sample: SmallCloud, mean: Array
-) -> Iterator[tuple[int, SmallCloud, Array]]:
+def _wide_spheres(space: Product, sample: Cloud, mean: Array) -> Iterator[tuple[int, Cloud, Array]]:
     """The number, cloud and mean of each factor that is a sphere whose points leave a hemisphere.
 
     Circles are left out: torsion angles often have two opposite modes, which are not the same.
@@ -66,11 +64,11 @@ def _wide_spheres(
         if type(each.space) is Sphere and each.space.dim > 1:
             points, means = each.of(sample.points), each.bases(mean)
             for copy in np.flatnonzero(np.einsum("nmi,mi->nm", points, means).min(axis=0) <= 0):
-                part = SmallCloud(each.space, points[:, copy], sample.weights)
+                part = Cloud(each.space, points[:, copy], sample.weights)
                 yield each.numbers[copy], part, means[copy]
 
 
-def _warn_of_signs(sample: SmallCloud, mean: Array, what: str, cure: str) -> bool:
+def _warn_of_signs(sample: Cloud, mean: Array, what: str, cure: str) -> bool:
     """Warn if the signs of a sphere's rows hold most of the variance, and tell whether they do."""
     share = _share_of_signs(sample, mean)
     if share:
@@ -82,7 +80,7 @@ def _warn_of_signs(sample: SmallCloud, mean: Array, what: str, cure: str) -> boo
     return bool(share)
 
 
-def _some(sample: SmallCloud) -> tuple[Array, Array]:
+def _some(sample: Cloud) -> tuple[Array, Array]:
     """A few dense rows of the sample, and their weights."""
     size = min(max(_ENTRIES // sample.space.dim, _PROBES), _ROWS)
     if len(sample.weights) <= size:
@@ -96,7 +94,7 @@ def _variance(cosines: Array, weights: Array) -> float:
     return float(np.arccos(np.minimum(np.maximum(cosines, -1), 1)) ** 2 @ weights)
 
 
-def _share_of_signs(sample: SmallCloud, base: Array) -> float:
+def _share_of_signs(sample: Cloud, base: Array) -> float:
     """The share of the variance that identifying opposite points removes; 0 if that is no cure."""
     points = sample.points
     if (points @ base).min() > 0:  # rows of random sign do not keep to a hemisphere
@@ -131,7 +129,7 @@ def _is_cut(quaternions: Array) -> bool:
     return False
 
 
-def _share_of_rotations(sample: SmallCloud, base: Array) -> float:
+def _share_of_rotations(sample: Cloud, base: Array) -> float:
     """The share of the variance of pre-shapes that aligning them removes."""
     shapes, weights = _some(sample)
     shapes = normalized(shapes.reshape(len(shapes), -1)).reshape(shapes.shape)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.rows import Rows, SmallRows
+from .._data.rows import Block
 from .._geometry.closed_forms import (
     Points,
     Split,
@@ -16,9 +16,10 @@ from .._geometry.closed_forms import (
 )
 from .._geometry.curvature import EPS
 from .._geometry.matrices import Array, running_sums, squared_norms, with_first_column
-from .._pga.fitting import Base, Fit, Request, error_shares, noise_floor, summarize, warn_of_rank
+from .._pga.fitting import Base, Fit, error_shares, noise_floor, summarize, warn_of_rank
 from .._pga.method import CurvatureMethod, Map, Measures, Subspace
 from .._reporting import warn_not_converged
+from .._request import Request
 from .._spaces.contract import ConstantCurvature
 from .solver import nested_spheres
 
@@ -104,14 +105,13 @@ class NestedSpheres(CurvatureMethod):
 
 
 def fit_nested_spheres(
-    space: ConstantCurvature, rows: Rows, base: Base, request: Request, kind: str
+    space: ConstantCurvature, rows: Block, base: Base, request: Request, kind: str
 ) -> Fit:
     """The nest of spheres for rows that are centred on any base point."""
-    assert isinstance(rows, SmallRows)
-    points, settings = with_first_column(rows.block.c, rows.block.u), request.settings
-    nest = nested_spheres(points, rows.block.weights, request.count, kind, settings)
+    points = with_first_column(rows.c, rows.u)
+    nest = nested_spheres(points, rows.weights, request.count, kind, request)
     if not nest.converged:
-        warn_not_converged("A sphere", settings.max_iter)
+        warn_not_converged("A sphere", request.max_iter)
     if nest.rank < len(nest.latitudes):
         warn_of_rank(nest.rank, len(nest.latitudes))
     options = {name: getattr(nest, name) for name in ("frame", "latitudes", "centre", "radius")}

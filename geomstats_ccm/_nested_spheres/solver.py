@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space
 
-from .._data.rows import Block, SmallRows
+from .._data.rows import Block
 from .._geometry.curvature import EPS, SPHERICAL, TINY
 from .._geometry.matrices import Array, completed, normalized, orthonormalized, squared_norms
-from .._geometry.minimize import PRECISE_GAIN, ROUGH_GAIN, Optimum, Settings, minimize_frame
+from .._geometry.minimize import PRECISE_GAIN, ROUGH_GAIN, Optimum, minimize_frame
 from .._mean.global_mean import circle_means
+from .._request import Request
 
 _SEARCHED_ROWS = 3000  # the sample on which starts compete
 # Up to this dimension, spheres through a few rows are screened as starts. Beyond, they are poor.
@@ -119,9 +120,9 @@ def _by_newton(
     return Optimum(at[0] ** 2 @ weights, frame, np.array([at[3]]), n_iter, bool(converged))
 
 
-def _fitted(x: Array, weights: Array, k: int, small: bool, settings: Settings) -> Optimum:
+def _fitted(x: Array, weights: Array, k: int, small: bool, request: Request) -> Optimum:
     """The best k-sphere. The starts are a PCA's plane, and planes through a few rows."""
-    random, solver = settings.random(), _by_newton if k + 2 == x.shape[1] else _by_lbfgs
+    random, solver = request.random(), _by_newton if k + 2 == x.shape[1] else _by_lbfgs
     some, shares = _some(x, weights, random)
     mean, starts = shares @ some, []
     for point in (0 * mean, mean)[: 1 + small]:
@@ -136,7 +137,7 @@ def _fitted(x: Array, weights: Array, k: int, small: bool, settings: Settings) -
     if len(starts) > 1:
         starts = [solver(some, shares, s, small, _SEARCH_ITERATIONS, ROUGH_GAIN) for s in starts]
     start = min(starts, key=lambda each: _distances(x, each)[0] ** 2 @ weights)
-    return solver(x, weights, start, small, settings.max_iter, PRECISE_GAIN)
+    return solver(x, weights, start, small, request.max_iter, PRECISE_GAIN)
 
 
 def _some(x: Array, weights: Array, random: np.random.Generator) -> tuple[Array, Array]:
@@ -146,17 +147,17 @@ def _some(x: Array, weights: Array, random: np.random.Generator) -> tuple[Array,
     return x[rows], counts / _SEARCHED_ROWS
 
 
-def _chosen(x: Array, weights: Array, k: int, kind: str, settings: Settings) -> Optimum:
+def _chosen(x: Array, weights: Array, k: int, kind: str, request: Request) -> Optimum:
     """The great or the small k-sphere.
 
     For "auto", a small one must be hollow, and win by Schwarz's criterion and on new rows.
     """
-    sphere = _fitted(x, weights, k, kind == "small", settings)
+    sphere = _fitted(x, weights, k, kind == "small", request)
     if kind != "auto" or len(x) < 2 * (k + 3):  # half of so few rows would be fitted exactly
         return sphere
-    small, n = _fitted(x, weights, k, True, settings), 1 / (weights @ weights)
+    small, n = _fitted(x, weights, k, True, request), 1 / (weights @ weights)
     significant = sphere.cost > n ** (1 / n) * small.cost + (100 * EPS) ** 2
-    wins = significant and _is_hollow(x, weights, small) and _holds_up(x, weights, k, settings)
+    wins = significant and _is_hollow(x, weights, small) and _holds_up(x, weights, k, request)
     return small if wins else sphere
 
 
@@ -171,19 +172,19 @@ def _is_hollow(x: Array, weights: Array, sphere: Optimum) -> bool:
     return bool(weights @ (squares - mean) ** 2 < 4 / (m * (m + 4)) * mean**2)
 
 
-def _holds_up(x: Array, weights: Array, k: int, settings: Settings) -> bool:
+def _holds_up(x: Array, weights: Array, k: int, request: Request) -> bool:
     """Whether a small sphere, fitted to half of the rows, is better on the other half.
 
     It must win there by more than a standard error.
     """
-    random = settings.random()
+    random = request.random()
     x, weights = _some(x, weights, random)
     gains, n_splits = np.zeros(len(x)), _N_SPLITS if len(x) < _FEW_ROWS else 1
     for _ in range(n_splits):
         first = random.permutation(len(x)) < len(x) // 2
         for seen in (first, ~first):
             for small in (False, True):
-                sphere = _fitted(x[seen], weights[seen] / weights[seen].sum(), k, small, settings)
+                sphere = _fitted(x[seen], weights[seen] / weights[seen].sum(), k, small, request)
                 gains[~seen] += (-1 if small else 1) * _distances(x[~seen], sphere)[0] ** 2
     gain = weights @ gains
     return bool(gain > np.sqrt(weights**2 @ (gains - gain) ** 2))
@@ -204,7 +205,7 @@ def _in_standard_order(x: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def nested_spheres(
-    x: Array, weights: Array, count: int | None, kind: str, settings: Settings
+    x: Array, weights: Array, count: int | None, kind: str, request: Request
 ) -> Nest:
     """The nest of ``count`` spheres, or of as many as the rows span."""
     x, weights = _in_standard_order(x, weights)
@@ -216,7 +217,7 @@ def nested_spheres(
     count = count or len(basis) - 1
     x, poles, latitudes, spheres = normalized(x @ basis.T), [], [], []
     for k in range(min(count, len(basis) - 2), 0, -1):
-        sphere = _chosen(x, weights, k, kind, settings)
+        sphere = _chosen(x, weights, k, kind, request)
         spheres.append(sphere)
         poles.append(sphere.frame[-1] @ basis)
         # Beyond a pole, a latitude gives the same sphere as its mirror image.
@@ -224,8 +225,8 @@ def nested_spheres(
         basis, x = sphere.frame[:-1] @ basis, x @ sphere.frame[:-1].T
         x[:, 0] += 1e-100 * ~x.any(axis=1)  # a row at the pole
         x = normalized(x)
-    circle = Block(x[:, 0], x[:, 1:], x[:, 1] ** 2, np.zeros(len(x)), weights)
-    cos, sin = circle_means(SmallRows(SPHERICAL, circle))[0]
+    circle = Block(SPHERICAL, x[:, 0], x[:, 1:], x[:, 1] ** 2, np.zeros(len(x)), weights)
+    cos, sin = circle_means(circle)[0]
     frame = np.vstack([np.array([[cos, sin], [-sin, cos]]) @ basis, *poles[::-1]])
     angles, centre, radius = np.r_[0, latitudes[::-1]], np.zeros(frame.shape[1]), 1.0
     if len(frame) > count + 1:  # the last pole leads out of the largest sphere

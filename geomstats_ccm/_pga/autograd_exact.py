@@ -14,12 +14,13 @@ from autograd import elementwise_grad, make_vjp, value_and_grad
 from scipy.optimize import minimize
 from sklearn.exceptions import ConvergenceWarning
 
-from .._data.rows import SmallRows
+from .._data.rows import Block
 from .._geometry.closed_forms import Points
 from .._geometry.curvature import EPS, Curvature
 from .._geometry.matrices import Array, normalized, orthonormalized, squared_norms
-from .._geometry.minimize import Settings, best_distinct, data_directions
+from .._geometry.minimize import best_distinct, data_directions
 from .._reporting import warn
+from .._request import Request
 from .._spaces.contract import ConstantCurvature
 from .method import Axes, AxisMethod, CurvatureMethod, Measures, Task
 from .spectrum import FINAL_RESIDUAL, Scatter, logs_of
@@ -129,9 +130,9 @@ def _project(curvature: Curvature, c: Array, u: Array, axes: Array) -> _Projecti
 class _AxisProblem:
     """The cost of one more axis, as a function of any vector along it."""
 
-    def __init__(self, rows: SmallRows, objective: str, fixed: Array) -> None:
+    def __init__(self, rows: Block, objective: str, fixed: Array) -> None:
         self.curvature, self.objective, self.fixed = rows.curvature, objective, fixed
-        self.x, self.weights = (rows.block.c, rows.block.u), rows.block.weights
+        self.x, self.weights = (rows.c, rows.u), rows.weights
         self.pole = np.ones_like(self.x[0]), np.zeros_like(self.x[1])
         before = _project(self.curvature, *self.x, fixed)
         self.feet, self.unit = before.feet, self.weights @ before.distances[-1] ** 2
@@ -194,10 +195,10 @@ class _AxisProblem:
 
         return value_and_grad(lagrangian)(vector)
 
-    def polish(self, start: Array, settings: Settings) -> tuple[float, Axes]:
+    def polish(self, start: Array, request: Request) -> tuple[float, Axes]:
         options = {
-            "maxiter": settings.max_iter,
-            "gtol": settings.tol,
+            "maxiter": request.max_iter,
+            "gtol": request.tol,
             "ftol": self.noise,
             "maxls": 40,
         }
@@ -207,9 +208,9 @@ class _AxisProblem:
             jac=True,
             method="L-BFGS-B",
             options=options,
-            callback=lambda _: settings.progress.count_pass(),
+            callback=lambda _: request.progress.count_pass(),
         )
-        # Status 2 is a line search that rounding, or a kink, leaves no room to improve.
+        # Status 2 is a line search that rounding, or a kink, has stopped.
         converged = result.status != 1 and self.inner_converged
         axis = orthonormalized(result.x[None], self.fixed)
         error = result.fun * self.unit if self.objective == "error" else 0.0
@@ -218,25 +219,24 @@ class _AxisProblem:
 
 def _optimized_axes(task: Task, objective: str) -> Iterator[Axes]:
     """Up to ``n_axes`` nested axes, each by L-BFGS from the best of many data directions."""
-    rows, spectrum, settings = task.rows, task.spectrum, task.settings
-    assert isinstance(rows, SmallRows)
+    rows, spectrum, request = task.rows.whole(), task.spectrum, task.request
     fixed, left = np.empty((0, rows.dim)), rows
     while len(fixed) < task.n_axes and spectrum.n_trusted(task.floor):
         linear = orthonormalized(spectrum.vectors[:1], fixed)
         found = Axes(linear)
         if len(fixed) < rows.dim - 1 and rows.curvature.sign:
             problem = _AxisProblem(rows, objective, fixed)
-            block, errors = left.block, left.block.errors(rows.curvature)
+            block, errors = left, left.errors()
             starts = data_directions(
-                block.u, errors, block.weights, _N_STARTS, settings.sampling_offset
+                block.u, errors, block.weights, _N_STARTS, request.sampling_offset
             )
             starts = normalized(starts - (starts @ fixed.T) @ fixed + 1e-12 * linear)
             costs = problem.costs(starts)
             starts = np.vstack([linear, starts[best_distinct(starts, costs, _N_POLISHED, 0.1)]])
-            _, found = min((problem.polish(v, settings) for v in starts), key=lambda end: end[0])
+            _, found = min((problem.polish(v, request) for v in starts), key=lambda end: end[0])
         yield found
         fixed, left = np.vstack([fixed, found.vectors]), left.deflated(found.vectors)
-        spectrum = Scatter(left, logs_of(rows.curvature), 1).spectrum(FINAL_RESIDUAL)
+        spectrum = Scatter(left, logs_of(), 1).spectrum(FINAL_RESIDUAL)
 
 
 class AutogradExact(CurvatureMethod, AxisMethod):

@@ -1,17 +1,16 @@
 """The steps of a fit that all geodesic methods share, from a checked cloud to plain arrays."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial, reduce
-from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._data.cloud import Cloud, SmallCloud
+from .._data.cloud import Cloud
 from .._data.containers import looks_sparse
-from .._data.rows import Block, Rows, SmallRows
-from .._data.sources import add, check_memory
+from .._data.rows import Block, Rows
+from .._data.sources import add
 from .._geometry.curvature import SINGULAR, count_opposite
 from .._geometry.matrices import (
     CACHE_ENTRIES,
@@ -22,15 +21,14 @@ from .._geometry.matrices import (
     orthonormalized,
     scatter,
 )
-from .._geometry.minimize import Settings
-from .._mean.frechet import checked_mean
-from .._mean.global_mean import global_mean
+from .._mean.frechet import checked_mean, frechet_mean
 from .._mean.symmetry import can_wrap, half_turns, warn_of_half_turns, warn_of_symmetry
-from .._reporting import warn, warn_not_converged
+from .._reporting import check_memory, warn, warn_not_converged
+from .._request import GROUP, Request
 from .._spaces.contract import FittedBasis
 from .._spaces.spheres import Sphere
 from .local_solver import HISTORY
-from .method import GROUP, AxisMethod, Method, Subspace, Task
+from .method import AxisMethod, Method, Subspace, Task
 from .spectrum import (
     FINAL_RESIDUAL,
     START_RESIDUAL,
@@ -45,26 +43,6 @@ from .spectrum import (
 
 _N_COPIES = 6  # of the axes, and of a square matrix, that a fit holds at once
 _LEAST_RISE = 1e-5  # of the variance: a smaller rise of the error may be the noise of the logs
-
-
-@dataclass(frozen=True)
-class Request:
-    """What a user asks of a fit, checked."""
-
-    n_components: Any
-    n_samples: float  # the observations that the rows stand for
-    settings: Settings
-
-    @property
-    def count(self) -> int | None:
-        """The number of axes, if that is given."""
-        return int(self.n_components) if isinstance(self.n_components, Integral) else None
-
-    @property
-    def fraction(self) -> float | None:
-        """The share of the variance to explain, if that is given."""
-        is_fraction = isinstance(self.n_components, Real) and self.count is None
-        return float(self.n_components) if is_fraction else None
 
 
 class Base(NamedTuple):
@@ -150,7 +128,7 @@ def base_at_mean(cloud: Cloud, request: Request) -> Base:
     """The Fréchet mean as the base point."""
     base = _base_on_subsphere(cloud, request)
     if base is None:
-        mean = checked_mean(cloud, request.settings)
+        mean = checked_mean(cloud, request)
         base = Base(cloud, mean.point, mean.n_iter)
     return base
 
@@ -162,18 +140,18 @@ def _base_on_subsphere(cloud: Cloud, request: Request) -> Base | None:
     independent, and more than the axes.
     """
     space = cloud.space
-    if not (isinstance(cloud, SmallCloud) and isinstance(space, Sphere)):
+    if not (cloud.stream is None and isinstance(space, Sphere)):
         return None
     if space.aligns or space.curvature.projective or is_sparse(cloud.points):
         return None
-    if request.n_components == "mle" or not (request.count or 1) < len(cloud.points) < space.dim:
+    if request.by_likelihood or not (request.count or 1) < len(cloud.points) < space.dim:
         return None
     span = span_by_gram(space.to_vectors(cloud.points))
     if span is None:
         return None
     points, lift = span
-    small = SmallCloud(Sphere(len(points) - 1), points, cloud.weights)
-    mean = global_mean(small, request.settings)
+    small = Cloud(Sphere(len(points) - 1), points, cloud.weights)
+    mean = frechet_mean(small, request)
     if not (mean.proved and mean.converged):
         return None
 
@@ -192,7 +170,6 @@ def with_basis(base: Base) -> Base:
     cloud = base.cloud
     if not isinstance(cloud.space, FittedBasis):
         return base
-    assert isinstance(cloud, SmallCloud)
     return base._replace(point=cloud.space.fit_basis(base.point, cloud.points))
 
 
@@ -211,7 +188,7 @@ def coordinates_at(base: Base) -> Rows:
 
 def fit_axes(method: AxisMethod, rows: Rows, base: Base, request: Request) -> Fit:
     """The axes of the rows, which are centred on the base point."""
-    progress, space = request.settings.progress, base.cloud.space
+    progress, space = request.progress, base.cloud.space
     task = _task(method, rows, base, request)
     # An isotropic method works, and is measured, in the coordinates of the task's rows.
     measured, lift = (task.rows, task.lift) if method.is_isotropic else (rows, np.asarray)
@@ -220,7 +197,7 @@ def fit_axes(method: AxisMethod, rows: Rows, base: Base, request: Request) -> Fi
         axes, n_iter = np.vstack([axes, found.vectors]), max(n_iter, found.n_iter)
         progress.advance(len(found.vectors))
         if not found.converged:
-            warn_not_converged(f"Axis {len(axes)}", request.settings.max_iter)
+            warn_not_converged(f"Axis {len(axes)}", request.max_iter)
         if request.fraction and found.error <= (1 - request.fraction) * task.spectrum.total:
             summary = summarize(measured, method, Subspace(base.point, axes), summary)
             if _ratios(method, summary, task.floor, request.fraction)[0].sum() >= request.fraction:
@@ -249,28 +226,27 @@ def fit_axes(method: AxisMethod, rows: Rows, base: Base, request: Request) -> Fi
 
 def _task(method: AxisMethod, rows: Rows, base: Base, request: Request) -> Task:
     """The request for axes, with the spectrum of the logs. Wide rows are reduced to their span."""
-    whole, first, settings = rows, base.first_axis, request.settings
+    whole, first = rows, base.first_axis
     lift: Callable[[Array], Array] = np.asarray
     n_top = _n_eigenvectors(request, rows, method)
     wide = rows.n_rows < rows.dim and needs_matrix(rows.sparse, rows.n_rows, n_top)
-    if isinstance(rows, SmallRows) and wide and rows.block.squares.any():
-        coordinates, lift = span_of(rows.block.u)
+    if wide and rows.whole().squares.any():
+        coordinates, lift = span_of(rows.whole().u)
         if rows.sparse:  # their span comes from a Gram matrix, which loses digits
             lift = partial(_orthonormal_lift, lift)
         if first is not None:
             first = lift(np.eye(coordinates.shape[1])) @ first
-        rows = SmallRows(rows.curvature, replace(rows.block, u=coordinates))
-    logs = Scatter(rows, logs_of(rows.curvature), min(n_top, rows.dim))
+        rows = replace(rows.whole(), u=coordinates)
+    logs = Scatter(rows, logs_of(), min(n_top, rows.dim))
     residual = FINAL_RESIDUAL if method.is_linear else START_RESIDUAL
-    spectrum, n_beyond, n_opposite, reach = _survey(logs, residual, settings)
+    spectrum, n_beyond, n_opposite, reach = _survey(logs, residual, request)
     method.warn_of_far_rows(n_beyond, n_opposite)
     floor = noise_floor(np.sqrt(abs(spectrum.total)), method.space.resolution(base.point), reach)
     count = min(request.count or rows.dim, rows.dim)
-    if request.n_components == "mle":
+    if request.by_likelihood:
         variances = spectrum.values[: base.cloud.space.rank]
         count = most_likely_count(variances, floor, request.n_samples)
-    may_stop = request.fraction is not None
-    return Task(rows, spectrum, count, floor, n_beyond, settings, first, may_stop, whole, lift)
+    return Task(rows, spectrum, count, floor, n_beyond, request, first, whole, lift)
 
 
 def _orthonormal_lift(lift: Callable[[Array], Array], axes: Array) -> Array:
@@ -285,7 +261,7 @@ def _n_eigenvectors(request: Request, rows: Rows, method: Method) -> int:
     return GROUP if rows.sparse and request.fraction else rows.dim
 
 
-def _survey(logs: Scatter, residual: float, settings: Settings) -> tuple[Spectrum, int, int, float]:
+def _survey(logs: Scatter, residual: float, request: Request) -> tuple[Spectrum, int, int, float]:
     """The logs' spectrum, the rows beyond π/2, those opposite, and the root mean of c²."""
     curvature, share = logs.rows.curvature, logs.share()
 
@@ -295,7 +271,7 @@ def _survey(logs: Scatter, residual: float, settings: Settings) -> tuple[Spectru
         return share(block), len(far), n_opposite, (block.weights * block.c) @ block.c
 
     total, n_beyond, n_opposite, squares = logs.rows.sum(kernel)
-    spectrum = logs.spectrum(residual, total, settings.max_iter)
+    spectrum = logs.spectrum(residual, total, request.max_iter)
     return spectrum, n_beyond, n_opposite, float(np.sqrt(squares))
 
 
@@ -320,7 +296,7 @@ def summarize(
         return distances**2 @ block.weights, scores @ block.weights, moments
 
     def kernel(block: Block) -> tuple[Array, ...]:
-        # A block has room for the temporaries of one group of axes, so more take it in parts.
+        # A block's size allows for the temporaries of one group of axes. More take it in parts.
         size = max(len(block.c) * GROUP, CACHE_ENTRIES) // len(subspace.axes) + 1
         parts = (block.subset(slice(i, i + size), 1.0) for i in range(0, len(block.c), size))
         return reduce(add, map(of_part, parts))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.cloud import Cloud
-from .._data.rows import SMALL, Block, SmallRows, sample_of
+from .._data.rows import SMALL, Block, sample_of
 from .._geometry.closed_forms import Points, arc_lengths, translate_to_pole
 from .._geometry.curvature import TINY, Curvature
 from .._geometry.matrices import (
@@ -22,13 +22,15 @@ from .._geometry.matrices import (
     squared_norms,
     with_first_column,
 )
-from .._geometry.minimize import PRECISE_GAIN, Settings, minimize_from_starts, minimize_lbfgs
-from .._mean.global_mean import circle_means, global_mean
+from .._geometry.minimize import PRECISE_GAIN, minimize_from_starts, minimize_lbfgs
+from .._mean.frechet import frechet_mean
+from .._mean.global_mean import circle_means
 from .._mean.symmetry import warn_of_symmetry
 from .._reporting import Progress, warn_not_converged
+from .._request import Request
 from .._spaces.contract import ConstantCurvature
 from .algorithm_1 import ClosedForm
-from .fitting import Base, Request, base_at_mean, fit_axes, noise_floor
+from .fitting import Base, base_at_mean, fit_axes, noise_floor
 from .objectives import Objective
 
 _SCREENING = 1.5e6  # rows times new geodesics, in each generation
@@ -65,13 +67,13 @@ def _errors(curvature: Curvature, sines: Array) -> tuple[Array, Array]:
     return Objective(curvature).terms(zero, zero, np.abs(1 - sines), sines)
 
 
-def _evaluate(rows: SmallRows, geodesics: Array, steps: bool = True) -> tuple[Array, Array]:
+def _evaluate(rows: Block, geodesics: Array, steps: bool = True) -> tuple[Array, Array]:
     """The errors, and the planes of a reweighted regression of the rows on their projections.
 
     The regressors are the sum and the difference of the two coordinates in the plane. In
     hyperbolic space these belong to its two ends, which far rows pin down separately.
     """
-    block, sign = rows.block, rows.curvature.sign
+    block, sign = rows, rows.curvature.sign
     costs, planes = np.full(len(geodesics), np.inf), geodesics.copy()
     valid = np.flatnonzero(np.isfinite(geodesics).all(axis=(1, 2)))
     for some in np.array_split(valid, 1 + len(valid) * rows.n_rows // CACHE_ENTRIES):
@@ -89,7 +91,7 @@ def _evaluate(rows: SmallRows, geodesics: Array, steps: bool = True) -> tuple[Ar
     return costs, planes
 
 
-def _minimized(rows: SmallRows, geodesics: Array, n_steps: int) -> tuple[Array, Array]:
+def _minimized(rows: Block, geodesics: Array, n_steps: int) -> tuple[Array, Array]:
     def move(geodesics: Array, planes: Array, step_sizes: Array) -> Array:
         return _spanned(rows.curvature, geodesics + step_sizes * (planes - geodesics))
 
@@ -109,12 +111,12 @@ def _best(geodesics: Array, costs: Array, count: int, apart: float = 1e-3) -> tu
     return geodesics[kept], costs[kept]
 
 
-def _searched(sample: SmallRows, guess: Array, random: np.random.Generator) -> Array:
+def _searched(sample: Block, guess: Array, random: np.random.Generator) -> Array:
     """The best geodesics on a sample. Later generations join an end of a leader to other rows."""
-    block, curvature = sample.block, sample.curvature
+    block, curvature = sample, sample.curvature
     points = with_first_column(block.c, block.u)
     count = min(int(_SCREENING / sample.n_rows), _MOST_STARTS)
-    promise = block.weights * block.errors(curvature)
+    promise = block.weights * block.errors()
     leaders, costs = _minimized(sample, guess[None], _ROUNDS[-1][1])
     for generation in range(_N_GENERATIONS):
         pairs = points[random.choice(len(points), (count, 2), p=promise / promise.sum())]
@@ -131,10 +133,10 @@ def _searched(sample: SmallRows, guess: Array, random: np.random.Generator) -> A
     return leaders
 
 
-def _polish(rows: SmallRows, geodesic: Array, max_iter: int) -> tuple[float, Array, int, bool]:
+def _polish(rows: Block, geodesic: Array, max_iter: int) -> tuple[float, Array, int, bool]:
     """A geodesic after L-BFGS over the planes of ``(1, δ)`` and ``(0, v + η)`` at its point."""
-    curvature, weights, v = rows.curvature, rows.block.weights, geodesic[1, 1:]
-    c, u = translate_to_pole(curvature, rows.block.c, rows.block.u, geodesic[0])
+    curvature, weights, v = rows.curvature, rows.weights, geodesic[1, 1:]
+    c, u = translate_to_pole(curvature, rows.c, rows.u, geodesic[0])
     inside = np.array([c, u @ v])
     off = minus_outer(u, inside[1], v)
     squares = squared_norms(off)
@@ -165,7 +167,7 @@ def _polish(rows: SmallRows, geodesic: Array, max_iter: int) -> tuple[float, Arr
     return value, _spanned(curvature, plane[None])[0], status[0], bool(status[1])
 
 
-def _polished(rows: SmallRows, geodesic: Array, max_iter: int) -> tuple[float, Array, int, bool]:
+def _polished(rows: Block, geodesic: Array, max_iter: int) -> tuple[float, Array, int, bool]:
     last = np.inf
     for _ in range(_N_ROUNDS):
         value, geodesic, n_iter, converged = _polish(rows, geodesic, max_iter)
@@ -175,19 +177,19 @@ def _polished(rows: SmallRows, geodesic: Array, max_iter: int) -> tuple[float, A
     return value, geodesic, n_iter, converged
 
 
-def _best_geodesic(rows: SmallRows, axis: Array, settings: Settings) -> Geodesic:
+def _best_geodesic(rows: Block, axis: Array, request: Request) -> Geodesic:
     """The best geodesic found, which is never worse than the pole's along ``axis``."""
-    curvature, block, random = rows.curvature, rows.block, settings.random()
+    curvature, block, random = rows.curvature, rows, request.random()
     geodesics = np.array([[np.eye(1, rows.dim + 1)[0], np.r_[0, axis]]])
-    if settings.search != "local":
-        variance = float(block.weights @ block.errors(curvature))
-        sample = sample_of(rows.by_distance(), SMALL / 2, variance, settings.sampling_offset)
-        n_runs = 8 if settings.search == "thorough" else 1
+    if request.search != "local":
+        variance = float(block.weights @ block.errors())
+        sample = sample_of(rows.by_distance(), SMALL / 2, variance, request.sampling_offset)
+        n_runs = 8 if request.search == "thorough" else 1
         leaders = np.vstack([_searched(sample, geodesics[0], random) for _ in range(n_runs)])
         geodesics = np.vstack([geodesics, leaders])
     geodesics, costs = _best(*_minimized(rows, geodesics, 2), _N_POLISHED, 1e-2)
     close = geodesics[costs <= (1 + _CLOSE) * costs[0]]
-    ends = [_polished(rows, each, settings.max_iter) for each in close]
+    ends = [_polished(rows, each, request.max_iter) for each in close]
     _, (point, direction), n_iter, converged = min(ends, key=lambda end: end[0])
 
     c, u = translate_to_pole(curvature, block.c, block.u, point)
@@ -196,8 +198,10 @@ def _best_geodesic(rows: SmallRows, axis: Array, settings: Settings) -> Geodesic
     mean = arcs @ block.weights
     if curvature.sign > 0:
         arcs = (arcs + np.pi / 2) % np.pi - np.pi / 2 if curvature.projective else arcs
-        feet = Block(np.cos(arcs), np.sin(arcs)[:, None], np.sin(arcs) ** 2, 0 * c, block.weights)
-        mean = np.arctan2(*circle_means(SmallRows(curvature, feet))[0, ::-1])
+        feet = Block(
+            curvature, np.cos(arcs), np.sin(arcs)[:, None], np.sin(arcs) ** 2, 0 * c, block.weights
+        )
+        mean = np.arctan2(*circle_means(feet)[0, ::-1])
     cos, sin = curvature.cos(mean), curvature.sin(mean)
     turned = cos * direction - curvature.sign * sin * point
     return Geodesic(cos * point + sin * direction, turned, n_iter, converged)
@@ -208,22 +212,21 @@ def free_base(cloud: Cloud, request: Request) -> Base:
 
     The Fréchet mean is only a start here, so it need not be unique.
     """
-    space, settings = cloud.space, request.settings
+    space = cloud.space
     assert isinstance(space, ConstantCurvature)
     if space.curvature.sign == 0 or space.dim == 1:  # the best geodesic passes through the mean
         return base_at_mean(cloud, request)
-    mean = Base(cloud, global_mean(cloud, settings).point)
+    mean = Base(cloud, frechet_mean(cloud, request).point)
     warn_of_symmetry(cloud.sample(), mean.point)
-    rows = cloud.at(mean.point)
-    assert isinstance(rows, SmallRows)
-    if np.sqrt(rows.block.squares.max()) <= noise_floor(0, space.resolution(mean.point), 1):
+    rows = cloud.at(mean.point).whole()
+    if np.sqrt(rows.squares.max()) <= noise_floor(0, space.resolution(mean.point), 1):
         return mean
-    one_axis = Request(1, request.n_samples, replace(settings, progress=Progress()))
+    one_axis = replace(request, count=1, fraction=None, by_likelihood=False, progress=Progress())
     usual = fit_axes(ClosedForm(space), rows, mean, one_axis)
     if usual.summary.errors[1] <= usual.floor**2:
         return mean._replace(n_iter=usual.n_iter)
-    found = _best_geodesic(rows, usual.subspace.axes[0], settings)
+    found = _best_geodesic(rows, usual.subspace.axes[0], request)
     if not found.converged:
-        warn_not_converged("The first geodesic", settings.max_iter)
+        warn_not_converged("The first geodesic", request.max_iter)
     point, axis = space.move_geodesic(mean.point, found.point, found.direction)
     return Base(cloud, point, found.n_iter, axis)

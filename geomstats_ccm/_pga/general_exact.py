@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._data.rows import SmallRows
 from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, completed, orthonormalized, squared_norms
 from .._geometry.minimize import PRECISE_GAIN, minimize_lbfgs
@@ -109,12 +108,12 @@ class GeneralExact(GeneralLinearized):
     space: DistanceGradient
 
     def axes(self, task: Task) -> Iterator[Axes]:
-        assert isinstance(task.whole, SmallRows)
-        logs, weights, settings = task.whole.block.u, task.whole.block.weights, task.settings
+        rows, request = task.whole.whole(), task.request
+        logs, weights = rows.u, rows.weights
         targets, fixed = self.space.targets(logs), np.empty((0, logs.shape[1]))
 
         def distances(targets: Array, vectors: Array) -> tuple[Array, Array]:
-            settings.progress.count_pass()
+            request.progress.count_pass()
             return self.space.squared_distance_with_gradient(targets, vectors)
 
         for guess in (axis for each in super().axes(task) for axis in each.vectors):
@@ -123,9 +122,9 @@ class GeneralExact(GeneralLinearized):
             found = Axes(orthonormalized(guess[None], fixed))
             if len(fixed) + 1 < logs.shape[1]:  # the last direction of all leaves no choice
                 error, start = _NextAxis(distances, targets, logs, weights, fixed), found.vectors[0]
-                before, gain = error.afresh(start), max(settings.tol, PRECISE_GAIN)
+                before, gain = error.afresh(start), max(request.tol, PRECISE_GAIN)
                 _, end, n_iter, converged = minimize_lbfgs(
-                    error, start, settings.max_iter, gain, 0.1
+                    error, start, request.max_iter, gain, 0.1
                 )
                 after = error.afresh(end)
                 if after < before:

@@ -7,9 +7,9 @@ import numpy as np
 
 from .._geometry.closed_forms import Points, subspace_distances, tangent_map
 from .._geometry.curvature import FLAT, count_opposite
-from .._geometry.matrices import Array, in_pieces, orthonormalized, squared_norms
+from .._geometry.matrices import Array, in_pieces, orthonormalized
 from .._mean.symmetry import half_turns, warn_of_half_turns
-from .._spaces.contract import FittedBasis, Space, centred, curvature_of
+from .._spaces.contract import FittedBasis, Space, centred
 from .._spaces.pullback import image_of
 from .method import (
     Axes,
@@ -35,8 +35,8 @@ def linear_axes(task: Task) -> Iterator[Axes]:
         found = np.vstack([found, vectors])
         if len(found) < task.n_axes:
             count = min(task.n_axes - len(found), len(task.spectrum.values))
-            scatter = Scatter(rows, logs_of(rows.curvature, without=found), count)
-            spectrum = scatter.spectrum(FINAL_RESIDUAL, max_iter=task.settings.max_iter)
+            scatter = Scatter(rows, logs_of(without=found), count)
+            spectrum = scatter.spectrum(FINAL_RESIDUAL, max_iter=task.request.max_iter)
 
 
 class Linearized(CurvatureMethod, AxisMethod):
@@ -75,7 +75,7 @@ class GeneralLinearized(AxisMethod):
         for found in linear_axes(task):
             vectors = task.lift(found.vectors)
             # Each axis's error costs about a log of every row, so few are measured in vain.
-            size = max(len(vectors) // 16, _LEAST_GROUP) if task.may_stop else len(vectors)
+            size = max(len(vectors) // 16, _LEAST_GROUP) if task.request.fraction else len(vectors)
             for start in range(0, len(vectors), size):
                 yield replace(found, vectors=vectors[start : start + size])
 
@@ -127,8 +127,8 @@ class GeneralLinearized(AxisMethod):
         return Map(FLAT, np.ones(len(points)), coordinates)
 
 
-class TangentOnly(AxisMethod):
-    """A mixin for linearized PGA whose fit stays in the tangent space, as ``TangentPCA``'s does.
+class TangentOnly(GeneralLinearized):
+    """The same with a fit that stays in the tangent space, as ``TangentPCA``'s does.
 
     Its training errors are the logs' residuals there, which cost nothing beside true distances.
     """
@@ -139,17 +139,5 @@ class TangentOnly(AxisMethod):
         return linear_axes(task)
 
     def measure(self, rows: Points, subspace: Subspace, first: int) -> Measures:
-        curvature = curvature_of(self.space)
-        if curvature.sign:
-            logs = curvature.log(*rows)
-            rows = Points(np.ones_like(rows.c), logs, squared_norms(logs))
         split = rows.split(subspace.axes)
         return Measures(split.along, subspace_distances(FLAT, split)[first:])
-
-
-class TangentOnlyLinearized(TangentOnly, Linearized):
-    """Tangent PCA at constant curvature."""
-
-
-class TangentOnlyGeneral(TangentOnly, GeneralLinearized):
-    """Tangent PCA where the curvature is not constant."""

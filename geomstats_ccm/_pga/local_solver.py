@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.rows import Block, Rows, SmallRows
+from .._data.rows import Rows
 from .._geometry.curvature import EPS, TINY
 from .._geometry.matrices import Array, normalized, orthonormalized
 from .objectives import Objective, evaluate
@@ -41,12 +41,6 @@ class Problem:
     @property
     def n_free(self) -> int:
         return self.rows.dim - len(self.fixed)
-
-    @property
-    def block(self) -> Block:
-        """The rows as one block, if they are a sample."""
-        assert isinstance(self.rows, SmallRows)
-        return self.rows.block
 
     def after(self, axes: Array) -> "Problem":
         """The problem that these axes leave, if they lie near the top eigenvectors."""

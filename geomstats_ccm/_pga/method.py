@@ -25,15 +25,11 @@ from .._geometry.closed_forms import (
 )
 from .._geometry.curvature import FLAT, Curvature, count_opposite
 from .._geometry.matrices import Array, along
-from .._geometry.minimize import Settings
 from .._mean.symmetry import half_turns, warn_of_half_turns
 from .._reporting import refuse_rows, warn
+from .._request import Request
 from .._spaces.contract import ConstantCurvature, centred
 from .spectrum import Spectrum
-
-# The most nested axes that share their passes. A pass for 50 costs about ten for one, but each
-# axis waits for those before it.
-GROUP = 24
 
 
 class Subspace(NamedTuple):
@@ -48,19 +44,18 @@ class Subspace(NamedTuple):
 
 @dataclass(frozen=True)
 class Task:
-    """A request for axes."""
+    """The centred rows and their survey, from which a method finds the axes of a request."""
 
     rows: Rows
     spectrum: Spectrum  # of the logs
     n_axes: int
     floor: float  # a direction with less spread than this is rounding
     n_beyond: int  # rows beyond π/2 of the base point
-    settings: Settings
-    first: Array | None = None  # the start of the first axis, if that is known
-    may_stop: bool = False  # fewer axes may turn out to be enough
+    request: Request
+    first: Array | None  # the start of the first axis, if that is known
     # For a method that is not isotropic: the rows in their own coordinates, and the way there.
-    whole: Rows | None = None
-    lift: Callable[[Array], Array] = np.asarray
+    whole: Rows
+    lift: Callable[[Array], Array]
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,8 @@ from scipy.linalg import lapack
 from .._data.rows import SMALL, Block, sample_of
 from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, along, normalized, orthonormalized, scaled, scatter
-from .._geometry.minimize import Settings, best_distinct, data_directions
+from .._geometry.minimize import best_distinct, data_directions
+from .._request import Request
 from .local_solver import FLOAT32_ROUNDING, Optima, Problem, Stop, minimize_axes
 from .objectives import SOFTNESSES, Objective, costs_of
 from .spectrum import N_NEIGHBOURS, Spectrum
@@ -56,10 +57,10 @@ _FARTHEST = 1e13  # beyond this |u|², the difference |u|² - (u·v)² in float3
 class Search:
     """One fit's search, which ends once it has run out of patience."""
 
-    def __init__(self, settings: Settings) -> None:
-        self.settings, self.thorough = settings, settings.search == "thorough"
+    def __init__(self, request: Request) -> None:
+        self.request, self.thorough = request, request.search == "thorough"
         self.breadth = _THOROUGH if self.thorough else 1
-        self.patience = {"local": 0, "auto": _PATIENCE, "thorough": np.inf}[settings.search]
+        self.patience = {"local": 0, "auto": _PATIENCE, "thorough": np.inf}[request.search]
 
     def starts(self, whole: Problem, count: int) -> Array:
         """The starts of the next axes: up to ``count`` unbeaten guesses, or one winner.
@@ -74,7 +75,7 @@ class Search:
             return guesses
         if self.patience <= 0:
             return guesses
-        sample, basis = _sampled(whole, count, self.settings.sampling_offset)
+        sample, basis = _sampled(whole, count, self.request.sampling_offset)
         for index in range(count):
             guess = orthonormalized(sample.spectrum.vectors[:1], sample.fixed)
             if self.thorough or _may_be_beaten(sample, guess[0]):
@@ -96,7 +97,7 @@ class Search:
         """The candidates that the first two rounds leave."""
         few = self._stage(sample, _FIRST)
         count = int(self.breadth * _N_STARTS * min(sample.n_free / _FULL_DIM, 1))
-        axes = np.vstack([guess, _first_candidates(few, count, self.settings)])
+        axes = np.vstack([guess, _first_candidates(few, count, self.request)])
         axes = self._round(_FIRST, few, axes).axes
         return self._round(_SECOND, self._stage(sample, _SECOND), axes)
 
@@ -120,9 +121,9 @@ class Search:
     def _stage(self, sample: Problem, step: Round) -> Problem:
         """The rows of a round, with a cost that is only good enough to rank candidates."""
         size = _ROUND_SIZE / step.n_candidates
-        rows = sample_of(sample.rows, size, sample.spectrum.total, self.settings.sampling_offset)
+        rows = sample_of(sample.rows, size, sample.spectrum.total, self.request.sampling_offset)
         objective = sample.objective._replace(
-            rough=ranks_in_float32(sample.block),
+            rough=ranks_in_float32(sample.rows.whole()),
             softness=sample.objective.softness and SOFTNESSES[0],
         )
         return replace(sample, rows=rows, objective=objective)
@@ -148,8 +149,8 @@ def _sampled(whole: Problem, count: int, sampling_offset: float) -> tuple[Proble
         width = min(width, len(spectrum.values), whole.n_free)
         basis, fixed = orthonormalized(spectrum.vectors[:width], fixed), np.eye(1, width + 1, width)
         spectrum = Spectrum(spectrum.values[:width], np.eye(width, width + 1), spectrum.total)
-    room = max(_SAMPLE_SHARE * rows.n_rows * rows.dim, _ROUND_SIZE) / fixed.shape[1]
-    size = np.clip(room, SMALL / 2, _ROUND_SIZE / _SECOND.n_candidates)
+    affordable = max(_SAMPLE_SHARE * rows.n_rows * rows.dim, _ROUND_SIZE) / fixed.shape[1]
+    size = np.clip(affordable, SMALL / 2, _ROUND_SIZE / _SECOND.n_candidates)
     sample = sample_of(rows, float(size), spectrum.total, sampling_offset, basis)
     return Problem(sample, whole.objective, spectrum, fixed), basis
 
@@ -158,8 +159,8 @@ def _has_narrow_minima(sample: Problem, n_rows: int) -> bool:
     """Whether single rows make minima: a kink, or a far hyperbolic row close to its direction."""
     if sample.objective.softness:
         return True
-    block, curvature = sample.block, sample.rows.curvature
-    error = block.weights @ block.errors(curvature)
+    block, curvature = sample.rows.whole(), sample.rows.curvature
+    error = block.weights @ block.errors()
     return bool(curvature.sign < 0 and block.squares.max() > _FAR_ROW * n_rows * error)
 
 
@@ -180,7 +181,7 @@ def _may_be_beaten(problem: Problem, guess: Array) -> bool:
     scatter is tilted by a term that is negative within the basin and positive beyond it.
     """
     objective, fixed, basin = problem.objective, problem.fixed, _ONE_BASIN
-    block = problem.block
+    block = problem.rows.whole()
     if objective.softness:  # a cost with kinks is not convex
         return True
     t = along(guess, block.u) ** 2
@@ -203,17 +204,17 @@ def _may_be_beaten(problem: Problem, guess: Array) -> bool:
     return bool(lapack.dpotrf(-matrix.T, overwrite_a=True, clean=False)[1])
 
 
-def _first_candidates(problem: Problem, count: int, settings: Settings) -> Array:
+def _first_candidates(problem: Problem, count: int, request: Request) -> Array:
     """Directions of the rows that have most to gain. On a sphere half are blends of those."""
-    sphere, block = problem.rows.curvature.sign > 0, problem.block
+    sphere, block = problem.rows.curvature.sign > 0, problem.rows.whole()
     missed, hit = _missed_and_hit(block, problem.objective)
     if sphere:
         count //= 2
     axes = data_directions(
-        block.u, np.abs(missed - hit), block.weights, count, settings.sampling_offset
+        block.u, np.abs(missed - hit), block.weights, count, request.sampling_offset
     )
     if sphere:
-        blends = settings.random().standard_normal((count, len(axes))) @ axes
+        blends = request.random().standard_normal((count, len(axes))) @ axes
         axes = np.vstack([axes, normalized(blends)])
     axes = axes - (axes @ problem.fixed.T) @ problem.fixed
     return normalized(axes[np.vecdot(axes, axes) > 1e-6])

@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 from scipy.special import gammaln
 
 from .._data.rows import Block, Rows
-from .._geometry.curvature import EPS, TINY, Curvature
+from .._geometry.curvature import EPS, TINY
 from .._geometry.matrices import (
     Array,
     Matrix,
@@ -34,6 +34,7 @@ _KRYLOV_SHARE = 1 / 8  # up to this share of the eigenvectors, a Krylov iteratio
 _LARGEST_SPARSE_SCATTER = 1500  # sparse rows with more columns get a Krylov iteration instead
 _KRYLOV_SPARE = 6  # vectors beyond those wanted, so that a tie at the last does not stall it
 _KRYLOV_DEPTH = 4  # blocks of vectors that it holds before a restart
+_MAX_ITER = 200  # where no request sets it
 _KRYLOV_PASSES = 5  # that it may take for each of max_iter
 
 
@@ -71,11 +72,11 @@ class Spectrum:
         return Spectrum(np.concatenate([values[::-1], self.values[size:]]), vectors, total)
 
 
-def logs_of(curvature: Curvature, without: Array | None = None) -> Callable[[Block], Matrix]:
+def logs_of(without: Array | None = None) -> Callable[[Block], Matrix]:
     """The function from a block to its weighted logs, less their parts along ``without``."""
 
     def logs(block: Block) -> Matrix:
-        vectors = curvature.log(block.cosines(curvature), block.u, block.squares, block.weights)
+        vectors = block.curvature.log(block.cosines(), block.u, block.squares, block.weights)
         if without is None:
             return vectors
         return minus_product(vectors, along(without, vectors).T, without)
@@ -100,13 +101,15 @@ class Scatter:
         vectors, formed = self.vectors, self.formed
         return lambda b: scatter(vectors(b)) if formed else squared_norms(vectors(b)).sum()
 
-    def spectrum(self, residual: float, total: Any = None, max_iter: int = 200) -> Spectrum:
+    def spectrum(self, residual: float, total: Any = None, max_iter: int = _MAX_ITER) -> Spectrum:
         """At least the top ``count`` eigenvectors, from the sum of the shares if that is known."""
         if total is None:
             share = self.share()
             (total,) = self.rows.sum(lambda block: (share(block),))
         if not self.formed:
-            return self._by_krylov(total, residual, _KRYLOV_PASSES * max_iter)
+            return _by_krylov(
+                self._times, self.count, self.rows.dim, total, residual, _KRYLOV_PASSES * max_iter
+            )
         return _spectrum_of(total.astype(float, copy=False), self.count + N_NEIGHBOURS)
 
     def _times(self, basis: Array) -> Array:
@@ -118,35 +121,55 @@ class Scatter:
 
         return self.rows.sum(kernel)[0]
 
-    def _by_krylov(self, total: float, residual: float, n_passes: int) -> Spectrum:
-        """The spectrum by block Lanczos with thick restarts. Each pass serves all vectors."""
-        size = self.count + _KRYLOV_SPARE
-        # Starts converge in a few passes, so they do with less memory.
-        depth = _KRYLOV_DEPTH - (residual == START_RESIDUAL)
-        room, n = np.empty((2, depth * size, self.rows.dim)), 0
-        new = self._times(np.random.default_rng(0).normal(size=(size, self.rows.dim)))
-        for _ in range(n_passes):
-            new = orthonormalized(new, room[0, :n])
-            if np.abs(new @ room[0, :n].T).max(initial=0) > 100 * EPS:  # they were nearly dependent
-                new = orthonormalized(new, room[0, :n])
-            basis, images = room[:, : n + len(new)]
-            basis[n:], images[n:], n = new, self._times(new), len(basis)
-            inner = _spectrum_of(basis @ images.T, n)
-            turn, values = inner.vectors[:size], inner.values[:size]
-            new = turn @ images
-            new -= (values[:, None] * turn) @ basis
-            allowed = np.maximum(residual * values, 1000 * EPS * values[0])
-            unsettled = np.sqrt(squared_norms(new)) > allowed
-            if not unsettled[: self.count].any():
-                break
-            new = new[unsettled]
-            if n + len(new) > room.shape[1]:
-                n = room.shape[1] // 2
-                for each in (basis, images):
-                    each[:n] = inner.vectors[:n] @ each
-                turn = np.eye(size, n)
-        converged = not unsettled[: self.count].any()
-        return Spectrum(values, turn @ room[0, :n], total, converged, _KRYLOV_SPARE)
+
+def spectrum_of_rows(rows: Matrix, count: int, residual: float) -> Spectrum:
+    """At least the top ``count`` eigenvectors of the scatter of rows in memory."""
+    if needs_matrix(is_sparse(rows), rows.shape[1], count):
+        return _spectrum_of(scatter(rows), count)
+
+    def times(basis: Array) -> Array:
+        return combined(along(basis, rows), rows)
+
+    total, n_passes = squared_norms(rows).sum(), _KRYLOV_PASSES * _MAX_ITER
+    return _by_krylov(times, count, rows.shape[1], total, residual, n_passes)
+
+
+def _by_krylov(
+    times: Callable[[Array], Array],
+    count: int,
+    dim: int,
+    total: float,
+    residual: float,
+    n_passes: int,
+) -> Spectrum:
+    """The spectrum by block Lanczos with thick restarts. ``times`` is a pass for all vectors."""
+    size = count + _KRYLOV_SPARE
+    # Starts converge in a few passes, so they do with less memory.
+    depth = _KRYLOV_DEPTH - (residual == START_RESIDUAL)
+    held, n = np.empty((2, depth * size, dim)), 0
+    new = times(np.random.default_rng(0).normal(size=(size, dim)))
+    for _ in range(n_passes):
+        new = orthonormalized(new, held[0, :n])
+        if np.abs(new @ held[0, :n].T).max(initial=0) > 100 * EPS:  # they were nearly dependent
+            new = orthonormalized(new, held[0, :n])
+        basis, images = held[:, : n + len(new)]
+        basis[n:], images[n:], n = new, times(new), len(basis)
+        inner = _spectrum_of(basis @ images.T, n)
+        turn, values = inner.vectors[:size], inner.values[:size]
+        new = turn @ images
+        new -= (values[:, None] * turn) @ basis
+        allowed = np.maximum(residual * values, 1000 * EPS * values[0])
+        unsettled = np.sqrt(squared_norms(new)) > allowed
+        if not unsettled[:count].any():
+            break
+        new = new[unsettled]
+        if n + len(new) > held.shape[1]:
+            n = held.shape[1] // 2
+            for each in (basis, images):
+                each[:n] = inner.vectors[:n] @ each
+            turn = np.eye(size, n)
+    converged = not unsettled[:count].any()
+    return Spectrum(values, turn @ held[0, :n], total, converged, _KRYLOV_SPARE)
 
 
 def _spectrum_of(matrix: Array, count: int) -> Spectrum:

@@ -28,7 +28,7 @@ from geomstats.geometry.special_orthogonal import (
 from .._geometry.curvature import EPS
 from .._geometry.matrices import Array, not_finite
 from .._reporting import refuse_rows, warn
-from .contract import ROUGHLY, Fault, FittedBasis, ParallelTransport, PointCheck, PointKind
+from .contract import FittedBasis, ParallelTransport, PointCheck, PointKind
 from .correlations import CorrelationCheck
 from .parts import Parts
 from .poses import PoseCheck
@@ -36,7 +36,7 @@ from .product_check import PlacedFactor, ProductCheck
 from .products import are_vectors, placed_factors
 from .rotations import RotationCheck, RotationVectorCheck
 from .spd import LogSPDCheck, SPDCheck
-from .spheres import degrees_warning
+from .spheres import beyond_turns
 
 _ONE_AT_A_TIME = threading.RLock()  # a metric need not be safe for threads
 _N_TRIED = 6  # rows on which the space's functions are checked against each other
@@ -130,14 +130,14 @@ class RowFunction:
         return results
 
 
-class _BelongsCheck(PointCheck):
+class BelongsCheck(PointCheck):
     """Points that the space's own ``belongs`` accepts."""
 
     def __init__(self, manifold: Any) -> None:
         self.manifold = manifold
 
     def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
-        bad = not_finite(points)
+        bad = not_finite(points) | self.too_far_turned(points)
         doubtful = np.flatnonzero(~bad)
         # geomstats' tolerances are absolute, and for some open sets a wider one is stricter.
         wide = tol * max(np.abs(points[doubtful]).max(initial=0), 1) * points[0].size ** 0.5
@@ -151,20 +151,11 @@ class _BelongsCheck(PointCheck):
         bad[doubtful] = True
         return bad, np.zeros(len(points))
 
-    def explain(self, fault: Fault) -> str:
-        cause, first = "the space's own belongs refuses it.", fault.points[:1]
-        with suppress(AttributeError, MissingFunction, np.linalg.LinAlgError):
-            nearest = RowFunction(self.manifold, "projection", first.shape[1:])(first)
-            if np.abs(nearest - first).max() < ROUGHLY * np.abs(first).max():
-                return fault.with_code(
-                    f"{cause} It is close to the space: pass space.projection(X)."
-                )
-        return fault.or_drop(f"{cause} Check the coordinates.", "Or drop such rows.")
-
-    def input_warning(self, points: Array) -> str:
+    def too_far_turned(self, points: Array) -> Array:
+        """Which poses, if those are vectors, have an angle well beyond a full turn."""
         if not isinstance(self.manifold, _SpecialEuclideanVectors):
-            return ""
-        return degrees_warning(points[:, : self.manifold.rotations.dim])
+            return np.zeros(len(points), bool)
+        return beyond_turns(points[:, : self.manifold.rotations.dim])
 
 
 def check_of(manifold: Any) -> PointCheck:
@@ -184,7 +175,7 @@ def check_of(manifold: Any) -> PointCheck:
     if isinstance(manifold, _SpecialOrthogonalVectors):
         return RotationVectorCheck(manifold.n)
     factors = factors_of(manifold)
-    return ProductCheck(factors) if factors else _BelongsCheck(manifold)
+    return ProductCheck(factors) if factors else BelongsCheck(manifold)
 
 
 def factors_of(manifold: Any) -> list[PlacedFactor]:

@@ -1,7 +1,7 @@
 """The contract between the spaces and the solvers.
 
 Every space is a ``Space``. Each further type adds an ability, and a solver states which it needs.
-A space holds a ``PointCheck``, which keeps all messages about points apart from the geometry.
+A space holds a ``PointCheck``, which tells the invalid rows. ``_diagnosis`` finds their causes.
 The shapes of all members are given in these terms:
 
 - ``points`` has shape ``(n, *shape)``, and is never written to.
@@ -16,7 +16,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
@@ -32,70 +32,21 @@ from .._geometry.matrices import (
     squared_norms,
 )
 from .._geometry.translations import ResidualFunction, Residuals, residuals_at
-from .._reporting import Cure, refuse_rows, warn
+from .._reporting import refuse_rows, warn
 from .parts import Parts, parts_of_entries
-
-ROUGHLY = 0.02  # points that are off by less may be rounded ones, and no other kind of data
-
-
-class Fault(NamedTuple):
-    """Finite points that a check has refused, and what the advice about them must allow for.
-
-    All points are invalid but perhaps the last, which rules out a cause that all rows would share.
-    """
-
-    points: Array
-    tol: float
-    is_rare: bool  # whether few rows fail, so that dropping them is a cure
-    is_sparse: bool  # whether the user's data are a sparse matrix
-    code_note: str  # what the user must know before running code on X, or nothing
-    axis: int = 1  # the axis of X along which a vector's entries lie
-
-    def with_code(self, advice: str) -> str:
-        """Advice that has code in it, followed by the note on running that."""
-        return f"{advice} {self.code_note}".rstrip()
-
-    def or_drop(self, advice: str, dropping: str = "Drop such rows.") -> str:
-        """Advice, followed by a sentence on dropping the rows if they are few."""
-        return f"{advice} {dropping}".strip() if self.is_rare else advice
 
 
 class PointCheck:
-    """Which rows are off a manifold, the likely cause, and the cure.
+    """Which rows are off a manifold.
 
     This base class takes every finite row. ``points`` has shape ``(n, *space.shape)``.
     """
 
-    part = "row"  # the word for what lies along the first axis of a point that has several
-    violation_label = "it is off by"  # the words before an amount from ``invalid_rows``
     no_exp = ""  # the message for ``overflowed_rows``, if their cause is not the scores' size
 
     def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
         """Which points are off the manifold or not finite, and by how much; both ``(n,)``."""
         return not_finite(points), np.zeros(len(points))
-
-    def explain(self, fault: Fault) -> str:
-        """The fault of the first point and its cure, to follow the words "For row 3,"."""
-        invalid, amounts = self.invalid_rows(fault.points, fault.tol)
-        advice = self.advice(fault)
-        if all(0 < amount < ROUGHLY for amount in amounts[invalid]):
-            advice += " If this is only rounding, raise point_tol."
-        return f"{self.violation_label} {amounts[0]:.6g}. {advice}"
-
-    def advice(self, fault: Fault) -> str:
-        """The likely cause and its cure, after ``explain`` has said how far off the point is."""
-        return fault.or_drop("")
-
-    def readings(self, points: Array, columns: list[str] | None) -> list[Cure]:
-        """For when most rows fail, each other way to read the data.
-
-        The first that works takes the place of ``explain``. ``columns`` names a table's columns.
-        """
-        return []
-
-    def conversions(self, rows: Array) -> list[Cure]:
-        """Advice for each other kind of coordinates that rows of the wrong shape may be."""
-        return []
 
     def refuse_logs(self, bad: Array) -> None:
         """Raise the error for the rows whose logs float64 cannot hold, if there are any."""
@@ -105,10 +56,6 @@ class PointCheck:
             "data.",
             "Or drop the outliers.",
         )
-
-    def resized(self, shape: tuple[int, ...]) -> Any:
-        """The ``Space`` of the same kind whose points have this shape, or None."""
-        return None
 
     def unwrapped(self, data: Any) -> Any:
         """The coordinates of points that another library holds as objects; else the data."""
@@ -506,3 +453,13 @@ def centred(space: Space, points: Array, base: Array) -> Points:
             c /= np.sqrt(norms, out=norms)
             u = scaled(u, 1 / norms) if is_sparse(u) else np.divide(u, norms[:, None], out=u)
     return Points(c, u, squares)
+
+
+def n_columns(shape: tuple[int, ...], name: str, least: int) -> int:
+    """The length of the last axis of data for a space by name, which must reach ``least``."""
+    if shape[-1] < least:
+        raise ValueError(
+            f"X has {shape[-1]} feature(s) (shape={shape}) while a minimum of {least} is required "
+            f"for points of a {name!r}."
+        )
+    return shape[-1]

@@ -17,9 +17,9 @@ from scipy.linalg import lu_factor, lu_solve
 from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, in_pieces, not_finite
 from .._geometry.matrix_functions import composed, exp_differences, symmetrized, unit_diagonal
-from .._reporting import Cure, RowError
-from .contract import Fault, PointCheck, Space
-from .flat import Flat, is_square
+from .._reporting import RowError
+from .contract import PointCheck, Space
+from .flat import Flat
 from .pullback import pullback_of
 from .registry import register, register_name
 from .spd import LogSPDCheck, MatrixLog, matrix_size
@@ -27,7 +27,6 @@ from .spd import LogSPDCheck, MatrixLog, matrix_size
 _MAX_ITER = (
     2000  # of the inverse map, which takes about 30, or hundreds for nearly singular matrices
 )
-_LARGE_Z = 4  # the Fisher's z of 0.9993, as which a correlation of 1 may be stored
 _PRECISION = 1e-14  # of its diagonal, relative to the largest eigenvalue of the logarithm
 
 
@@ -37,25 +36,6 @@ class CorrelationCheck(LogSPDCheck):
     def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
         bad, amounts = super().invalid_rows(points, tol)
         return bad | (np.abs(points.diagonal(axis1=1, axis2=2) - 1).max(axis=1) > tol), amounts
-
-    def explain(self, fault: Fault) -> str:
-        if super().invalid_rows(fault.points[:1], fault.tol)[0][0]:
-            return super().explain(fault)
-        return fault.with_code(
-            "its diagonal is not 1. For covariances use the space 'spd'. For their correlations, "
-            "with s = np.sqrt(np.diagonal(X, axis1=-2, axis2=-1)), pass "
-            "X / s[..., None] / s[..., None, :]."
-        )
-
-    def readings(self, points: Array, columns: list[str] | None) -> list[Cure]:
-        diagonals = points.diagonal(axis1=1, axis2=2)
-        if diagonals.min() > _LARGE_Z and np.ptp(diagonals) < 0.2 * diagonals.min():
-            text = "If these are Fisher's z, with a large number on the diagonal, pass np.tanh(X)."
-            return [Cure(text, np.tanh)]
-        return []
-
-    def resized(self, shape: tuple[int, ...]) -> Space | None:
-        return _off_log(shape[0]) if is_square(shape) else None
 
 
 class OffLog(MatrixLog):
@@ -158,7 +138,7 @@ class _Hollow(Flat):
         return self._stretched(matrices + matrices.mT, 1 / self.stretches)
 
 
-def _off_log(n: int, alpha: float = 1.0, beta: float = 0.0, gamma: float = 0.0) -> Space:
+def off_log(n: int, alpha: float = 1.0, beta: float = 0.0, gamma: float = 0.0) -> Space:
     name, image = f"FullRankCorrelationMatrices({n})", _Hollow(n, alpha, beta, gamma)
     return pullback_of(name, (n, n), CorrelationCheck(n), OffLog(), image, "correlation")
 
@@ -180,8 +160,8 @@ register(
     "FullRankCorrelationMatrices",
     FullRankCorrelationMatrices,
     ("n",),
-    {OffLogMetric: _off_log},
+    {OffLogMetric: off_log},
     serves=_has_standard_image,
     metric_arguments=_coefficients,
 )
-register_name("correlation", lambda shape, _: _off_log(matrix_size(shape)))
+register_name("correlation", lambda shape, _: off_log(matrix_size(shape)))

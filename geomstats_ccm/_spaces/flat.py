@@ -13,19 +13,15 @@ from scipy.linalg import solve_triangular
 
 from .._geometry.curvature import EPS, FLAT
 from .._geometry.matrices import Array, is_sparse, minus_outer, squared_norms
-from .._reporting import Cure
-from .contract import ConstantCurvature, Fault, PointCheck, Space, beyond
+from .contract import ConstantCurvature, PointCheck, Space, beyond
 from .registry import from_backend, register
 
 
-class _FlatCheck(PointCheck):
+class FlatCheck(PointCheck):
     """Every finite array with the right number of axes."""
 
     def __init__(self, ndim: int) -> None:
         self.ndim = ndim
-
-    def resized(self, shape: tuple[int, ...]) -> Space | None:
-        return Flat(*shape) if len(shape) == self.ndim else None
 
 
 class Flat(ConstantCurvature):
@@ -35,7 +31,7 @@ class Flat(ConstantCurvature):
 
     def __init__(self, *shape: int) -> None:
         name = f"Euclidean(dim={shape[0]})" if len(shape) == 1 else f"Matrices{shape}"
-        super().__init__(name, int(np.prod(shape)), shape, _FlatCheck(len(shape)))
+        super().__init__(name, int(np.prod(shape)), shape, FlatCheck(len(shape)))
         self.takes_sparse = len(shape) == 1
 
     def pack(self, arrays: Array) -> Array:
@@ -89,18 +85,12 @@ class Slanted(Flat):
         return EPS * float(np.abs(self.pack(np.abs(base))).max())
 
 
-# For each kind: the factor that gives the upper triangle from the lower one, and the projection.
-_TRIANGULAR_KINDS = {
-    SymmetricMatrices: (1, "(X + np.swapaxes(X, 1, 2)) / 2"),
-    SkewSymmetricMatrices: (-1, "(X - np.swapaxes(X, 1, 2)) / 2"),
-    LowerTriangularMatrices: (0, "np.tril(X)"),
-}
+# For each kind, the factor that gives the upper triangle from the lower one.
+_MIRRORS = {SymmetricMatrices: 1, SkewSymmetricMatrices: -1, LowerTriangularMatrices: 0}
 
 
-class _TriangularCheck(PointCheck):
+class TriangularCheck(PointCheck):
     """Matrices that their lower triangle determines."""
-
-    violation_label = "its relative distance from the space is"
 
     def __init__(self, space: "Triangular") -> None:
         self.space = space
@@ -110,27 +100,16 @@ class _TriangularCheck(PointCheck):
         off, size = (squared_norms(each.reshape(len(points), -1)) for each in (offsets, points))
         return beyond(np.sqrt(off / np.where(size == 0, 1, size)), tol)
 
-    def advice(self, fault: Fault) -> str:
-        nearest = _TRIANGULAR_KINDS[self.space.kind][1]
-        return fault.with_code(f"The nearest matrices of this kind are {nearest}.")
-
-    def readings(self, points: Array, columns: list[str] | None) -> list[Cure]:
-        text = "These are upper triangular: pass np.swapaxes(X, 1, 2)."
-        return [Cure(text, lambda X: np.swapaxes(X, 1, 2))]
-
-    def resized(self, shape: tuple[int, ...]) -> Space | None:
-        return Triangular(self.space.kind, shape[0]) if is_square(shape) else None
-
 
 class Triangular(Flat):
     """Symmetric, skew or lower triangular matrices, which their lower triangle determines."""
 
     def __init__(self, kind: type, n: int) -> None:
-        self.kind, self.mirror = kind, _TRIANGULAR_KINDS[kind][0]
+        self.kind, self.mirror = kind, _MIRRORS[kind]
         self.rows, self.columns = np.tril_indices(n, -1 if self.mirror < 0 else 0)
         self.lengths = np.where(self.rows == self.columns, 1, np.hypot(1, self.mirror))
         name = f"{kind.__name__}({n})"
-        Space.__init__(self, name, len(self.rows), (n, n), _TriangularCheck(self))
+        Space.__init__(self, name, len(self.rows), (n, n), TriangularCheck(self))
         self.point_kind = "symmetric" if self.mirror > 0 and n > 2 else "coordinates"
 
     def pack(self, arrays: Array) -> Array:
@@ -187,5 +166,5 @@ register(
     metric_arguments=_metric_matrix,
 )
 register("Matrices", Matrices, ("m", "n"), {MatricesMetric: lambda m, n: Flat(m, n)})
-for _kind in _TRIANGULAR_KINDS:
+for _kind in _MIRRORS:
     register(_kind.__name__, _kind, ("n",), {MatricesMetric: partial(Triangular, _kind)})

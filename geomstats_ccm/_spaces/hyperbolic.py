@@ -25,44 +25,17 @@ from .._geometry.matrices import (
     squared_norms,
     with_first_column,
 )
-from .._reporting import Cure
-from .contract import ConstantCurvature, Fault, PointCheck, PointKind, Space, beyond, centred
+from .contract import ConstantCurvature, PointCheck, PointKind, Space, beyond, centred, n_columns
 from .parts import Parts
-from .registry import n_columns, register, register_name
+from .registry import register, register_name
 
 
-def _time(spatial: Array) -> Array:
+def time_of(spatial: Array) -> Array:
     """The time coordinates of the hyperboloid's points with these spatial parts."""
     return np.sqrt(1 + squared_norms(spatial))
 
 
-def _on_hyperboloid(rows: Array) -> bool:
-    if rows.ndim != 2 or rows.shape[1] < 2:
-        return False
-    return bool(np.allclose(rows[:, 0], _time(rows[:, 1:]), rtol=1e-3))
-
-
-def _in_ball(rows: Array) -> bool:
-    return rows.ndim == 2 and bool((squared_norms(rows) < 1).all())
-
-
-def _use_hyperboloid(rows: Array) -> str:
-    return f"These look like hyperboloid points: use Hyperboloid(dim={rows.shape[1] - 1})."
-
-
-def _use_ball(rows: Array) -> str:
-    return f"If these are points of the Poincaré ball, use PoincareBall(dim={rows.shape[1]})."
-
-
-def _without_time(rows: Array, with_code: bool = True) -> str:
-    code = ": np.column_stack([np.hypot(1, np.linalg.norm(X, axis=1)), X])" if with_code else ""
-    return (
-        f"If they are the space columns of Hyperboloid(dim={rows.shape[1]}), prepend the time "
-        f"sqrt(1 + ‖x‖²){code}."
-    )
-
-
-def _common_radius(points: Array, rtol: float) -> float | None:
+def common_radius(points: Array, rtol: float) -> float | None:
     """The radius of a hyperboloid that holds all the points, if there is one."""
     forms = points[:, 0] ** 2 - squared_norms(points[:, 1:])
     return float(forms[0] ** 0.5) if np.ptp(forms) < rtol * forms[0] else None
@@ -70,7 +43,7 @@ def _common_radius(points: Array, rtol: float) -> float | None:
 
 def _boost(spatial: Array, towards: Array) -> tuple[Array, Array]:
     """Move the point with spatial part ``towards`` to the origin; ``(c, u)`` of the points."""
-    time, sinh = _time(spatial), np.sqrt(towards @ towards)
+    time, sinh = time_of(spatial), np.sqrt(towards @ towards)
     cosh = np.hypot(1.0, sinh)
     if sinh < 3:
         c = cosh * time - spatial @ towards
@@ -92,22 +65,19 @@ def _dot(vectors: Array) -> Array:
 
 
 def _translated(
-    points: Array, rooms: Array, bases: Array, base_rooms: Array
+    points: Array, slacks: Array, bases: Array, base_slacks: Array
 ) -> tuple[Array, Array]:
     """Points of the ball as ``(c, u)``, seen from base points.
 
-    A point's room is ``1 - |x|²``.
+    A point's slack is ``1 - |x|²``.
     """
     offsets = points - bases
-    gaps = _dot(offsets) / base_rooms
-    return 1 + 2 * gaps / rooms, (offsets - gaps[..., None] * bases) * (2 / rooms)[..., None]
+    gaps = _dot(offsets) / base_slacks
+    return 1 + 2 * gaps / slacks, (offsets - gaps[..., None] * bases) * (2 / slacks)[..., None]
 
 
-class _HyperbolicCheck(PointCheck):
+class HyperbolicCheck(PointCheck):
     """What the checks of all hyperbolic models share."""
-
-    def conversions(self, rows: Array) -> list[Cure]:
-        return [Cure(_use_hyperboloid(rows))] if _on_hyperboloid(rows) else []
 
     def overflowed_rows(self, points: Array) -> Array:
         return self.invalid_rows(points, 1e-6)[0]
@@ -130,75 +100,30 @@ class Hyperbolic(ConstantCurvature):
         return self.from_pole(new_c, rows.u - np.outer((rows.c + new_c) / (1 + c), u), end)
 
 
-class _HyperboloidCheck(_HyperbolicCheck):
+class HyperboloidCheck(HyperbolicCheck):
     """Points whose first column is the time of the upper sheet."""
-
-    violation_label = "its time coordinate is off by a relative"
 
     def __init__(self, dim: int) -> None:
         self.dim = dim
 
     def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
-        bad, deviation = beyond(np.abs(points[:, 0] / _time(points[:, 1:]) - 1), tol)
+        bad, deviation = beyond(np.abs(points[:, 0] / time_of(points[:, 1:]) - 1), tol)
         # Far out, another radius hardly changes the time. It shows as the same wrong value of the
         # Minkowski norm on distinct rows, which rounding does not produce.
         head = points[:16]
         times = set(head[:, 0].tolist())
         if len(times) > 3 and 1.01 * min(times) < max(times):
-            radius = _common_radius(head, 1e-4)
+            radius = common_radius(head, 1e-4)
             if radius is not None and abs(radius - 1) > tol + 100 * EPS * head[:, 0].max() ** 2:
                 bad[:] = True
         return bad, deviation
-
-    def advice(self, fault: Fault) -> str:
-        points = fault.points
-        if moved := self._moved_sheet(points, fault.axis):
-            return fault.with_code(moved)
-        without_time = _without_time(points, with_code=fault.axis == 1)
-        if _in_ball(points):
-            return fault.with_code(f"{_use_ball(points)} {without_time}")
-        advice = (
-            "The first column must be sqrt(1 + the squared norm of the others). Divide points of "
-            "another radius by that radius, or recompute the first column."
-        )
-        return advice if (points[:, 0] >= 1).all() else fault.with_code(f"{advice} {without_time}")
-
-    def _moved_sheet(self, points: Array, axis: int) -> str:
-        """The advice for points of a hyperboloid that is mirrored, turned or scaled; or nothing."""
-        if _on_hyperboloid(points * np.r_[-1, np.ones(self.dim)]):
-            return "These lie on the lower sheet: pass -X, so that the first column is positive."
-        if points[:, 0].min() < 0 and _on_hyperboloid(points * np.sign(points[:, :1])):
-            times = "np.asarray(X)[:, :1]" if axis == 1 else "np.asarray(X)[..., :1]"
-            return f"Some lie on the lower sheet: pass X * np.sign({times})."
-        if _on_hyperboloid(np.roll(points, 1, axis=1)):
-            return (
-                f"The time coordinate is last, and must be first: pass np.roll(X, 1, axis={axis})."
-            )
-        radius = _common_radius(points, 2e-2) if len(points) > 1 else None
-        if radius is None:
-            return ""
-        return (
-            f"These lie on a hyperboloid of radius {radius:.6g}. Pass X / {radius:.6g}, and keep "
-            f"their distances with ScalarProductMetric(space, {radius**2:.6g})."
-        )
-
-    def resized(self, shape: tuple[int, ...]) -> Space | None:
-        return HyperboloidModel(shape[0] - 1) if len(shape) == 1 else None
-
-    def conversions(self, rows: Array) -> list[Cure]:
-        if rows.ndim != 2:
-            return []
-        cures = [Cure(_use_ball(rows))] if _in_ball(rows) else []
-        if rows.shape[1] == self.dim:
-            cures.append(Cure(_without_time(rows)))
-        return cures
 
 
 class HyperboloidModel(Hyperbolic):
     """The upper sheet, with the time first. The time is recomputed from the other columns."""
 
     def __init__(self, dim: int) -> None:
-        super().__init__(f"Hyperboloid(dim={dim})", dim, (dim + 1,), _HyperboloidCheck(dim))
+        super().__init__(f"Hyperboloid(dim={dim})", dim, (dim + 1,), HyperboloidCheck(dim))
 
     def origin(self) -> Array:
         return np.eye(1, self.dim + 1)[0]
@@ -208,7 +133,7 @@ class HyperboloidModel(Hyperbolic):
 
     def from_pole(self, c: Array, u: Array, base: Array) -> Array:
         _, spatial = _boost(u, -base[1:])
-        return with_first_column(_time(spatial), spatial)
+        return with_first_column(time_of(spatial), spatial)
 
     def to_tangent_vector(self, vectors: Array, base: Array) -> Array:
         along = vectors @ base[1:]
@@ -223,7 +148,7 @@ class HyperboloidModel(Hyperbolic):
         opposite = bases * np.r_[1, -np.ones(self.dim)]
         spatial = self.to_pole_copies(np.concatenate([c[..., None], u], axis=2), opposite)[1]
         spatial = spatial.reshape(c.size, -1)
-        return with_first_column(_time(spatial), spatial)
+        return with_first_column(time_of(spatial), spatial)
 
     def entries_by_part(self, vectors: Array, base: Array) -> Parts:
         """The columns after the time, which the basis follows."""
@@ -238,92 +163,63 @@ class HyperboloidModel(Hyperbolic):
         return with_first_column(np.ones(len(rim)), rim)
 
 
-class _BallCheck(_HyperbolicCheck):
+class BallCheck(HyperbolicCheck):
     """Points of a norm below 1."""
-
-    violation_label = "its norm is"
 
     def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
         squares = squared_norms(points)
         return ~(squares < 1), np.sqrt(squares)
-
-    def advice(self, fault: Fault) -> str:
-        points = fault.points
-        if _on_hyperboloid(points) and points[:, 0].max() > 1.01:
-            return _use_hyperboloid(points)
-        if squared_norms(points).max() > 1.05:
-            cure = f"Divide a ball of another radius by that radius. {_without_time(points, False)}"
-        else:
-            cure = fault.with_code(
-                "Divide a ball of another radius by that radius. Or pull rounded rows back inside: "
-                f"X / np.maximum(1, 1.0001 * np.linalg.norm(X, axis={fault.axis}, keepdims=True))."
-            )
-        return f"Points on or beyond the rim are infinitely far away: norms must be below 1. {cure}"
-
-    def resized(self, shape: tuple[int, ...]) -> Space | None:
-        return BallModel(*shape) if len(shape) == 1 else None
 
 
 class BallModel(Hyperbolic):
     """The open unit ball; the frame at a point is the Möbius translation to it."""
 
     def __init__(self, dim: int) -> None:
-        super().__init__(f"PoincareBall(dim={dim})", dim, (dim,), _BallCheck())
+        super().__init__(f"PoincareBall(dim={dim})", dim, (dim,), BallCheck())
 
     def to_pole(self, points: Array, base: Array) -> tuple[Array, Array]:
-        offsets, room = points - base, _room(base[None])[0]
-        gaps, rooms = squared_norms(offsets) / room, _room(points)
+        offsets, slack = points - base, _slack(base[None])[0]
+        gaps, slacks = squared_norms(offsets) / slack, _slack(points)
         u = minus_outer(offsets, gaps, base)
-        u *= (2 / rooms)[:, None]
-        return 1 + 2 * gaps / rooms, u
+        u *= (2 / slacks)[:, None]
+        return 1 + 2 * gaps / slacks, u
 
     def from_pole(self, c: Array, u: Array, base: Array) -> Array:
-        ball, room = u / (1 + c)[:, None], _room(base[None])[0]
-        factor = room / (squared_norms(ball + base) + 2 * room / (1 + c))
+        ball, slack = u / (1 + c)[:, None], _slack(base[None])[0]
+        factor = slack / (squared_norms(ball + base) + 2 * slack / (1 + c))
         # Rounding can leave a point just inside the rim though its own 1 - |x|² is far smaller.
         factor[2 * factor / (1 + c) < EPS / 8] = np.nan
         return base + minus_outer(ball, -squared_norms(ball), base) * factor[:, None]
 
     def to_pole_copies(self, points: Array, bases: Array) -> tuple[Array, Array]:
-        rooms = _room(points.reshape(-1, self.dim)).reshape(points.shape[:2])
-        return _translated(points, rooms, bases, _room(bases))
+        slacks = _slack(points.reshape(-1, self.dim)).reshape(points.shape[:2])
+        return _translated(points, slacks, bases, _slack(bases))
 
     def from_pole_copies(self, c: Array, u: Array, bases: Array) -> Array:
-        c, u = _translated(u / (1 + c)[..., None], 2 / (1 + c), -bases, _room(bases))
+        c, u = _translated(u / (1 + c)[..., None], 2 / (1 + c), -bases, _slack(bases))
         return u / (1 + c)[..., None]
 
     def to_tangent_vector(self, vectors: Array, base: Array) -> Array:
-        return vectors * (_room(base[None])[0] / 2)
+        return vectors * (_slack(base[None])[0] / 2)
 
     def resolution(self, base: Array) -> float:
-        return EPS * float(np.sqrt(base @ base) / _room(base[None])[0] + 1)
+        return EPS * float(np.sqrt(base @ base) / _slack(base[None])[0] + 1)
 
     def ideal_points(self, directions: Array, base: Array) -> Array:
         sums = directions + base
-        return normalized(base + sums * (_room(base[None]) / squared_norms(sums))[:, None])
+        return normalized(base + sums * (_slack(base[None]) / squared_norms(sums))[:, None])
 
 
-def _room(points: Array) -> Array:
-    """The rooms ``1 - |x|²``, kept positive where another order of summation rounds them to 0."""
+def _slack(points: Array) -> Array:
+    """The slacks ``1 - |x|²``, kept positive where another order of summation rounds them to 0."""
     return np.maximum(1 - squared_norms(points), EPS / 4)
 
 
-class _HalfSpaceCheck(_HyperbolicCheck):
+class HalfSpaceCheck(HyperbolicCheck):
     """Points of a positive height."""
-
-    violation_label = "its last coordinate is"
 
     def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
         return not_finite(points) | ~(points[:, -1] > 0), points[:, -1]
-
-    def advice(self, fault: Fault) -> str:
-        points = fault.points
-        other = _use_hyperboloid(points) if _on_hyperboloid(points) else ""
-        other = other or (_use_ball(points) if _in_ball(points) else "")
-        return f"The last coordinate is the height, and must be positive. {other}".strip()
-
-    def resized(self, shape: tuple[int, ...]) -> Space | None:
-        return HalfSpaceModel(*shape) if len(shape) == 1 else None
 
 
 class HalfSpaceModel(Hyperbolic):
@@ -332,7 +228,7 @@ class HalfSpaceModel(Hyperbolic):
     point_kind: PointKind = "half-space"
 
     def __init__(self, dim: int) -> None:
-        super().__init__(f"PoincareHalfSpace(dim={dim})", dim, (dim,), _HalfSpaceCheck())
+        super().__init__(f"PoincareHalfSpace(dim={dim})", dim, (dim,), HalfSpaceCheck())
         self.stretch = np.ones(dim)  # of the coordinates, against the standard half-space
 
     def origin(self) -> Array:
@@ -374,21 +270,8 @@ class HalfSpaceModel(Hyperbolic):
         return points
 
 
-class _NormalsCheck(_HalfSpaceCheck):
+class NormalsCheck(HalfSpaceCheck):
     """Pairs of a mean and a positive standard deviation."""
-
-    violation_label = "its standard deviation is"
-
-    def advice(self, fault: Fault) -> str:
-        return "Rows are (mean, standard deviation), and the deviation must be positive."
-
-    def resized(self, shape: tuple[int, ...]) -> Space | None:
-        return None
-
-    def conversions(self, rows: Array) -> list[Cure]:
-        several = rows.ndim > 1 and rows[0].size > 2 and rows[0].size % 2 == 0
-        advice = "For several variables, use a product, or DiagonalNormalDistributions."
-        return [Cure(advice)] if several else []
 
 
 class Normals(HalfSpaceModel):
@@ -401,18 +284,13 @@ class Normals(HalfSpaceModel):
 
     def __init__(self) -> None:
         Space.__init__(
-            self, "UnivariateNormalDistributions()", 2, (2,), _NormalsCheck(), scale=2**0.5
+            self, "UnivariateNormalDistributions()", 2, (2,), NormalsCheck(), scale=2**0.5
         )
         self.stretch = np.array([2**0.5, 1.0])
 
 
-class _VariancesCheck(_NormalsCheck):
+class VariancesCheck(NormalsCheck):
     """Pairs of a mean and a positive variance."""
-
-    violation_label = "its variance is"
-
-    def advice(self, fault: Fault) -> str:
-        return "Rows hold the means, then the variances, which must be positive."
 
 
 class NormalsByVariance(Normals):
@@ -422,7 +300,7 @@ class NormalsByVariance(Normals):
 
     def __init__(self) -> None:
         super().__init__()
-        self.check = _VariancesCheck()
+        self.check = VariancesCheck()
 
     def _deviations(self, points: Array) -> Array:
         return np.stack([points[..., 0], np.sqrt(points[..., 1])], axis=-1)

@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._geometry.matrices import Array, in_pieces
-from .._reporting import Cure
-from .contract import Fault, PointCheck, PointKind
+from .contract import PointCheck, PointKind
 from .copies import factor_entries
 
 
@@ -28,41 +27,17 @@ class PlacedFactor(NamedTuple):
 class ProductCheck(PointCheck):
     """Points of which every factor passes its own check."""
 
-    part = "factor"
-
     def __init__(self, factors: list[PlacedFactor]) -> None:
         self.factors = factors
 
-    def _invalid_copies(self, factor: PlacedFactor, points: Array, tol: float) -> Array:
+    def invalid_copies(self, factor: PlacedFactor, points: Array, tol: float) -> Array:
         return factor.check.invalid_rows(factor.rows_of(points), tol)[0].reshape(len(points), -1)
 
     def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
         def invalid(some: Array) -> Any:
-            return np.hstack([self._invalid_copies(f, some, tol) for f in self.factors]).any(axis=1)
+            return np.hstack([self.invalid_copies(f, some, tol) for f in self.factors]).any(axis=1)
 
         return in_pieces(invalid, points), np.zeros(len(points))
-
-    def explain(self, fault: Fault) -> str:
-        number, index, copy = min(
-            (factor.numbers[copy], index, copy)
-            for index, factor in enumerate(self.factors)
-            for copy in np.flatnonzero(self._invalid_copies(factor, fault.points, fault.tol)[0])
-        )
-        factor = self.factors[index]
-        own = factor_entries(fault.points, factor.columns, factor.shape)[:, copy]
-        culprit = f"factor {number}, of {factor.name},"
-        if not own[0].any():
-            return fault.or_drop(f"{culprit} is all zeros, which is a missing value.")
-        if len(self.factors) > 1 or fault.points.ndim <= own.ndim:  # X is no stack of its copies
-            fault = fault._replace(code_note="Here X is that factor alone.")
-        return f"{culprit} is at fault: {factor.check.explain(fault._replace(points=own, axis=-1))}"
-
-    def readings(self, points: Array, columns: list[str] | None) -> list[Cure]:
-        first = self.factors[0]
-        if len(first.shape) > 1:
-            return first.check.readings(first.rows_of(points), None)
-        text = "It seems that the factors lie along the last axis: pass np.swapaxes(X, 1, 2)."
-        return [Cure(text, lambda X: np.swapaxes(X, 1, 2))]
 
     def refuse_logs(self, bad: Array) -> None:
         check = self.factors[0].check if len(self.factors) == 1 else PointCheck()

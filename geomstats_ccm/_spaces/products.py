@@ -29,13 +29,14 @@ from .contract import (
     PointKind,
     Space,
     curvature_of,
+    n_columns,
 )
 from .copies import Copies, CurvatureCopies, StackedCopies
 from .hyperbolic import HyperboloidModel, NormalsByVariance
 from .parts import Parts
 from .product_check import PlacedFactor, ProductCheck
 from .pullback import Pullback, image_of
-from .registry import from_backend, is_complex_manifold, n_columns, register, register_name
+from .registry import from_backend, is_complex_manifold, register, register_name
 from .spheres import SphereByAngles
 
 HALF_TURN_MARGIN = 0.1  # radians: the next frame of a motion may well cross so small a gap

@@ -82,16 +82,6 @@ def from_backend(array: Any) -> Array:
     return np.array(np.asarray(array.detach() if hasattr(array, "detach") else array), float)
 
 
-def n_columns(shape: tuple[int, ...], name: str, least: int) -> int:
-    """The length of the last axis of data for a space by name, which must reach ``least``."""
-    if shape[-1] < least:
-        raise ValueError(
-            f"X has {shape[-1]} feature(s) (shape={shape}) while a minimum of {least} is required "
-            f"for points of a {name!r}."
-        )
-    return shape[-1]
-
-
 def is_complex_manifold(manifold: Any) -> bool:
     if isinstance(manifold, NFoldManifold):
         return is_complex_manifold(manifold.base_manifold)

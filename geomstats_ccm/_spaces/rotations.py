@@ -13,31 +13,11 @@ from geomstats.geometry.special_orthogonal import (
 from scipy.spatial.transform import Rotation
 
 from .._geometry.curvature import PROJECTIVE
-from .._geometry.matrices import Array, in_pieces, normalized, squared_norms
-from .._reporting import Cure
-from .contract import ROUGHLY, ConstantCurvature, Fault, PointCheck, PointKind, Space, beyond
+from .._geometry.matrices import Array, in_pieces, normalized, not_finite, squared_norms
+from .contract import ConstantCurvature, PointCheck, PointKind, Space, beyond
 from .parts import Parts, parts_by_row
 from .registry import register, register_name
-from .spheres import Sphere, SphereByAngles, degrees_warning
-
-# For each dimension of the rotated space, and each shape of the rows, what they may be.
-_CONVERSIONS: dict[int, dict[tuple[int, ...], str]] = {
-    2: {
-        (): "For angles, use point_type='vector'.",
-        (1,): "For angles, use point_type='vector'.",
-        (2, 2): "For rotation matrices, use point_type='matrix'.",
-    },
-    3: {
-        (3,): "For rotation vectors, use SpecialOrthogonal(3, point_type='vector').",
-        (3, 3): "For rotation matrices, use point_type='matrix'.",
-        (4, 4): "For poses, use the space 'poses'.",
-        (3, 4): "For poses, use the space 'poses'.",
-        (4,): "For quaternions, use geomstats_ccm.ProjectiveSpace(3).",
-    },
-}
-_AS_ROWS = ".as_matrix().reshape(len(X), -1, 3, 3)"
-_FROM_VECTORS = f"pass Rotation.from_rotvec(np.reshape(X, (-1, 3))){_AS_ROWS}."
-_FAR_FROM_ORTHOGONAL = 0.5  # in a singular value, which no rounding or drift of a rotation reaches
+from .spheres import Sphere, SphereByAngles, beyond_turns
 
 
 def from_scipy(data: Any, as_vectors: bool = False) -> Any:
@@ -72,7 +52,7 @@ def _quaternions_of(matrices: Array) -> Array:
 
 
 class RotationVectorCheck(PointCheck):
-    """Angles or rotation vectors of ``n``-dimensional space, all of which are valid."""
+    """Angles or rotation vectors of ``n``-dimensional space."""
 
     def __init__(self, n: int) -> None:
         self.n = n
@@ -80,18 +60,13 @@ class RotationVectorCheck(PointCheck):
     def unwrapped(self, data: Any) -> Any:
         return from_scipy(data, as_vectors=True) if self.n == 3 else data
 
-    def conversions(self, rows: Array) -> list[Cure]:
-        advice = _CONVERSIONS[self.n].get(rows.shape[1:])
-        return [Cure(advice)] if advice and rows.ndim > 1 else []
-
-    def input_warning(self, points: Array) -> str:
-        return degrees_warning(np.sqrt(squared_norms(points)))
+    def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
+        angles = np.sqrt(squared_norms(points))
+        return not_finite(points) | beyond_turns(angles[:, None]), angles
 
 
 class RotationCheck(PointCheck):
     """Orthogonal ``n`` × ``n`` matrices of determinant 1."""
-
-    violation_label = "it is off a rotation by"
 
     def __init__(self, n: int) -> None:
         self.n = n
@@ -104,75 +79,8 @@ class RotationCheck(PointCheck):
             volumes = np.linalg.det(points)
         return beyond(skewed + 2 * (volumes < 0), tol)
 
-    def advice(self, fault: Fault) -> str:
-        values = np.linalg.svdvals(fault.points)
-        if self.n == 3 and np.abs(values - 1).max(axis=1).min() > _FAR_FROM_ORTHOGONAL:
-            return fault.with_code(
-                f"It is far from orthogonal. If its rows are rotation vectors, {_FROM_VECTORS}"
-            )
-        if (values[:, -1] <= 1e-8 * values[:, 0]).any():
-            return fault.or_drop("A singular matrix has no nearest rotation.")
-        if (np.linalg.det(fault.points) < 0).any():
-            return "Its determinant is negative, so it holds a reflection: negate one column."
-        return fault.with_code(
-            "Rows must be orthogonal. With U, _, V = np.linalg.svd(X), the nearest are U @ V."
-        )
-
     def unwrapped(self, data: Any) -> Any:
         return from_scipy(data) if self.n == 3 else data
-
-    def conversions(self, rows: Array) -> list[Cure]:
-        advice = _CONVERSIONS.get(self.n, {}).get(rows.shape[1:])
-        cures = [Cure(advice)] if advice else []
-        if self.n == 3 and rows.ndim > 1 and rows.shape[-2:] not in ((4, 4), (3, 4), (3, 3)):
-            cures += _other_rotations(rows)
-        return cures
-
-
-def _are_unit(vectors: Array) -> bool:
-    return bool(np.abs(np.linalg.norm(vectors, axis=-1) - 1).max() < ROUGHLY)
-
-
-def _matrices_by_row(rotations: Rotation, n_rows: int) -> Array:
-    return rotations.as_matrix().reshape(n_rows, -1, 3, 3)
-
-
-def _other_rotations(rows: Array) -> list[Cure]:
-    """Advice for the other ways to write rotations that the rows may be."""
-    if rows.shape[-1] % 4 == 0 and _are_unit(rows.reshape(-1, 4)):
-        text = (
-            "If these are quaternions with the scalar last, pass "
-            f"Rotation.from_quat(np.reshape(X, (-1, 4))){_AS_ROWS}. For the scalar first, roll "
-            "each by -1 before."
-        )
-        return [
-            Cure(
-                text, lambda X: _matrices_by_row(Rotation.from_quat(np.reshape(X, (-1, 4))), len(X))
-            )
-        ]
-    if rows.ndim > 2 and rows.shape[-2:] == (3, 2) and _are_unit(rows.mT):
-        text = (
-            "These seem to be the first two columns of rotation matrices. To add the third, pass "
-            "np.concatenate([X, np.cross(X[..., :1], X[..., 1:], axis=-2)], axis=-1)."
-        )
-        return [
-            Cure(text, lambda X: np.concatenate([X, np.cross(X[..., :1], X[..., 1:], axis=-2)], -1))
-        ]
-    if rows.shape[-1] == 6 or (rows.shape[-2:] == (2, 3) and _are_unit(rows)):
-        text = (
-            "If these are the first two columns of rotation matrices, add their cross product as "
-            "the third. They may also be two rotation vectors."
-        )
-        return [Cure(text)]
-    if rows.shape[-1] % 3:
-        return []
-    text = (
-        f"If these are rotation vectors, {_FROM_VECTORS} For Euler's angles, use "
-        "Rotation.from_euler."
-    )
-    return [
-        Cure(text, lambda X: _matrices_by_row(Rotation.from_rotvec(np.reshape(X, (-1, 3))), len(X)))
-    ]
 
 
 class Rotations(ConstantCurvature):

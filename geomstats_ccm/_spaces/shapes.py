@@ -12,8 +12,7 @@ from .._geometry.closed_forms import Points
 from .._geometry.curvature import EPS, TINY
 from .._geometry.matrices import Array, normalized, not_finite, squared_norms
 from .._geometry.procrustes import aligned, pre_shapes
-from .._reporting import Cure, LayoutError
-from .contract import Fault, PointCheck, Space, beyond
+from .contract import PointCheck, Space, beyond
 from .parts import Parts, parts_by_row
 from .registry import register, register_name
 from .specimens import SpecimenJudge
@@ -22,11 +21,8 @@ from .spheres import Sphere
 _N_SIGN_LANDMARKS = 64  # at most; it fixes the signs of released scores
 
 
-class _PreShapeCheck(PointCheck):
+class PreShapeCheck(PointCheck):
     """Centred landmarks of unit norm, for a space of the given class."""
-
-    part = "landmark"
-    violation_label = "its norm or its centroid is off by"
 
     def __init__(self, kind: type) -> None:
         self.kind = kind
@@ -34,19 +30,6 @@ class _PreShapeCheck(PointCheck):
     def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
         norms = np.sqrt(squared_norms(points.reshape(len(points), -1)))
         return beyond(np.maximum(np.abs(norms - 1), np.abs(points.mean(axis=1)).max(axis=1)), tol)
-
-    def advice(self, fault: Fault) -> str:
-        advice = fault.with_code(
-            "Centre each configuration and scale it to unit norm, as space.projection does under "
-            f"the plain metric. With space = PreShapeSpace{fault.points.shape[1:]}, pass "
-            "space.projection(X)."
-        )
-        if np.ptp(fault.points, axis=1).any(axis=1).all():
-            return advice
-        return f"{fault.or_drop('Landmarks that all coincide have no shape.')} {advice}"
-
-    def resized(self, shape: tuple[int, ...]) -> Space | None:
-        return self.kind(*shape) if len(shape) == 2 else None
 
 
 class PreShapes(Sphere):
@@ -60,7 +43,7 @@ class PreShapes(Sphere):
     def __init__(self, k_landmarks: int, ambient_dim: int) -> None:
         name = f"PreShapeSpace(k_landmarks={k_landmarks}, ambient_dim={ambient_dim})"
         dim = (k_landmarks - 1) * ambient_dim - 1
-        Space.__init__(self, name, dim, (k_landmarks, ambient_dim), _PreShapeCheck(type(self)))
+        Space.__init__(self, name, dim, (k_landmarks, ambient_dim), PreShapeCheck(type(self)))
         self.point_kind = "shape" if ambient_dim > 1 else "coordinates"
 
     def to_vectors(self, points: Array) -> Array:
@@ -173,10 +156,8 @@ class KendallShapes(PreShapes):
         return np.arccos(np.where(cos > 1 - 1e-14, 1, cos))
 
 
-class _LandmarksCheck(PointCheck):
+class LandmarksCheck(PointCheck):
     """Landmarks that do not all coincide."""
-
-    part = "landmark"
 
     def judge(self, sample: Array) -> Callable[[Array], dict[int, str]]:
         return SpecimenJudge(sample)
@@ -185,9 +166,6 @@ class _LandmarksCheck(PointCheck):
         extents = np.ptp(points, axis=1).max(axis=1)
         return not_finite(points) | ~(extents > 8 * EPS * np.abs(points).max(axis=(1, 2))), extents
 
-    def explain(self, fault: Fault) -> str:
-        return fault.or_drop("its landmarks all coincide, so it has no shape.")
-
 
 class RawShapes(KendallShapes):
     """Kendall's shapes of landmarks in any position and of any size. Results are pre-shapes."""
@@ -195,7 +173,7 @@ class RawShapes(KendallShapes):
     def __init__(self, k_landmarks: int, ambient_dim: int) -> None:
         super().__init__(k_landmarks, ambient_dim)
         self.name = f"Kendall's shapes of {k_landmarks} landmarks in {ambient_dim} dimensions"
-        self.check = _LandmarksCheck()
+        self.check = LandmarksCheck()
 
     def to_pole(self, points: Array, base: Array) -> tuple[Array, Array]:
         return super().to_pole(pre_shapes(points), base)
@@ -211,52 +189,10 @@ class RawShapes(KendallShapes):
 def _by_name(shape: tuple[int, ...], is_complex: bool) -> Space:
     if len(shape) > 2 and shape[-1] in (2, 3) and shape[-2] > 2:
         return RawShapes(*shape[-2:])
-    raise LayoutError(
+    raise ValueError(
         f"X has shape {shape}, but 'kendall' needs (n_samples, k, 2) or (n_samples, k, 3), for at "
-        "least 3 landmarks.",
-        _other_layouts(shape),
+        "least 3 landmarks."
     )
-
-
-def _other_layouts(shape: tuple[int, ...]) -> list[Cure]:
-    """The ways in which other tools store landmarks in data of this shape."""
-    if len(shape) > 2:
-        return [
-            Cure(
-                "If the specimens are along the last axis, as in R's geomorph, pass "
-                "np.moveaxis(X, 2, 0).",
-                lambda X: np.moveaxis(X, 2, 0),
-            ),
-            Cure(
-                "If the landmarks are, pass np.swapaxes(X, 1, 2).", lambda X: np.swapaxes(X, 1, 2)
-            ),
-        ]
-    if shape[1] in (2, 3):
-        return [
-            Cure(
-                "It may be a long table, with a row for each landmark of each specimen: then stack "
-                "the specimens."
-            ),
-            Cure(
-                "If the first level of its index names them, pass "
-                "np.stack([rows for _, rows in X.groupby(level=0, sort=False)]).",
-                lambda X: np.stack([rows for _, rows in X.groupby(level=0, sort=False)]),
-            ),
-        ]
-    return [
-        Cure(
-            "If it is a long table, with a row for each landmark of each specimen, stack the "
-            "specimens' coordinates."
-        ),
-        Cure(
-            "If a row is x1, y1, z1, x2 and so on, pass np.reshape(X, (len(X), -1, 3)).",
-            lambda X: np.reshape(X, (len(X), -1, 3)),
-        ),
-        Cure(
-            "If a row is x1, y1, x2, y2 and so on, pass np.reshape(X, (len(X), -1, 2)).",
-            lambda X: np.reshape(X, (len(X), -1, 2)),
-        ),
-    ]
 
 
 def _is_standard(manifold: Any, metric: Any) -> bool:

@@ -36,17 +36,15 @@ from .._geometry.matrix_functions import (
     unit_diagonal,
 )
 from .._geometry.translations import ResidualFunction, Residuals
-from .._reporting import Cure, refuse_rows
+from .._reporting import refuse_rows
 from .contract import (
-    ROUGHLY,
     DistanceHessian,
-    Fault,
     ParallelTransport,
     PointCheck,
     PointKind,
     Space,
 )
-from .flat import Flat, Hermitian, Triangular, is_square
+from .flat import Flat, Hermitian, Triangular
 from .parts import Parts, parts_of_symmetric
 from .pullback import Diffeomorphism, pullback_of
 from .registry import register, register_name
@@ -54,8 +52,7 @@ from .registry import register, register_name
 # These eigenvalues are of a matrix scaled to a unit diagonal. Sound EEG has 1e-4 at the least, EEG
 # with removed sources 2e-6, and band-passed fMRI 1e-11.
 _NEARLY_SINGULAR = 1e-5
-_ROUNDED_ZERO = -0.01  # entries with three decimals can take an eigenvalue of 0 about so far down
-_LEDOIT_WOLF = (
+LEDOIT_WOLF = (
     "Where the signals are at hand, use Ledoit and Wolf's shrinkage: "
     "sklearn.covariance.ledoit_wolf of each row's standardised signals."
 )
@@ -64,24 +61,11 @@ _LEDOIT_WOLF = (
 _WIDEST_LOG = 64
 
 
-def _defects(points: Array) -> tuple[Array, Array]:
+def defects(points: Array) -> tuple[Array, Array]:
     """The asymmetry and the least eigenvalue of each matrix, after scaling to a unit diagonal."""
     correlations = np.nan_to_num(unit_diagonal(points)[0], posinf=0, neginf=0)
     asymmetry = np.abs(correlations - adjoint(correlations)).max(axis=(1, 2))
     return asymmetry, np.linalg.eigvalsh(symmetrized(correlations))[:, 0]
-
-
-def _are_positive(matrices: Array) -> bool:
-    return bool((_defects(matrices)[1] > 0).all())
-
-
-def _unpacks(rows: Array, n: int, i: Array, j: Array) -> bool:
-    """Whether rows give positive matrices as the entries ``(i, j)``, which may be times √2."""
-    if rows.shape[1:] != i.shape:
-        return False
-    matrices = np.tile(np.eye(n), (len(rows), 1, 1))
-    matrices[:, i, j] = matrices[:, j, i] = rows.real / np.where(i == j, 1, 2**0.5)
-    return _are_positive(matrices)
 
 
 class SPDCheck(PointCheck):
@@ -103,93 +87,6 @@ class SPDCheck(PointCheck):
 
         return not_finite(points) | in_pieces(invalid, points), np.zeros(len(points))
 
-    def explain(self, fault: Fault) -> str:
-        matrix = fault.points[0]
-        (asymmetry,), (least,) = _defects(fault.points[:1])
-        variances = matrix.diagonal().real
-        if asymmetry > fault.tol:
-            return fault.with_code(self._asymmetry_advice(matrix))
-        if not variances.any():
-            return fault.with_code(self._zero_diagonal_advice(fault.points))
-        if variances.min() == 0:
-            dead = int(np.argmin(variances != 0))
-            cause = fault.or_drop(
-                f"variable {dead} has no variance, as when a channel is dead.",
-                "Drop such rows, if they are few.",
-            )
-            return fault.with_code(
-                f"{cause} To leave out that variable, pass "
-                f"np.delete(np.delete(X, {dead}, -1), {dead}, -2)."
-            )
-        if variances.min() < 0 or least < _ROUNDED_ZERO:
-            return self._indefinite_advice(fault)
-        return fault.with_code(
-            "it is singular, as a covariance of too few observations, or of filtered or dependent "
-            f"signals, is. Shrink all matrices alike. {_LEDOIT_WOLF} Or, with each variable on "
-            f"its own scale, pass 0.99 * X + 0.01 * X * np.eye({self.n})."
-        )
-
-    def _asymmetry_advice(self, matrix: Array) -> str:
-        conjugate = ".conj()" if np.iscomplexobj(matrix) else ""
-        if np.triu(matrix, 1).any() and np.tril(matrix, -1).any():
-            return (
-                "it is asymmetric. If its triangles estimate the same, pass "
-                f"(X + np.swapaxes(X, -1, -2){conjugate}) / 2."
-            )
-        triangle = "np.tril(X, -1)" if np.tril(matrix, -1).any() else "np.triu(X, 1)"
-        filled = f"X + np.swapaxes({triangle}, -1, -2){conjugate}"
-        if matrix.diagonal().any():
-            return f"one triangle is missing. Pass {filled}."
-        return (
-            "one triangle and the diagonal are missing. For correlations or coherences, "
-            f"pass {filled} + np.eye({self.n})."
-        )
-
-    def _zero_diagonal_advice(self, points: Array) -> str:
-        identity, faulty = np.eye(self.n), points[~points[:, 0, 0].astype(bool)]
-        from_z, code = f"np.tanh(X) + np.eye({self.n})", f"np.eye({self.n})"
-        if _are_positive(faulty + identity):
-            return (
-                f"its diagonal is 0. For correlations or coherences, pass X + {code}. If they "
-                f"are Fisher's z, take {from_z} instead."
-            )
-        if not _are_positive(np.tanh(faulty) + identity) and _are_positive(identity - faulty):
-            return f"its diagonal is 0. If these are partial correlations, pass {code} - X."
-        return (
-            "its diagonal is 0, and with a unit diagonal it is not positive definite. It may hold "
-            "Fisher's z, or correlations that are thresholded or need shrinkage. For Fisher's z, "
-            f"pass {from_z}. If that is singular, shrink it too: 0.99 * np.tanh(X) + {code}."
-        )
-
-    def _indefinite_advice(self, fault: Fault) -> str:
-        points = fault.points
-        logs = (
-            "Logarithms of matrices, such as nilearn's tangent kind, are flat already: for those, "
-            f"use the space SymmetricMatrices({self.n})."
-        )
-        if _are_positive(points[-1:]):  # some rows are sound, so these are hardly logarithms
-            logs = fault.or_drop(logs)
-        else:
-            logs = fault.with_code(f"{logs} Or pass scipy.linalg.expm(X).")
-        if points[0].diagonal().real.min() < 0:
-            return f"it is indefinite, with negative entries on its diagonal. {logs}"
-        if not np.allclose(points[0].diagonal(), 1, atol=ROUGHLY):
-            return (
-                "it is indefinite. The likely causes are an estimate from pairwise complete data, "
-                f"entries that were changed one by one, and logarithms. {logs}"
-            )
-        if _are_positive(2 * np.eye(self.n) - points):
-            return fault.with_code(
-                "it is indefinite, but fits partial correlations. Those are a scaled precision "
-                "matrix with the signs off its diagonal reversed. For that matrix, pass "
-                f"2 * np.eye({self.n}) - X."
-            )
-        return fault.or_drop(
-            "it is indefinite. The likely causes are an estimate from pairwise complete data, and "
-            "entries that were thresholded or transformed. Estimate it from complete observations.",
-            "Or drop such rows.",
-        )
-
     def refuse_logs(self, bad: Array) -> None:
         refuse_rows(
             bad,
@@ -197,28 +94,6 @@ class SPDCheck(PointCheck):
             "happens when a channel is dead or the signals are filtered. Leave out a dead channel, "
             "or shrink all matrices towards their diagonals.",
         )
-
-    def conversions(self, rows: Array) -> list[Cure]:
-        """The ways to unpack rows that hold one triangle each, if they give positive matrices."""
-        for offset in (0, 1):  # with the diagonal, and without
-            n = math.isqrt(2 * rows.shape[-1]) + offset
-            orders = {
-                f"np.triu_indices({n}, {offset})": np.triu_indices(n, offset),
-                f"np.tril_indices({n}, {-offset})": np.tril_indices(n, -offset),
-            }
-            possible = [code for code, order in orders.items() if _unpacks(rows, n, *order)]
-            if possible:
-                text = (
-                    "Each row seems to be one triangle of a matrix. In the order of its packing, "
-                    f"take i, j = {' or '.join(possible)}; then set "
-                    f"M = np.tile(np.eye({n}), (len(X), 1, 1)) and M[:, i, j] = M[:, j, i] = X, "
-                    "and pass M. First undo any factor of √2 that the packing has put on entries."
-                )
-                return [Cure(text)]
-        return []
-
-    def resized(self, shape: tuple[int, ...]) -> Space | None:
-        return AffineSPD(shape[0]) if is_square(shape) else None
 
 
 class LogSPDCheck(SPDCheck):
@@ -232,7 +107,7 @@ class LogSPDCheck(SPDCheck):
             with suppress(np.linalg.LinAlgError):  # this spares sound matrices their eigenvalues
                 np.linalg.cholesky(some * (1 - _NEARLY_SINGULAR * np.eye(self.n)))
                 return np.ones(len(some))
-            return _defects(some)[1]
+            return defects(some)[1]
 
         least = in_pieces(least_eigenvalues, points)
         share = np.mean(least < _NEARLY_SINGULAR)
@@ -242,7 +117,7 @@ class LogSPDCheck(SPDCheck):
             f"{max(share, 0.01):.0%} of the matrices are nearly singular: as correlation matrices, "
             f"they have eigenvalues down to {least.min():.0e}. Filtered signals, removed sources "
             "and too few observations do that. This metric takes logarithms, so the noise in such "
-            f"eigenvalues will rule the mean and the axes. Shrink all matrices. {_LEDOIT_WOLF} Or, "
+            f"eigenvalues will rule the mean and the axes. Shrink all matrices. {LEDOIT_WOLF} Or, "
             f"for an array, pass 0.99 * X + 0.01 * X * np.eye({self.n})."
         )
 
@@ -276,7 +151,7 @@ class AffineSPD(DistanceHessian, ParallelTransport):
         return symmetrized(point).astype(self.dtype)
 
     def resolution(self, base: Array) -> float:
-        return EPS / max(float(_defects(base[None])[1][0]), EPS)
+        return EPS / max(float(defects(base[None])[1][0]), EPS)
 
     def _log_eigh(self, points: Array, whitener: Array) -> tuple[Array, Array]:
         """The eigenvalues and eigenvectors of the logs. Those that are too wide are NaN."""

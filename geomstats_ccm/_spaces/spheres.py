@@ -20,105 +20,19 @@ from .._geometry.matrices import (
     with_first_column,
 )
 from .._geometry.sparse_rows import SparseRows
-from .._reporting import Cure, listed
 from ..projective import ProjectiveMetric, ProjectiveSpace
-from .contract import ROUGHLY, ConstantCurvature, Fault, PointCheck, PointKind, Space, beyond
-from .registry import n_columns, register, register_name
-
-_MOST_OTHER_COLUMNS = 8  # at one end of a table, that may hold labels or covariates
-_FROM_DEGREES = (
-    "with lat, lon = np.radians(np.asarray(X)).T, the unit vectors of dim=2 are "
-    "np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])."
-)
-
-
-def _from_degrees(X: Array) -> Array:
-    lat, lon = np.radians(np.asarray(X)).T
-    return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-
-
-def _looks_like_degrees(rows: Array) -> bool:
-    if rows.shape[1:] != (2,):
-        return False
-    largest = np.abs(rows).max(axis=0)
-    return bool(largest.min() <= 90 and np.pi < largest.max() <= 360)
-
-
-def _other_columns(terms: Array, totals: tuple[float, ...]) -> list[int]:
-    """The columns without which the rows' terms add up to one of the totals, if there are such.
-
-    They are one column, or a few at either end.
-    """
-    width, sums = terms.shape[1], terms.sum(axis=1)
-    ends = range(2, min(width // 2, _MOST_OTHER_COLUMNS) + 1)
-    runs = [*(range(k) for k in ends), *(range(width - k, width) for k in ends)]
-    left = np.column_stack(
-        [sums[:, None] - terms, *(sums - terms[:, run].sum(axis=1) for run in runs)]
-    )
-
-    def misses(values: Array) -> Array:
-        return np.min([np.abs(values / total - 1).max(axis=0) for total in totals], axis=0)
-
-    best = int(misses(left).argmin())
-    if len(terms) < 3 or width < 3 or not misses(left)[best] < min(ROUGHLY, misses(sums) / 10):
-        return []
-    return [best] if best < width else list(runs[best - width])
-
-
-def _without_columns(others: list[int], names: list[str] | None) -> tuple[str, str]:
-    """The words that blame some columns, and the code that leaves them out."""
-    shown = [repr(names[each]) for each in others] if names else others
-    return (
-        f"The rows are points but for {listed(shown, len(others), 'column')}, which holds "
-        "something else",
-        f"np.delete(np.asarray(X), {others if len(others) > 1 else others[0]}, axis=1)",
-    )
+from .contract import ConstantCurvature, PointCheck, PointKind, Space, beyond, n_columns
+from .registry import register, register_name
 
 
 class SphereCheck(PointCheck):
     """Unit vectors of ``dim + 1`` entries."""
-
-    violation_label = "its norm differs from 1 by"
 
     def __init__(self, dim: int) -> None:
         self.dim = dim
 
     def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
         return beyond(np.abs(np.sqrt(squared_norms(points)) - 1), tol)
-
-    def advice(self, fault: Fault) -> str:
-        if fault.is_sparse:
-            return "Normalise the rows: sklearn.preprocessing.normalize(X, 'l2')."
-        norms = f"np.linalg.norm(X, axis={fault.axis}, keepdims=True)"
-        advice = f"Normalise them. For that, pass X / {norms}."
-        if fault.axis == 1 and _looks_like_degrees(fault.points):
-            advice += f" If they are latitudes and longitudes, convert them: {_FROM_DEGREES}"
-        return fault.with_code(advice)
-
-    def readings(self, points: Array, columns: list[str] | None) -> list[Cure]:
-        others = _other_columns(points**2, (1.0,))
-        if not others:
-            return []
-        words, rest = _without_columns(others, columns)
-        return [Cure(f"{words}: pass {rest}.", lambda X: np.delete(np.asarray(X), others, axis=1))]
-
-    def resized(self, shape: tuple[int, ...]) -> Space | None:
-        return Sphere(shape[0] - 1) if len(shape) == 1 else None
-
-    def conversions(self, rows: Array) -> list[Cure]:
-        cures = []
-        if rows[0].size == 1 == self.dim:
-            text = (
-                "If these are angles in radians, pass their cosines and sines: "
-                "np.column_stack([np.cos(X), np.sin(X)])."
-            )
-            cures.append(Cure(text))
-        if rows.shape[1:] == (2,) and (self.dim == 2 or _looks_like_degrees(rows)):
-            text = f"If these are latitudes and longitudes, convert them: {_FROM_DEGREES}"
-            cures.append(Cure(text, _from_degrees))
-        if type(self) is SphereCheck and rows[0].size == self.dim <= 2:
-            cures.append(Cure(f"Hypersphere({self.dim}, intrinsic=True) takes angles in radians."))
-        return cures
 
 
 class Sphere(ConstantCurvature):
@@ -219,40 +133,22 @@ class Sphere(ConstantCurvature):
         return base, self._to_frame(tangents, base)[1]
 
 
-def degrees_warning(angles: Array) -> str:
-    """A warning if angles exceed two full turns, which those in radians hardly do; or nothing."""
-    if np.abs(angles).max() <= 4 * np.pi:
-        return ""
-    return (
-        "Some angles are well beyond a full turn, and are wrapped as radians. If they are in "
-        "degrees, pass np.radians(X)."
-    )
+def beyond_turns(angles: Array) -> Array:
+    """Which rows have an angle of over two full turns, as those in degrees do."""
+    return np.abs(angles).max(axis=1) > 4 * np.pi
 
 
 class AnglesCheck(PointCheck):
     """Angles in radians, of which a colatitude must lie in [0, π]."""
-
-    violation_label = "its colatitude is outside [0, pi] by"
 
     def __init__(self, dim: int) -> None:
         self.dim = dim
 
     def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
         outside = np.abs(points[:, 0] - np.pi / 2) - np.pi / 2
-        return not_finite(points) | ((outside > tol) & (self.dim == 2)), outside
-
-    def advice(self, fault: Fault) -> str:
-        return (
-            "Rows are (colatitude, longitude) in radians. From latitudes and longitudes in "
-            "degrees, use np.radians(np.column_stack([90 - lat, lon]))."
-        )
-
-    def conversions(self, rows: Array) -> list[Cure]:
-        are_vectors = rows.shape[1:] == (self.dim + 1,)
-        return [Cure("For unit vectors, leave out intrinsic=True.")] if are_vectors else []
-
-    def input_warning(self, points: Array) -> str:
-        return degrees_warning(points)
+        return not_finite(points) | beyond_turns(points) | (
+            (outside > tol) & (self.dim == 2)
+        ), outside
 
 
 class SphereByAngles(Sphere):
@@ -296,10 +192,8 @@ class SphereByAngles(Sphere):
         return np.column_stack([south, east / np.copysign(max(abs(sin[0]), 1e-16), sin[0])])
 
 
-class _SimplexCheck(SphereCheck):
+class SimplexCheck(SphereCheck):
     """Vectors of probabilities."""
-
-    violation_label = "its sum or its least entry is off by"
 
     def __init__(self, dim: int, n_draws: int) -> None:
         self.dim, self.n_draws = dim, n_draws
@@ -314,46 +208,6 @@ class _SimplexCheck(SphereCheck):
         allowed = tol * max(2.0, self.dim**0.5 / 2)
         return ~((excess <= allowed) & (deficit <= tol)), np.maximum(excess, deficit)
 
-    def advice(self, fault: Fault) -> str:
-        if (fault.points < 0).any():
-            return "Probabilities cannot be negative: pass proportions, not their logs or offsets."
-        if fault.is_sparse:
-            return "Normalise the rows: sklearn.preprocessing.normalize(X, 'l1')."
-        return fault.with_code(
-            "Rows must sum to 1. For counts with a sample in each row, pass "
-            f"X / np.linalg.norm(X, ord=1, axis={fault.axis}, keepdims=True). If the samples are "
-            "the columns, transpose first."
-        )
-
-    def readings(self, points: Array, columns: list[str] | None) -> list[Cure]:
-        text = "The columns hold percentages, so they are the samples: pass X.T / 100."
-        transposed = Cure(text, lambda X: X.T / 100)
-        others = _other_columns(points, (1.0, 100.0))
-        if not others:
-            return [transposed]
-        words, code = _without_columns(others, columns)
-
-        def rest(X: Array) -> Array:
-            return np.delete(np.asarray(X), others, axis=1)
-
-        return [
-            transposed,
-            Cure(f"{words}: pass {code}.", rest),
-            Cure(f"{words}: pass {code} / 100.", lambda X: rest(X) / 100),
-            Cure(
-                f"{words}: pass {code} / {code}.sum(axis=1, keepdims=True).",
-                lambda X: rest(X) / rest(X).sum(axis=1, keepdims=True),
-            ),
-        ]
-
-    def resized(self, shape: tuple[int, ...]) -> Space | None:
-        return Simplex(shape[0] - 1, self.n_draws) if len(shape) == 1 else None
-
-    def conversions(self, rows: Array) -> list[Cure]:
-        short = rows.shape[1:] == (self.dim,) and rows.min() >= 0 and rows.sum(axis=1).max() <= 1
-        text = "If the last part is left out, pass np.column_stack([X, 1 - np.sum(X, axis=1)])."
-        return [Cure(text)] if short and rows.sum(axis=1).min() < 0.99 else []
-
 
 class Simplex(Sphere):
     """Probability vectors, whose square roots lie on a sphere.
@@ -367,7 +221,7 @@ class Simplex(Sphere):
     def __init__(self, dim: int, n_draws: int = 1) -> None:
         name = f"MultinomialDistributions(dim={dim}, n_draws={n_draws})"
         name = f"CategoricalDistributions(dim={dim})" if n_draws == 1 else name
-        Space.__init__(self, name, dim, (dim + 1,), _SimplexCheck(dim, n_draws), 2 * n_draws**0.5)
+        Space.__init__(self, name, dim, (dim + 1,), SimplexCheck(dim, n_draws), 2 * n_draws**0.5)
 
     def origin(self) -> Array:
         return np.full(self.dim + 1, 1 / (self.dim + 1))
@@ -408,22 +262,14 @@ class Simplex(Sphere):
         return np.divide(vector, 2 * np.sqrt(point), out=np.zeros_like(vector), where=point > 0)
 
 
-class _FunctionCheck(PointCheck):
+class FunctionCheck(PointCheck):
     """Functions of unit norm, given the roots of the trapezoid rule's weights."""
-
-    violation_label = SphereCheck.violation_label
 
     def __init__(self, roots: Array) -> None:
         self.roots = roots
 
     def invalid_rows(self, points: Array, tol: float) -> tuple[Array, Array]:
         return beyond(np.abs(np.sqrt(squared_norms(points * self.roots)) - 1), tol)
-
-    def advice(self, fault: Fault) -> str:
-        return (
-            "Normalise the functions, or for densities their square roots: with t the domain "
-            "scaled to [0, 1], divide each by the root of its square's integral over t."
-        )
 
 
 class FunctionSphere(Sphere):
@@ -438,7 +284,7 @@ class FunctionSphere(Sphere):
             raise ValueError("Unsupported space: the domain of a HilbertSphere must be increasing.")
         self.domain, self.roots = domain, np.sqrt((np.r_[steps, 0] + np.r_[0, steps]) / 2)
         name = f"HilbertSphere of {len(domain)} values"
-        Space.__init__(self, name, len(steps), (len(domain),), _FunctionCheck(self.roots))
+        Space.__init__(self, name, len(steps), (len(domain),), FunctionCheck(self.roots))
 
     def origin(self) -> Array:
         return np.ones(self.shape)
@@ -453,11 +299,8 @@ class FunctionSphere(Sphere):
         return tangents / self.roots
 
 
-class _AxesCheck(SphereCheck):
+class AxesCheck(SphereCheck):
     """Unit vectors that stand for axes."""
-
-    def resized(self, shape: tuple[int, ...]) -> Space | None:
-        return Projective(shape[0] - 1) if len(shape) == 1 else None
 
 
 class Projective(Sphere):
@@ -468,7 +311,7 @@ class Projective(Sphere):
     takes_sparse = False
 
     def __init__(self, dim: int) -> None:
-        Space.__init__(self, f"ProjectiveSpace(dim={dim})", dim, (dim + 1,), _AxesCheck(dim))
+        Space.__init__(self, f"ProjectiveSpace(dim={dim})", dim, (dim + 1,), AxesCheck(dim))
 
     def to_pole(self, points: Array, base: Array) -> tuple[Array, Array]:
         c, u = super().to_pole(points, base)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 
-from .._data.containers import in_memory
-from .._data.validation import in_own_columns, output_columns
+from .._data.containers import in_memory, is_a
+from .._estimator.feature_names import in_own_columns, output_columns
 from .._estimator.persistence import PlainPickle
 from .._geometry.matrices import Array, not_finite
 
@@ -48,7 +48,9 @@ def finite_samples(X: Any, expected: str, colour: bool = False) -> Iterator[tupl
     if not hasattr(X, "__len__") or len(X) == 0:
         raise ValueError(f"X must be a list with at least one sample, each {expected}.")
     for index, sample in enumerate(X):
-        array = in_memory(sample, f"Sample {index}")
+        array = in_memory(
+            _pixels(sample) if is_a(sample, "PIL.Image.Image") else sample, f"Sample {index}"
+        )
         if array.size == 0:
             raise ValueError(f"Sample {index} is empty. Drop it.")
         if array.ndim != 2 and not (colour and array.ndim == 3 and array.shape[2] <= 4):
@@ -60,3 +62,12 @@ def finite_samples(X: Any, expected: str, colour: bool = False) -> Iterator[tupl
         if not np.isfinite(array).all():
             raise ValueError(f"Sample {index} contains NaN or infinity. Drop or fill it.")
         yield index, array
+
+
+def _pixels(image: Any) -> Array:
+    """The pixels of an image of Pillow, whose own array may be indices into a palette."""
+    if image.mode not in ("P", "PA"):
+        return np.asarray(image)
+    colours = np.asarray(image.convert("RGBA"))
+    grey = (colours[..., :3] == colours[..., :1]).all() and colours[..., 3].min() == 255
+    return colours[..., 0] if grey else colours

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._data.labels import groups_of
-from .._data.validation import POINT_TOL, check_same_names, checked_base
+from .._estimator.feature_names import check_same_names
+from .._estimator.input import POINT_TOL, checked_base
 from .._estimator.model import checked_results
 from .._estimator.sample import labelled_like, read_sample
 from .._geometry.matrices import Array

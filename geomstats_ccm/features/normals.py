@@ -6,7 +6,8 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.containers import column_names, to_backend, tolerance_for
-from .._data.validation import POINT_TOL, Checker, check_names, record_names
+from .._estimator.feature_names import check_names, record_names
+from .._estimator.input import POINT_TOL, Input
 from .._geometry.matrices import Array, not_finite, with_first_column
 from .._reporting import listed, warn
 from .._spaces.hyperbolic import HalfSpaceModel, HyperboloidModel
@@ -94,7 +95,7 @@ class NormalEmbedding(Transformer):
         points = self._outputs(X, "rows of hyperboloid points")
         space = HalfSpaceModel(self.n_features_in_)
         hyperboloid = HyperboloidModel(self.n_features_in_)
-        points = Checker(hyperboloid, tolerance_for(X, POINT_TOL)).checked(points)
+        points = Input(hyperboloid, points, tolerance_for(X, POINT_TOL)).checked_points()
         half_space = space.from_pole(
             *hyperboloid.to_pole(points, hyperboloid.origin()), space.origin()
         )

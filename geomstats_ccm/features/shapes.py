@@ -7,11 +7,10 @@ from scipy.spatial import KDTree
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.containers import to_backend
-from .._data.sources import check_memory
 from .._estimator.options import check_choice, check_number, is_integer
 from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, normalized
-from .._reporting import warn
+from .._reporting import check_memory, warn
 from ._base import Transformer, finite_samples, refuse
 from .ridges import outline
 from .silhouettes import boundary

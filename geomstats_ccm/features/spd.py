@@ -9,7 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data.containers import ROUNDINGS, precision_of, to_backend
 from .._data.sample_names import in_order_of
-from .._data.validation import checked_weights
+from .._estimator.input import checked_weights
 from .._estimator.options import check_n_components
 from .._geometry.matrices import Array, not_finite
 from ..estimators import ConstantCurvaturePGA, LinearizedPGA

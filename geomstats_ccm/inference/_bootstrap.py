@@ -15,8 +15,8 @@ from tqdm import tqdm
 from .._data.containers import in_memory
 from .._data.labels import groups_of
 from .._data.sample_names import in_order_of
-from .._data.validation import checked_weights
 from .._estimator.base import Reducer
+from .._estimator.input import checked_weights
 from .._estimator.options import check_count, check_number, generator_of
 from .._estimator.unwrapping import unwrapped
 from .._geometry.curvature import TINY

@@ -8,9 +8,8 @@ import numpy as np
 import pandas
 
 from .._data.labels import as_written, is_grouping
-from .._data.sources import check_memory
 from .._geometry.matrices import Array
-from .._reporting import listed, warn
+from .._reporting import check_memory, listed, warn
 from ._formula import Formula
 from ._spans import Factor, check_name, is_nested, no_residual
 from ._variables import read_new_rows

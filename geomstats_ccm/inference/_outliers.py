@@ -13,11 +13,10 @@ import numpy as np
 import pandas
 from scipy import stats
 
-from .._data.rows import Block, SmallRows
-from .._data.validation import check_same_names, points_of
+from .._estimator.feature_names import check_same_names
+from .._estimator.input import points_of
 from .._estimator.options import check_count, check_number
 from .._estimator.sample import Logs, Sample, read_sample
-from .._geometry.curvature import FLAT
 from .._geometry.matrices import (
     Array,
     Matrix,
@@ -26,11 +25,12 @@ from .._geometry.matrices import (
     is_sparse,
     minus_outer,
     residual_squares,
+    scaled,
     scatter,
     squared_norms,
     stacked,
 )
-from .._pga.spectrum import Scatter, logs_of, needs_matrix, span_of
+from .._pga.spectrum import needs_matrix, span_of, spectrum_of_rows
 from .._reporting import collected_warnings
 
 LEAST_ROWS = 8  # with fewer, a fold's fit has too few rows to tell an axis from noise
@@ -137,7 +137,7 @@ def outliers_of(
         found = _cross_validated(vectors[:n_known], kept, folds, n_axes, level, floor)
         kept = found.excess() <= max(1.0, float(np.median(found.excess())))  # at least half
     if reference is not None:
-        fit = _Fit.of(vectors[np.flatnonzero(kept)], n_axes, floor)
+        fit = _TangentPCA.of(vectors[np.flatnonzero(kept)], n_axes, floor)
         distances, scores = fit.measure(vectors[n_known:])
         found = found._replace(distances=distances, scores=scores)
     scale = known.space.scale
@@ -171,7 +171,7 @@ def _by_centrality(vectors: Matrix) -> Array:
     return np.argsort(squares - 2 * (vectors @ centre), kind="stable")
 
 
-class _Fit(NamedTuple):
+class _TangentPCA(NamedTuple):
     """A PCA of logs."""
 
     centre: Array
@@ -180,12 +180,13 @@ class _Fit(NamedTuple):
     floor: float  # a distance below this is rounding
 
     @classmethod
-    def of(cls, vectors: Matrix, n_axes: int, floor: float) -> "_Fit":
+    def of(cls, vectors: Matrix, n_axes: int, floor: float) -> "_TangentPCA":
         ones = np.ones(len(vectors))
         centre = ones @ vectors / len(ones)
         offsets = minus_outer(vectors, ones, centre)
-        block = Block(ones, offsets, squared_norms(offsets), 0 * ones, ones / (len(ones) - 1))
-        spectrum = Scatter(SmallRows(FLAT, block), logs_of(FLAT), n_axes).spectrum(_RESIDUAL)
+        spectrum = spectrum_of_rows(
+            scaled(offsets, ones / (len(ones) - 1) ** 0.5), n_axes, _RESIDUAL
+        )
         count = min(n_axes, spectrum.n_trusted(floor))
         return cls(centre, spectrum.vectors[:count], np.sqrt(spectrum.values[:count]), floor)
 
@@ -205,7 +206,7 @@ def _cross_validated(
     distances, scores, sizes = np.empty(len(kept)), np.empty(len(kept)), []
     for fold in np.unique(folds):
         inside, fitted = np.flatnonzero(folds == fold), np.flatnonzero(kept & (folds != fold))
-        fit = _Fit.of(vectors[fitted], n_axes, floor)
+        fit = _TangentPCA.of(vectors[fitted], n_axes, floor)
         distances[inside], scores[inside] = fit.measure(vectors[inside])
         sizes.append(len(fitted))
     # Each cut-off may pass half of the rows that the level allows.

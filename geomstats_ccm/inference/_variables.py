@@ -178,7 +178,7 @@ def _check_text(column: pandas.Series, name: Any) -> None:
 
 def _are_many(counts: Array) -> bool:
     """Whether values that occur so often are too many to be the names of groups."""
-    return len(counts) >= _MANY_VALUES or np.count_nonzero(counts == 1) >= _MANY_SINGLE
+    return len(counts) >= _MANY_VALUES or bool(np.count_nonzero(counts == 1) >= _MANY_SINGLE)
 
 
 def _number_groups(texts: list[str], counts: Array) -> bool:

@@ -7,11 +7,11 @@ import numpy as np
 
 from .._estimator.model import Model
 from .._estimator.options import check_count
-from .._estimator.tangent_pca import BasePGA
 from .._estimator.unwrapping import unwrapped
 from .._geometry.matrices import Array
 from .._spaces.flat import is_square
 from .._spaces.parts import CONNECTED
+from ..estimators import PGA
 from ._captions import write_all_names, write_below
 from ._common import checked_components, settle
 from ._embedding import plot_embedding
@@ -73,7 +73,7 @@ def plot_biplot(
     """
     found = unwrapped(estimator)
     model = found.model
-    if not isinstance(found.estimator, BasePGA):
+    if not isinstance(found.estimator, PGA):
         raise TypeError(f"{type(found.estimator).__name__} has no loadings. Use PGA.")
     check_count("n_largest", n_largest, 1)
     shape, pair = model.space.shape, checked_components(model, components)

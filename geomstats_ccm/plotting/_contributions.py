@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.ticker import PercentFormatter
 
 from .._estimator.options import check_count
-from .._estimator.tangent_pca import BasePGA
 from .._estimator.unwrapping import unwrapped
+from ..estimators import PGA
 from ._captions import write_below
 from ._common import PLAIN, SMALL, check_component, new_axes, settle
 from ._names import names_of_parts, plural
@@ -55,7 +55,7 @@ def plot_contributions(
     """
     found = unwrapped(estimator)
     pga = found.estimator
-    if not isinstance(pga, BasePGA):
+    if not isinstance(pga, PGA):
         raise TypeError(f"{type(pga).__name__} has no contributions. Use PGA.")
     check_component(found.model, component)
     check_count("n_largest", n_largest, 1)

@@ -9,13 +9,13 @@ from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
 from .._estimator.options import check_choice, check_number
-from .._estimator.tangent_pca import BasePGA
 from .._estimator.unwrapping import Unwrapped, unwrapped
 from .._geometry.curvature import FLAT, TINY, Curvature, haversine_distances, polar_form
 from .._geometry.matrices import Array, with_first_column
 from .._nested_spheres.method import NestedSpheres
 from .._pga.method import Map
 from .._spaces.contract import curvature_of
+from ..estimators import PGA
 from ._captions import HALO, write_some_names
 from ._common import (
     GREY,
@@ -173,7 +173,7 @@ def map_of(found: Unwrapped, points: Array, pair: list[int], kind: str = "auto")
     """The points on two axes, and the words for that map."""
     model, method = found.model, found.model.method
     if kind == "auto":
-        far = isinstance(found.estimator, BasePGA) and curvature_of(model.space).sign < 0
+        far = isinstance(found.estimator, PGA) and curvature_of(model.space).sign < 0
         kind = found.kind or ("radial" if far else "closest")
     kind = model.checked_kind(kind)
     if isinstance(method, NestedSpheres) and pair != [0, 1]:  # only the first two make a sphere

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas
 
-from .._data.validation import check_same_names
+from .._estimator.feature_names import check_same_names
 from .._estimator.sample import Sample, read_sample
 from .._estimator.unwrapping import Unwrapped, unwrapped
 from .._geometry.matrices import Array

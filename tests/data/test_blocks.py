@@ -1,5 +1,7 @@
 """Large arrays, memory maps and Dask arrays."""
 
+import threading
+
 import numpy as np
 import pytest
 from geomstats.geometry.hyperboloid import Hyperboloid
@@ -8,7 +10,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from threadpoolctl import threadpool_info
 
 from geomstats_ccm import ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA
-from geomstats_ccm._data.sources import ArraySource
 from geomstats_ccm._reporting import Progress
 from geomstats_ccm.datasets import make_wrapped_normal
 from tests.helpers import cloud, clusters, example, peak_bytes
@@ -153,11 +154,6 @@ def test_many_rows_give_the_fit_of_few_rows_with_weights(estimator):
     assert_allclose(pga.projection_errors_, expected.projection_errors_, rtol=1e-8)
 
 
-@pytest.fixture
-def two_threads(monkeypatch):
-    monkeypatch.setattr("geomstats_ccm._data.threads._MAX_THREADS", 2)
-
-
 def test_tall_data_cost_at_most_one_and_a_half_copies_and_a_file_less(tmp_path, two_threads):
     space, X = cloud(Hyperboloid, 40, 300_000, spread=1.0)
     pga = ConstantCurvaturePGA(space, 3)
@@ -181,23 +177,28 @@ def test_wide_data_make_no_matrix_of_columns_by_columns():
     assert peak_bytes(lambda: ConstantCurvaturePGA(space, 3).fit_transform(X)) < 8 * X.nbytes
 
 
-def test_an_interrupt_leaves_the_estimator_and_blas_as_they_were(monkeypatch):
-    space, X = cloud(Hypersphere, 3, 70_000)
-    pga, threads = ConstantCurvaturePGA(space, 1).fit(X[:50]), threadpool_info()
-    before, passes, add_up = pga.transform(X[:50]), [], ArraySource.sum
+class Interrupting:
+    """An array on disk, during whose later reads the user interrupts."""
 
-    def interrupted(source, kernel):
-        def failing(*block):
+    def __init__(self, X):
+        self.X, self.shape, self.dtype, self.n_rows_read = X, X.shape, X.dtype, 0
+
+    def __getitem__(self, rows):
+        self.n_rows_read += len(self.X[rows])
+        if self.n_rows_read > 2.5 * len(self.X):
             raise KeyboardInterrupt
+        return self.X[rows]
 
-        passes.append(1)
-        return add_up(source, failing if len(passes) == 8 else kernel)
 
-    monkeypatch.setattr(ArraySource, "sum", interrupted)
+def test_an_interrupt_leaves_the_estimator_and_the_threads_as_they_were():
+    space, X = cloud(Hypersphere, 9, 200_000)
+    pga = ConstantCurvaturePGA(space, 1).fit(X[:50])
+    before, threads = pga.transform(X[:50]), (threadpool_info(), threading.active_count())
     with pytest.raises(KeyboardInterrupt):
-        pga.fit(X)
+        pga.fit(Interrupting(X))
     assert_array_equal(pga.transform(X[:50]), before)
-    assert pga.n_samples_ == 50 and threadpool_info() == threads
+    assert pga.n_samples_ == 50 and threadpool_info() == threads[0]
+    assert threading.active_count() <= threads[1]
 
 
 def test_only_verbose_fits_print(capsys):

@@ -184,8 +184,7 @@ def test_half_precision(name, dtype):
 
 
 @pytest.mark.parametrize("container", ["hdf5", "zarr", "netcdf", "xarray on dask"])
-def test_arrays_on_disk_are_read_in_blocks(container, monkeypatch):
-    monkeypatch.setattr("geomstats_ccm._data.threads._MAX_THREADS", 2)
+def test_arrays_on_disk_are_read_in_blocks(container, two_threads):
     space, X = cloud(Hypersphere, 39, 200_000)
     stored = {
         "zarr": lambda X: zarr.array(X, chunks=(9000, 20)),

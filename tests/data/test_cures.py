@@ -159,8 +159,7 @@ def test_cures_for_other_arguments():
     pga.fit(ON_SPHERE, base_point=eval(UNIT, NAMES | {"X": np.asarray(2 * base)[None]}))
 
 
-def test_a_request_beyond_the_memory_is_refused_at_once(monkeypatch):
-    monkeypatch.setattr("geomstats_ccm._data.sources.memory_size", lambda: 10**9)
+def test_a_request_beyond_the_memory_is_refused_at_once(one_gigabyte):
     X = sparse.eye_array(30_000, format="csr")
     pga = ConstantCurvaturePGA("sphere")
     with pytest.raises(ValueError, match="GB of memory.*n_components"):

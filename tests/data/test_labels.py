@@ -131,8 +131,7 @@ def test_a_frame_with_two_levels_of_index():
         lambda X, groups: linear_model("sphere", X, "g", {"g": groups}),
     ],
 )
-def test_data_beyond_the_memory_are_refused_before_they_are_read(call, monkeypatch):
-    monkeypatch.setattr("geomstats_ccm._data.sources.memory_size", lambda: 10**9)
+def test_data_beyond_the_memory_are_refused_before_they_are_read(call, one_gigabyte):
     with pytest.raises(ValueError, match="GB of memory.*fewer rows") as caught:
         call(da.ones((10**6, 10**4)), np.arange(10**6) % 2 == 0)
     assert "n_components" not in str(caught.value)

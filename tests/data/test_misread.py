@@ -104,13 +104,14 @@ def test_a_scale_is_not_hidden_by_large_translations(space, n):
         (SpecialOrthogonal(3, "vector"), (3,)),
     ],
 )
-def test_angles_in_degrees_warn(space, shape, n):
+def test_angles_beyond_a_full_turn_are_refused_with_both_cures(space, shape, n):
     X = -1 + 0.01 * normal(n, *shape)
     pga = PGA(space, 1).fit(X + 2 * np.pi)
     for call in (pga.transform, pga.fit):
-        with pytest.warns(UserWarning) as caught:
+        with pytest.raises(ValueError, match=r"degrees, pass np.radians\(X\)") as caught:
             call(np.degrees(X))
-        assert any("np.radians(X)" in str(each.message) for each in caught)
+    wrapped = followed(str(caught.value), 20 * X)
+    assert PGA(space, 1).fit(wrapped).n_samples_ == n and np.abs(wrapped).max() <= np.pi
 
 
 @pytest.mark.filterwarnings("ignore:The Fréchet mean")

@@ -37,22 +37,21 @@ def assert_same_fit(pga, expected, X, atol=1e-7):
 @pytest.mark.parametrize("estimator", BOTH)
 @pytest.mark.parametrize("n, width", [(300, 40), (5000, 40), (40, 3000), (1600, 1550)])
 @pytest.mark.parametrize("kind", NORMS)
-def test_the_dense_result(kind, n, width, estimator, monkeypatch):
-    monkeypatch.setattr(
-        "geomstats_ccm._data.containers._SPARSE_SHARE", 0
-    )  # or the dense rows would be made sparse
+def test_the_dense_result(kind, n, width, estimator):
     space, X = documents(kind, n, width)
     weights = np.arange(n) % 3
-    fits = (estimator(space, 3).fit(each, sample_weight=weights) for each in (X, X.toarray()))
+    fits = (
+        estimator(space, 3).fit(each, sample_weight=weights)
+        for each in (X, da.from_array(X.toarray()))
+    )
     assert_same_fit(*fits, X[:200])
 
 
-def test_a_dense_array_of_mostly_zeros_is_fitted_as_sparse_rows_to_the_same_result(monkeypatch):
+def test_a_dense_array_of_mostly_zeros_is_fitted_as_sparse_rows_to_the_same_result():
     space, X = documents(Hypersphere, 8000, 300)
     rows, (as_sparse, as_dense) = X.toarray(), (ConstantCurvaturePGA(space, 2) for _ in range(2))
-    sparse_peak = peak_bytes(lambda: as_sparse.fit(rows))
-    monkeypatch.setattr("geomstats_ccm._data.containers._SPARSE_SHARE", 0)
-    assert peak_bytes(lambda: as_dense.fit(rows)) > rows.nbytes > sparse_peak
+    assert peak_bytes(lambda: as_sparse.fit(rows)) < rows.nbytes
+    as_dense.fit(da.from_array(rows))  # which is never made sparse
     assert_same_fit(as_sparse, as_dense, X[:50])
 
 

@@ -186,12 +186,12 @@ def test_new_parameters_do_not_change_an_earlier_fit():
 
 
 @pytest.mark.parametrize("n, rank", [(300, 4), (9000, 60)])
-def test_spread_clusters_of_low_rank_show_that_rank(n, rank, monkeypatch):
+def test_spread_clusters_of_low_rank_show_that_rank(n, rank):
     """Tied axes can be found in float32, whose rounding must not count as directions."""
-    monkeypatch.setattr("geomstats_ccm._pga.algorithm_1._CHEAP_WORK", 0)
     random = np.random.default_rng(0)
     X = random.normal(size=(6, rank + 1))[random.integers(6, size=n)] + 0.7
     X = (X + random.normal(size=X.shape)) @ np.linalg.qr(random.normal(size=(90, rank + 1)))[0].T
+    X = np.tile(X, (5000 // n + 1, 1))
     pga = ConstantCurvaturePGA(Hypersphere(89)).fit(X / np.linalg.norm(X, axis=1, keepdims=True))
     assert pga.n_components_ == rank and pga.projection_errors_[-1] < 1e-20
 

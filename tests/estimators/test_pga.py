@@ -28,6 +28,7 @@ from sklearn.pipeline import make_pipeline
 
 from geomstats_ccm import PGA, ConstantCurvaturePGA, LinearizedPGA, OptimizedPGA
 from geomstats_ccm.plotting import plot_errors
+from tests import helpers
 from tests.estimators.test_persistence import PlainUnpickler
 from tests.helpers import (
     EVERYDAY,
@@ -119,7 +120,7 @@ def test_each_method_is_that_of_its_own_class(data, method, twin):
     assert_allclose(pga.transform(X), other.transform(X), atol=1e-12)
     assert pga.score(X) == pytest.approx(-other.projection_errors_[-1])
     assert (pga.method_ == "linearized") == (twin is LinearizedPGA)
-    if twin is LinearizedPGA:
+    if twin is LinearizedPGA and space == "spd":
         shares = pga.explained_variance_ / pga.projection_error(X, 0)
         assert_allclose(pga.explained_variance_ratio_, shares)
 
@@ -248,7 +249,15 @@ def test_a_bad_row_is_refused_with_its_number_its_factor_and_the_cause(name, whe
 
 
 @pytest.mark.parametrize("n, shape", [(700, (60, 60)), (5000, (23, 23)), (300, (1000, 3, 3))])
-def test_memory_stays_within_four_times_the_input(n, shape, monkeypatch):
-    monkeypatch.setattr("geomstats_ccm._data.threads._MAX_THREADS", 2)
+def test_memory_stays_within_four_times_the_input(n, shape, two_threads):
     X = covariances(n * np.prod(shape[:-2], dtype=int), shape[-1]).reshape(n, *shape)
     assert peak_bytes(lambda: PGA("spd", 5).fit_transform(X)) < 4 * X.nbytes
+
+
+@pytest.mark.parametrize("name", ["sphere", "hyperboloid"])
+def test_linearized_means_one_thing_at_constant_curvature(name):
+    space, X = helpers.example(name)
+    pga, expected = PGA(space, 2, method="linearized").fit(X), LinearizedPGA(space, 2).fit(X)
+    assert_allclose(pga.explained_variance_ratio_, expected.explained_variance_ratio_)
+    errors = [pga.projection_error(X, k) for k in range(3)]
+    assert_allclose(pga.explained_variance_ratio_, -np.diff(errors) / errors[0])

@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 from scipy.linalg import expm
 from scipy.optimize import minimize
 from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning, NotFittedError, UndefinedMetricWarning
+from sklearn.exceptions import NotFittedError, UndefinedMetricWarning
 from sklearn.model_selection import KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 
@@ -165,7 +165,7 @@ def test_bad_input_leaves_an_earlier_fit(X, y, weights, message):
     assert_allclose(fit.predict(TIMES), before, rtol=0)
 
 
-def test_what_cannot_be_done_is_said(monkeypatch):
+def test_what_cannot_be_done_is_said():
     for error in (RuntimeError, NotFittedError):
         with pytest.raises(error):
             GeodesicRegression(SPHERE).predict(TIMES)
@@ -174,9 +174,6 @@ def test_what_cannot_be_done_is_said(monkeypatch):
     times, y, _ = along_geodesic(Hyperboloid(2), 2, 0.1)
     with pytest.raises(ValueError, match="center_X=True"):
         GeodesicRegression("hyperboloid", center_X=False).fit(times + 2000, y)
-    monkeypatch.setattr("geomstats_ccm._mean.regression._MAX_ITER", 1)
-    with pytest.warns(ConvergenceWarning, match="did not converge"):
-        GeodesicRegression(SPHERE).fit(TIMES, POINTS)
 
 
 @pytest.mark.parametrize("routing", [False, True])

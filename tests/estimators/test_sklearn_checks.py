@@ -4,8 +4,9 @@ import pytest
 from sklearn.utils.estimator_checks import estimator_checks_generator
 
 from geomstats_ccm import PGA
+from geomstats_ccm._spaces.contract import n_columns
 from geomstats_ccm._spaces.flat import Flat
-from geomstats_ccm._spaces.registry import NAMES, n_columns
+from geomstats_ccm._spaces.registry import NAMES
 from tests.helpers import ESTIMATORS
 
 EXCEPTIONS = {

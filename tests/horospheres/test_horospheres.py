@@ -10,8 +10,9 @@ from scipy.optimize import approx_fprime
 
 from benchmarks.data import tree
 from geomstats_ccm import HorosphericalPCA
-from geomstats_ccm._data.cloud import SmallCloud
+from geomstats_ccm._data.cloud import Cloud
 from geomstats_ccm._data.rows import Block
+from geomstats_ccm._geometry.curvature import Curvature
 from geomstats_ccm._horospheres.search import Spread
 from tests.helpers import cloud, clusters, example, isometry, pairwise
 
@@ -59,7 +60,14 @@ def test_ideal_points_are_in_each_models_own_coordinates():
 @pytest.mark.parametrize("n_pairs", [100, 1000])
 def test_the_gradient(k, n_pairs):
     random, (_, X) = np.random.default_rng(0), clusters(23, radius=3)
-    block = Block(X[:, 0], X[:, 1:], X[:, 0] ** 2 - 1, np.zeros(23), random.dirichlet(np.ones(23)))
+    block = Block(
+        Curvature(-1),
+        X[:, 0],
+        X[:, 1:],
+        X[:, 0] ** 2 - 1,
+        np.zeros(23),
+        random.dirichlet(np.ones(23)),
+    )
     spread, frame = (
         Spread(block, n_pairs, random),
         np.linalg.qr(random.normal(size=(5, 5)))[0][:k],
@@ -118,7 +126,7 @@ def test_what_it_refuses():
 def test_few_rows_count_all_their_pairs(n):
     space, X = clusters(n, dim=3, radius=3)
     horo = HorosphericalPCA(space).fit(X)
-    block = SmallCloud(horo._fitted().space, X, np.ones(n)).at(horo.mean_).block
+    block = Cloud(horo._fitted().space, X, np.ones(n)).at(horo.mean_)
     cost = Spread(block, 1e6, np.random.default_rng(0)).of(horo._model["axes"]).cost
     assert -cost == pytest.approx((pairwise(PoincareBall(2), horo.embed(X)) ** 2).mean())
 

@@ -172,9 +172,8 @@ def test_a_small_group_against_a_large_one(n_small, warns):
     assert ["subjects bear on 'g'" in str(each.message) for each in caught] == [True] * warns
 
 
-def test_pairs_warn_before_the_work(monkeypatch):
+def test_pairs_warn_of_too_few_flips():
     model = flat("C(g)", {"g": np.arange(N) % 12}, n_resamples=999)
-    monkeypatch.setattr("geomstats_ccm.inference._flips.Flips.p_value", None)
     with pytest.raises(UserWarning, match="With 66 pairs"):
         model.pairwise("C(g)")
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from geomstats_ccm._data.rows import Block, SmallRows
+from geomstats_ccm._data.rows import Block
 from geomstats_ccm._geometry.curvature import HYPERBOLIC, SPHERICAL
 from geomstats_ccm._pga.objectives import Objective, costs_of, evaluate
 from tests.helpers import OPTIONS, small_rows
@@ -44,7 +44,7 @@ def test_a_nested_pass_equals_descending_axis_by_axis(curvature, options):
 def test_the_passes_give_the_plain_formula(curvature, spread, rough, rtol):
     """The rows are enough for the products to go in pieces, and some axes pass through a row."""
     rows, frame = rows_and_frame(curvature, spread, n=3001, dim=80)
-    u, objective = rows.block.u, Objective(curvature, rough=rough)
+    u, objective = rows.u, Objective(curvature, rough=rough)
     axes = np.vstack([frame[:4], u[:3] / np.linalg.norm(u[:3], axis=1, keepdims=True)])
     sines = np.array([np.linalg.norm(u - np.outer(u @ v, v), axis=1) for v in axes]) + 1e-100
     r = (np.arcsin if curvature.sign > 0 else np.arcsinh)(sines)
@@ -61,8 +61,10 @@ def test_the_passes_give_the_plain_formula(curvature, spread, rough, rtol):
 def test_rows_next_to_the_axes_keep_their_digits(curvature):
     """There |u|² less the squared parts is all rounding."""
     rows, frame = rows_and_frame(curvature)
-    u = rows.block.u * [1, 1, 1e-9, 1e-9, 1e-9]
-    squares, weights = (u * u).sum(axis=1), rows.block.weights
-    block = Block(np.sqrt(1 - curvature.sign * squares), u, squares, 0 * squares, weights)
-    at = evaluate(SmallRows(curvature, block), Objective(curvature), np.eye(2, 5), frame[:0])
+    u = rows.u * [1, 1, 1e-9, 1e-9, 1e-9]
+    squares, weights = (u * u).sum(axis=1), rows.weights
+    block = Block(
+        curvature, np.sqrt(1 - curvature.sign * squares), u, squares, 0 * squares, weights
+    )
+    at = evaluate(block, Objective(curvature), np.eye(2, 5), frame[:0])
     assert at.cost[1] == pytest.approx((u[:, 2:] ** 2).sum(axis=1).mean(), rel=1e-12, abs=0)

@@ -30,9 +30,8 @@ def test_axes_of_nearly_flat_data_have_float64_s_precision(estimator, deviations
     assert_allclose(up_to_sign(pga.components_[:, 1:].T, expected), expected, atol=2e-9)
 
 
-def test_float32_s_rounding_is_not_taken_for_rank(monkeypatch):
+def test_float32_s_rounding_is_not_taken_for_rank():
     """Tied axes stop early, and so would keep what rounding gave them outside the span."""
-    monkeypatch.setattr("geomstats_ccm._pga.algorithm_1._CHEAP_WORK", 0)
     X = exp_at_pole(1, turned_logs([0.3, 0.3, 0.3]))
     with pytest.warns(UserWarning, match="span 3 directions"):
-        ConstantCurvaturePGA(Hypersphere(DIM), 5).fit(X)
+        ConstantCurvaturePGA(Hypersphere(DIM), 5).fit(np.tile(X, (5 * 10**6 // X.size + 1, 1)))

@@ -288,6 +288,7 @@ def test_each_layer_imports_only_from_those_above_it():
         "_geometry",
         "_spaces",
         "_data",
+        "_diagnosis",
         "_mean",
         "_pga",
         "_horospheres",
@@ -300,4 +301,4 @@ def test_each_layer_imports_only_from_those_above_it():
             nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
             imports = [n for n in nodes if isinstance(n, ast.ImportFrom) and n.level == 2]
             used = {node.module.partition(".")[0] for node in imports}
-            assert used <= {*layers[:depth], "_reporting", "projective"}, path
+            assert used <= {*layers[:depth], "_reporting", "_request", "projective"}, path

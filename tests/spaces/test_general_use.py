@@ -79,8 +79,7 @@ def test_blocks_files_and_dask_give_the_fit_of_weighted_rows(name, tmp_path):
 
 
 @pytest.mark.parametrize("name, repeats", [("weighted copies", 12_000), ("SPD", 12_000)])
-def test_memory_stays_within_one_and_a_half_times_the_input(name, repeats, monkeypatch):
-    monkeypatch.setattr("geomstats_ccm._data.sources.thread_count", lambda: 2)
+def test_memory_stays_within_one_and_a_half_times_the_input(name, repeats, two_threads):
     space, X = example(name)
     X = np.repeat(X, repeats, axis=0)
     assert peak_bytes(lambda: LinearizedPGA(space, 2).fit(X)) < 1.5 * X.nbytes

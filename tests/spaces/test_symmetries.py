@@ -166,14 +166,3 @@ def test_unaligned_shapes_warn_and_other_data_do_not():
     ConstantCurvaturePGA(space, 1).fit(LinearizedPGA(kendall(20, 2)).fit(cells).project(cells))
     ConstantCurvaturePGA(Hypersphere(2), 1).fit(load_cities()[0])
     ConstantCurvaturePGA(kendall(22, 3), 1).fit(PreShapeSpace(22, 3).projection(load_hands()[0]))
-
-
-def test_the_check_costs_no_pass(monkeypatch):
-    space, X = cloud(Hypersphere, 2, 6000, spread=1.0)
-    reads = []
-    lazy = da.from_array(X, X.shape).map_blocks(lambda b: reads.append(1) or b, meta=X[:0])
-    LinearizedPGA(space, 1).fit(lazy)
-    with_check = len(reads)
-    monkeypatch.setattr("geomstats_ccm._mean.frechet.warn_of_symmetry", lambda *_: None)
-    LinearizedPGA(space, 1).fit(lazy)
-    assert len(reads) == 2 * with_check

@@ -8,12 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from .._data.containers import (
+    OnDisk,
+    as_float,
+    is_a,
+    is_dask,
+    loaded,
+    looks_sparse,
+    numeric,
+    tolerance_for,
+)
 from .._geometry.matrices import Array, dense, is_sparse
-from .._reporting import Cure
 from .._spaces.contract import Space
 from .._spaces.descriptions import describe_named, make_space
-from .containers import OnDisk, is_a, is_dask, looks_sparse, numeric, tolerance_for
-from .sources import as_float, source_of
+from .advisor import Cure, advisor_of
 
 _MOST_ENTRIES = 2**22  # of an object that is tried whole
 _N_SLICES = 16  # that stand for a larger one
@@ -104,7 +112,7 @@ class Trial:
                 describe_named(self.space_name, points.shape, np.iscomplexobj(points))
             )
         elif space is not None and points.shape[1:] != space.shape and self.may_resize:
-            space = space.check.resized(points.shape[1:])
+            space = advisor_of(space.check).resized(points.shape[1:])
         if space is None or points.shape[1:] != space.shape or space.rank < 1:
             raise ValueError("The result has the wrong shape.")
         if space.check.invalid_rows(points, tolerance_for(self.data, self.tol))[0].mean() > 0.5:
@@ -116,4 +124,4 @@ def dense_floats(data: Any) -> Array:
     """Data in any container as a dense array in double precision."""
     if not (is_sparse(data) or isinstance(data, OnDisk)):
         data = numeric(data, "X", sparse_allowed=True, complex_allowed=True)
-    return as_float(dense(source_of(data).load()[0]))
+    return as_float(dense(loaded(data)))

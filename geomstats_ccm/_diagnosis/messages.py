@@ -13,12 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._geometry.matrices import Array, not_finite
-from .._reporting import Cure, listed
-from .._spaces.contract import ROUGHLY, Fault, Space
+from .._data.containers import column_labels, looks_sparse
+from .._geometry.matrices import Array, dense, is_sparse, not_finite, squared_norms
+from .._reporting import listed
+from .._spaces.contract import Space
 from .._spaces.flat import is_square
-from .containers import column_labels, looks_sparse
-from .trial import Trial, dense_floats
+from .advisor import ROUGHLY, Cure, Fault, advisor_of
+from .shapes import other_layouts
+from .trial import Trial, code_note, conversion_of, dense_floats
 
 N_EXAMINED = 32  # faulty rows of a block, from which a cause is sought
 _OVERFLOWING = 1e150
@@ -36,16 +38,40 @@ class Faults(NamedTuple):
     sound: Array  # a row that is not, if there is one
 
     @classmethod
+    def of(cls, points: Array, bad: Array, start: int) -> "Faults":
+        """The faults of a block that begins at row ``start``."""
+        shown = np.flatnonzero(bad)[:N_EXAMINED]
+        some = dense(points[shown]), dense(points[np.flatnonzero(~bad)[:1]])
+        flat = points if is_sparse(points) else np.abs(points.reshape(len(points), -1))
+        n_empty = np.count_nonzero(bad & (squared_norms(flat) == 0))
+        return cls(int(bad.sum()), int(n_empty), start + shown, *some)
+
+    @classmethod
     def joined(cls, blocks: list["Faults"]) -> "Faults":
         n_rows, n_empty, *arrays = zip(*blocks, strict=True)
         indices, points, sound = map(np.concatenate, arrays)
         return cls(sum(n_rows), sum(n_empty), indices[:N_EXAMINED], points[:N_EXAMINED], sound[:1])
 
 
+def note_on_code(data: Any, name: str, is_single: bool) -> str:
+    """What a user must know before running the code of some advice, which is written for X."""
+    if data is None:  # a base point, or a block on one of Dask's workers
+        if name in ("X", "point", "reference"):
+            return ""
+        return f"Here X is {name} as one row: np.asarray({name})[None]."
+    note = code_note("np.asarray(X)[None]" if is_single else conversion_of(data))
+    return note if name == "X" else f"Here X is {name}. {note}".rstrip()
+
+
+def layout_advice(trial: Trial, shape: tuple[int, ...]) -> str:
+    """Advice for data of a shape for which a name has no space."""
+    return trial.working(other_layouts(shape)) if trial.space_name == "kendall" else ""
+
+
 def fault_message(
-    trial: Trial, space: Space, name: str, faults: Faults, n_rows: int, code_note: str
+    trial: Trial, space: Space, name: str, faults: Faults, n_rows: int, note: str
 ) -> str:
-    """Which rows are faulty, the cause and the cure. ``code_note`` is as in ``Fault``."""
+    """Which rows are faulty, the cause and the cure. ``note`` is from ``note_on_code``."""
     are_most, broken = 2 * faults.n_rows > n_rows, not_finite(faults.points)
     columns = column_labels(trial.data)
     if broken.any() and are_most and n_rows > 1 and 2 * broken.sum() > len(broken):
@@ -55,15 +81,15 @@ def fault_message(
         rows = listed(faults.indices[broken], broken.sum())
         return f"{name} contains NaN or infinity, first in {rows}. Drop or fill such rows."
     advice = ""
-    if are_most and n_rows > 1:
+    if are_most and n_rows > 1 and not advisor_of(space.check).is_certain(faults.points):
         # These move or rescale numbers, and so change less than the cures of the explanation.
         readings = [
-            *space.check.readings(faults.points, columns),
+            *advisor_of(space.check).readings(faults.points, columns),
             *_reorderings(faults.points.ndim),
         ]
         advice = trial.working(readings, only_first=True)
     if not advice:
-        fault = Fault(faults.points, trial.tol, not are_most, looks_sparse(trial.data), code_note)
+        fault = Fault(faults.points, trial.tol, not are_most, looks_sparse(trial.data), note)
         advice = _explanation(space, faults, fault)
     rows = listed(faults.indices, faults.n_rows)
     return f"{name} is off the manifold {space.name} in {rows}. {advice}"
@@ -85,7 +111,9 @@ def _explanation(space: Space, faults: Faults, fault: Fault) -> str:
         sentences.append(fault.with_code(dropping))
     if not empty.all():
         others = fault._replace(points=np.concatenate([points[~empty], faults.sound]))
-        sentences.append(f"For row {faults.indices[~empty][0]}, {space.check.explain(others)}")
+        sentences.append(
+            f"For row {faults.indices[~empty][0]}, {advisor_of(space.check).explain(others)}"
+        )
     return " ".join(sentences)
 
 
@@ -101,7 +129,7 @@ def _gaps_advice(points: Array, space: Space, columns: list[str] | None) -> str:
     parts = np.flatnonzero(where.reshape(len(where), -1).any(axis=1))
     if len(parts) > max(_MOST_NAMED * len(where), 1) or len(where) == 1:
         return "The gaps lie in many places, so fill them in, or mend the step that made them."
-    noun = "column" if where.ndim == 1 else space.check.part
+    noun = "column" if where.ndim == 1 else advisor_of(space.check).part
     names = [repr(columns[each]) for each in parts] if columns and where.ndim == 1 else parts
     return (
         f"They lie in {listed(names, len(parts), noun)}. Fill them in, or leave that out. For the "
@@ -200,13 +228,13 @@ def shape_advice(trial: Trial, space: Space, rows: Any) -> str:
     layouts = [*_reorderings(rows.ndim), *_reshapings(rows.shape, space.shape)]
     readings = [replace(trial, may_resize=False).working(layouts, only_first=True)]
     some = dense_floats(rows[:N_EXAMINED])
-    other = space.check.resized(rows.shape[1:])
+    other = advisor_of(space.check).resized(rows.shape[1:])
     other = other if other is not None and other.rank > 0 else None
     with np.errstate(all="ignore"):
         if other is not None and not other.check.invalid_rows(some, ROUGHLY)[0].any():
             readings.append(f"These rows are points of {other.name}.")
         if not (readings[0] and trial.space_name):
-            readings.append(trial.working(space.check.conversions(some)))
+            readings.append(trial.working(advisor_of(space.check).conversions(some)))
     if not any(readings):
         readings = ["Pass one point per row."]
         if len(rows.shape) > len(space.shape) and space.shape in permutations(
