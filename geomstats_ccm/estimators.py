@@ -11,7 +11,7 @@ from geomstats.learning.frechet_mean import FrechetMean
 from geomstats.learning.pca import TangentPCA
 
 from ._data.cloud import Cloud
-from ._data.containers import as_float, in_memory, loaded, looks_sparse, to_backend
+from ._data.containers import as_float, in_memory, is_traced, loaded, looks_sparse, to_backend
 from ._data.rows import Rows
 from ._estimator.base import Reducer, as_output
 from ._estimator.docstrings import with_shared_entries
@@ -162,7 +162,8 @@ class PGA(Reducer, TangentPCA):
         array of shape (n_samples, n_components_)
             The scores of the training points.
         """
-        if type(self).fit is not PGA.fit:  # a subclass's own fit must run
+        # A subclass's own fit must run, and only transform gives gradients.
+        if type(self).fit is not PGA.fit or is_traced(X):
             return self.fit(X, y, base_point, sample_weight).transform(X)
         scores = self._run_fit(X, base_point, sample_weight, with_scores=True)
         if scores is None:

@@ -5,9 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from ._data.containers import tolerance_for
+from ._data.containers import is_traced, tolerance_for
+from ._data.tracing import values_of
 from ._estimator.feature_names import check_same_names
-from ._estimator.input import POINT_TOL, checked_base, map_points, one_vector, points_of
+from ._estimator.gradients import Frame, with_gradient
+from ._estimator.input import (
+    POINT_TOL,
+    checked_base,
+    description_for,
+    map_points,
+    one_vector,
+    points_of,
+)
 from ._estimator.options import check_choice
 from ._geometry.closed_forms import Points, deflate
 from ._geometry.matrices import Array
@@ -20,6 +29,8 @@ __all__ = ["descend", "project_on_geodesic"]
 
 def project_on_geodesic(space: Any, point: Any, base_point: Any, tangent_vec: Any) -> Any:
     """Give the closest point of a geodesic (the paper's Theorems 1 and 2).
+
+    Under geomstats' autograd and pytorch backends it can be differentiated in all three arrays.
 
     Parameters
     ----------
@@ -48,7 +59,7 @@ def project_on_geodesic(space: Any, point: Any, base_point: Any, tangent_vec: An
         c, along = ClosedForm(own).closest(points, axis[None])
         return c, along * axis
 
-    return _apply(step, space, point, base_point, tangent_vec)
+    return _apply(step, Frame.project, space, point, base_point, tangent_vec, "transport")
 
 
 def descend(
@@ -56,7 +67,8 @@ def descend(
 ) -> Any:
     """Take one descent step, to the submanifold normal to a geodesic (the paper's Algorithm 2).
 
-    The log of the point at its projection on the geodesic is transported to the base point.
+    The log of the point at its projection on the geodesic is transported to the base point. Under
+    geomstats' autograd and pytorch backends this can be differentiated in all three arrays.
 
     Parameters
     ----------
@@ -88,15 +100,26 @@ def descend(
     def step(own: ConstantCurvature, points: Points, axis: Array) -> Any:
         return deflate(own.curvature, points.c, points.u, axis, descent)
 
-    return _apply(step, space, point, base_point, tangent_vec)
+    return _apply(step, Frame.descend, space, point, base_point, tangent_vec, descent)
 
 
-def _apply(step: Callable[..., Any], space: Any, point: Any, base_point: Any, vector: Any) -> Any:
-    own = constant_curvature_space(space, "this function", base_point)
+def _apply(
+    step: Callable[..., Any],
+    traced_step: Callable[..., Any],
+    space: Any,
+    point: Any,
+    base_point: Any,
+    tangent_vec: Any,
+    descent: str,
+) -> Any:
+    """One step on a user's arguments, with the gradient of ``traced_step`` if any is traced."""
+    own = constant_curvature_space(
+        space, "this function", values_of(base_point) if is_traced(base_point) else base_point
+    )
     base = checked_base(own, base_point, POINT_TOL)
-    check_same_names(point=point, base_point=base_point, tangent_vec=vector)
-    tol = max(tolerance_for(each, POINT_TOL) for each in (base_point, vector))
-    vector = one_vector(vector, "tangent_vec")
+    check_same_names(point=point, base_point=base_point, tangent_vec=tangent_vec)
+    tol = max(tolerance_for(each, POINT_TOL) for each in (base_point, tangent_vec))
+    vector = one_vector(tangent_vec, "tangent_vec")
     if vector.shape != own.shape or not np.isfinite(vector).all() or not vector.any():
         raise ValueError(
             f"tangent_vec must be one finite, non-zero vector of shape {own.shape}; its shape "
@@ -118,4 +141,10 @@ def _apply(step: Callable[..., Any], space: Any, point: Any, base_point: Any, ve
         c, u = step(own, centred(own, points, base), axis)
         return own.from_pole(c, u, base)
 
-    return map_points(points_of(point, own, name="point"), mapping, own.shape)
+    def traced() -> Any:
+        description = description_for(space, own.base_point(base)[None])
+        frame = Frame(description, own, base_point, tangent_vec, descent)
+        return traced_step(frame, frame.rows(point))
+
+    values = map_points(points_of(point, own, name="point"), mapping, own.shape)
+    return with_gradient(values, traced) if is_traced([point, base_point, tangent_vec]) else values

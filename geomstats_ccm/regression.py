@@ -12,6 +12,7 @@ from sklearn.exceptions import NotFittedError, UndefinedMetricWarning
 
 from ._data.containers import column_names, in_memory, shape_and_complexity, to_backend
 from ._data.sample_names import in_order_of
+from ._data.tracing import refuse_traced
 from ._estimator.feature_names import check_names, record_names
 from ._estimator.input import checked_weights
 from ._estimator.persistence import PlainPickle
@@ -209,6 +210,7 @@ class GeodesicRegression(PlainPickle, RegressorMixin, geodesic_regression.Geodes
         array of shape (n_samples, *space.shape)
             The fitted points; of shape (n_samples,), if ``y`` was.
         """
+        refuse_traced(X, "GeodesicRegression")
         points = self._fitted_points(X)
         return to_backend(points[:, 0] if self._fit.get("has_numbers") else points)
 
@@ -234,6 +236,7 @@ class GeodesicRegression(PlainPickle, RegressorMixin, geodesic_regression.Geodes
             Fréchet mean of ``y``; or 0, if all of ``y`` is one point. For a single row it is NaN,
             with a warning.
         """
+        refuse_traced([X, y], "GeodesicRegression")
         fitted = self._fitted_points(X)
         y = in_order_of(X, y, "y")
         points = _as_column(y) if fitted.shape[1:] == (1,) and _are_numbers(y) else y

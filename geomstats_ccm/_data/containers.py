@@ -37,6 +37,17 @@ def is_dask(data: Any) -> bool:
     return is_a(data, "dask.array.Array")
 
 
+def is_traced(data: Any) -> bool:
+    """Whether geomstats' autograd or PyTorch backend is tracing the gradient of some data."""
+    if gs.__name__.endswith("numpy"):
+        return False
+    if isinstance(data, list | tuple):
+        return any(map(is_traced, data))
+    if gs.__name__.endswith("pytorch") and is_a(data, "torch.Tensor"):
+        return data.requires_grad and sys.modules["torch"].is_grad_enabled()
+    return is_a(data, "autograd.tracer.Box")
+
+
 def table_of(data: Any) -> Any:
     """A table in memory, of any library, behind narwhals' one interface; else None."""
     if isinstance(data, np.ndarray) or is_a(data, *_LAZY_TABLES):
@@ -236,6 +247,10 @@ def _unwrapped(data: Any, name: str) -> Any:
     """The array, of any kind, that a container holds."""
     if is_a(data, *_LAZY_TABLES):
         return data.to_dask_array(lengths=True)
+    if is_a(data, "autograd.tracer.Box"):
+        return _unwrapped(sys.modules["autograd.tracer"].getval(data), name)
+    if isinstance(data, _NESTING) and len(data) and is_traced(data):
+        return [_unwrapped(each, name) for each in data]
     if is_a(data, "torch.Tensor"):
         data = data.detach().cpu()
         return (data.float() if "bfloat" in str(data.dtype) else data).numpy()

@@ -17,11 +17,13 @@ from .._data.containers import (
     column_labels,
     column_names,
     is_dask,
+    is_traced,
     numeric,
     to_backend,
 )
 from .._data.rows import Rows
 from .._data.stream import source_of
+from .._data.tracing import Untraceable, as_traced, refuse_traced
 from .._geometry.matrices import Array
 from .._pga.fitting import (
     Base,
@@ -42,6 +44,7 @@ from .._spaces.descriptions import describe, describe_named, make_space
 from .._spaces.flat import Flat
 from .docstrings import with_shared_entries
 from .feature_names import check_names, check_same_names, in_own_columns, output_columns
+from .gradients import with_gradient
 from .input import (
     Input,
     Weights,
@@ -51,7 +54,7 @@ from .input import (
     map_points,
     points_of,
 )
-from .model import Model
+from .model import Model, TracedModel
 from .options import (
     check_choice,
     check_count,
@@ -137,7 +140,8 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     def fit(self, X: Any, y: Any = None, base_point: Any = None, sample_weight: Any = None) -> Self:
         """Find the principal axes.
 
-        If this fails or is interrupted, an earlier fit stays.
+        If this fails or is interrupted, an earlier fit stays. A fit is not differentiated: of
+        traced input it takes the values.
 
         Parameters
         ----------
@@ -259,10 +263,13 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             The scores; for one point, of shape (n_components_,). For a Dask array they are lazy,
             unless ``set_output`` asks for a table.
         """
-        model = self._fitted()
-        return as_output(
-            self, map_points(self._points(model, X), model.transform, (self.n_components_,))
-        )
+        model, k = self._fitted(), self.n_components_
+        scores = map_points(self._points(model, X), model.transform, (k,))
+        if not is_traced(X):
+            return as_output(self, scores)
+        if _get_output_config("transform", self)["dense"] != "default":
+            raise Untraceable("set_output asks for a table")
+        return with_gradient(scores, lambda: TracedModel(model, k).transform(X))
 
     def inverse_transform(self, X: Any) -> Any:
         """Give the points that have these scores.
@@ -292,7 +299,10 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             return model.inverse_transform(in_own_columns(block, columns, width))
 
         points = source_of(rows).map(mapping, model.space.shape, model.space.dtype)
-        return to_backend(points[0] if scores.ndim == 1 else points)
+        points = to_backend(points[0] if scores.ndim == 1 else points)
+        if not is_traced(X):
+            return points
+        return with_gradient(points, lambda: TracedModel(model, width).inverse_transform(X))
 
     def project(self, X: Any, n_components: int | None = None) -> Any:
         """Project points onto the subspace of the first axes.
@@ -312,12 +322,11 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         """
         model = self._fitted()
         k = model.n_axes(n_components, least=0)
-        return map_points(
-            self._points(model, X),
-            partial(model.project, k=k),
-            model.space.shape,
-            model.space.dtype,
-        )
+        data, space = self._points(model, X), model.space
+        feet = map_points(data, partial(model.project, k=k), space.shape, space.dtype)
+        if not is_traced(X):
+            return feet
+        return with_gradient(feet, lambda: TracedModel(model, k).project(X))
 
     def embed(self, X: Any, n_components: int | None = None, *, kind: str = "closest") -> Any:
         """Give a map of the points on k axes, in a k-dimensional space of unit curvature.
@@ -342,6 +351,7 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         array of shape (n_samples, k) or (n_samples, k + 1)
             The points of the map. Those of a sphere have the further column.
         """
+        refuse_traced(X, "embed")
         model = self._fitted()
         k = model.n_axes(n_components, least=1)
         mapping = partial(model.embed, k=k, kind=model.checked_kind(kind))
@@ -391,16 +401,23 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         array of shape (n_samples,)
             For one point it is a number, and for a Dask array it is lazy.
         """
-        model, k = self._fitted(), self.n_components_
-        return map_points(
-            self._points(model, X), lambda rows: -model.squared_distances(rows, k), ()
-        )
+        return -self._squared_distances(self._fitted(), X, self.n_components_)
+
+    def _squared_distances(self, model: Model, X: Any, k: int) -> Any:
+        squares = map_points(self._points(model, X), partial(model.squared_distances, k=k), ())
+        if not is_traced(X):
+            return squares
+        return with_gradient(squares, lambda: TracedModel(model, k).squared_distances(X))
 
     def _error(self, X: Any, n_components: int | None, sample_weight: Any) -> float:
         model = self._fitted()
         k = model.n_axes(n_components, least=0)
         data = self._points(model, X)
         weights = checked_weights(sample_weight, X, len(data.rows))
+        if is_traced([X, sample_weight]):
+            given = sample_weight if is_traced(sample_weight) else weights.values
+            shares = as_traced(np.ones(len(data.rows)) if given is None else given)
+            return (self._squared_distances(model, X, k) * shares).sum() / shares.sum()
 
         def kernel(block: Array, weights: Array | None, start: int) -> tuple[float]:
             squares = model.squared_distances(data.checked(block, start), k)

@@ -13,6 +13,7 @@ from .._data.containers import (
     entries_listed,
     is_a,
     is_dask,
+    is_traced,
     loaded,
     looks_sparse,
     numeric,
@@ -218,7 +219,11 @@ def checked_weights(weights: Any, X: Any, n_rows: int, name: str = "sample_weigh
 def _weights_array(weights: Any, X: Any, n_rows: int, name: str) -> Any:
     """One number for each row. Arrays of numbers stay as they are, on Dask or on disk."""
     is_lazy = is_a(weights, "dask.array.Array", "dask.dataframe.Series")
-    if is_lazy or (isinstance(weights, np.ndarray) and weights.dtype.kind in "fiub"):
+    if (
+        is_lazy
+        or is_traced(weights)
+        or (isinstance(weights, np.ndarray) and weights.dtype.kind in "fiub")
+    ):
         weights = numeric(weights, name)
         if weights.shape == (n_rows,):
             return weights

@@ -8,6 +8,7 @@ import pandas
 from scipy.linalg import solve_triangular
 
 from .._data.containers import as_float
+from .._data.tracing import Untraceable, as_traced
 from .._geometry.closed_forms import MAP_KINDS
 from .._geometry.matrices import Array, normalized, not_finite, with_first_column
 from .._pga.method import Method, Subspace
@@ -16,6 +17,7 @@ from .._spaces.contract import ConstantCurvature, Space, curvature_of
 from .._spaces.descriptions import Description
 from .._spaces.hyperbolic import BallModel, HyperboloidModel
 from .._spaces.parts import shares_by_variable
+from .gradients import Frame
 from .options import check_choice, is_integer
 
 _OVERFLOW = (
@@ -137,6 +139,43 @@ class Model:
 
     def squared_distances(self, points: Array, k: int) -> Array:
         return self.space.scale**2 * self.method.squared_distances(points, self.subspace.first(k))
+
+
+class TracedModel:
+    """The maps of a model's first ``k`` axes on traced input, which give only the gradients."""
+
+    def __init__(self, model: Model, k: int) -> None:
+        method, space, (base, axes) = model.method, model.space, model.subspace
+        if method.no_gradient:
+            raise Untraceable(f"on {space.name}, {method.no_gradient}")
+        if k == 0:
+            raise Untraceable("it takes at least one axis")
+        point, components = space.base_point(base), space.to_tangent_vector(axes[:k], base)
+        descent = model.options.get("descent", "transport")
+        self.frame = Frame(model.description, space, point, components, descent)
+        self.is_linear, self.whitening = method.is_linear, model.whitening
+
+    def transform(self, X: Any) -> Any:
+        frame, points = self.frame, self.frame.rows(X)
+        scores = frame.coordinates(points)[0] if self.is_linear else frame.arc_lengths(points)
+        if self.whitening is None:
+            return scores
+        mean, factor = self.whitening
+        return (scores - as_traced(mean)) @ as_traced(np.linalg.inv(factor).T)
+
+    def inverse_transform(self, X: Any) -> Any:
+        scores = as_traced(X)
+        scores, k = scores.reshape(-1, scores.shape[-1]), scores.shape[-1]
+        if self.whitening is not None:
+            mean, factor = self.whitening
+            scores = scores @ as_traced(factor[:k, :k].T) + as_traced(mean[:k])
+        return (self.frame.from_coordinates if self.is_linear else self.frame.reconstruct)(scores)
+
+    def project(self, X: Any) -> Any:
+        return self.frame.project(self.frame.rows(X))
+
+    def squared_distances(self, X: Any) -> Any:
+        return self.frame.squared_distances(self.frame.rows(X))
 
 
 def checked_results(space: Space, points: Array, message: str) -> Array:

@@ -24,6 +24,8 @@ def principal_axes(task: Task, objective: Objective) -> Iterator[Axes]:
 class ClosedForm(CurvatureMethod, AxisMethod):
     """CCM-EPGA: exact PGA at constant curvature."""
 
+    no_gradient = ""
+
     def __init__(
         self, space: ConstantCurvature, objective: str = "error", descent: str = "transport"
     ) -> None:

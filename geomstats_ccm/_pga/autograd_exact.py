@@ -242,6 +242,7 @@ def _optimized_axes(task: Task, objective: str) -> Iterator[Axes]:
 class AutogradExact(CurvatureMethod, AxisMethod):
     """Sommer's exact PGA at constant curvature, which is the paper's baseline."""
 
+    no_gradient = "its projections are found by a search, unlike those of ConstantCurvaturePGA"
     in_blocks = False
 
     def __init__(self, space: ConstantCurvature, objective: str) -> None:

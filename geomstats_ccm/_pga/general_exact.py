@@ -105,6 +105,7 @@ class GeneralExact(GeneralLinearized):
     """Sommer's exact PGA. Projections start from the logs, and axes from the linearized ones."""
 
     in_blocks, errors_can_rise = False, False
+    no_gradient = "its projections are found by a search, unlike those of method='linearized'"
     space: DistanceGradient
 
     def axes(self, task: Task) -> Iterator[Axes]:

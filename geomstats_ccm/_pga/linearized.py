@@ -42,7 +42,7 @@ def linear_axes(task: Task) -> Iterator[Axes]:
 class Linearized(CurvatureMethod, AxisMethod):
     """Linearized PGA at constant curvature, where projections are the true closest points."""
 
-    is_linear = True
+    is_linear, no_gradient = True, ""
 
     def axes(self, task: Task) -> Iterator[Axes]:
         return linear_axes(task)
@@ -65,7 +65,7 @@ class GeneralLinearized(AxisMethod):
     """Linearized PGA where the curvature is not constant. A projection is the exp of the scores."""
 
     is_linear, is_isotropic, errors_can_rise = True, False, True
-    kinds, projections = ("closest", "tangent"), "projections"
+    kinds, projections, no_gradient = ("closest", "tangent"), "projections", ""
 
     def __init__(self, space: Space) -> None:
         super().__init__(space)

@@ -92,6 +92,7 @@ class Method(ABC):
     is_isotropic = True  # whether it gives the same in any orthonormal coordinates
     errors_can_rise = False  # whether a further axis can take projections away from their points
     kinds: tuple[str, ...] = MAP_KINDS  # of the maps that have a meaning
+    no_gradient = "its subspaces are not geodesic ones"  # why its maps cannot be traced, if so
     projections = "closest points"  # what ``project`` gives, for captions
 
     def __init__(self, space: Any) -> None:

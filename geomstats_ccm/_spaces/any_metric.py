@@ -53,7 +53,7 @@ def to_numpy(array: Any) -> Array:
 
 
 @contextmanager
-def _default_float64() -> Iterator[None]:
+def default_float64() -> Iterator[None]:
     """Make float64 the default for a while, since geomstats mixes its own constants with ours."""
     with ExitStack() as restore:
         if gs.__name__.endswith("pytorch"):
@@ -83,7 +83,7 @@ class RowFunction:
 
     def __call__(self, *arguments: Array) -> Array:
         arrays = [gs.from_numpy(np.array(each, order="C")) for each in arguments]
-        with _ONE_AT_A_TIME, _default_float64(), np.errstate(all="ignore"):
+        with _ONE_AT_A_TIME, default_float64(), np.errstate(all="ignore"):
             results = self._of_batch(arrays) if len(arrays[0]) > 1 else None
             if results is None:
                 results = np.array([self._of_row(arrays, row) for row in range(len(arrays[0]))])

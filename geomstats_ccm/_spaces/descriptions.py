@@ -250,10 +250,8 @@ def constant_curvature_space(manifold: Any, user: str, point: Any = None) -> Con
 
 
 def space_argument(description: Description) -> Any:
-    """A name or a registered geomstats space, as a user would pass it for this description."""
-    if description["space"] == _NAMED:
-        return description["name"]
-    return restored(description | {"group_action": None, "quotient": False})
+    """A name or a geomstats space, as a user would pass it for this description."""
+    return description["name"] if description["space"] == _NAMED else restored(description)
 
 
 def stored(manifold: Any) -> Any:
@@ -280,7 +278,7 @@ def restored(state: Any) -> Any:
         return [restored(each) for each in state]
     if not isinstance(state, dict):
         return gs.array(state) if isinstance(state, np.ndarray) else state
-    if state["space"] == _OTHER:
+    if "frozen" in state:
         return _thawed(state["frozen"])
     entry = ENTRIES[state["space"]]
     arguments = {key: restored(value) for key, value in state["arguments"].items()}
@@ -288,9 +286,9 @@ def restored(state: Any) -> Any:
     if state["metric"] is not None:
         own = {key: restored(value) for key, value in state.get("metric_arguments", {}).items()}
         manifold = entry.equip(manifold, entry.metric_named(state["metric"]), **own)
-    if state["group_action"] is not None:
+    if state.get("group_action") is not None:
         manifold.equip_with_group_action(state["group_action"])
-    if state["quotient"]:
+    if state.get("quotient"):
         manifold.equip_with_quotient()
     if state["scale"] is not None:
         manifold.equip_with_metric(ScalarProductMetric(manifold, state["scale"]))

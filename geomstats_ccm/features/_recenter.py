@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._data.labels import groups_of
+from .._data.tracing import refuse_traced
 from .._estimator.feature_names import check_same_names
 from .._estimator.input import POINT_TOL, checked_base
 from .._estimator.model import checked_results
@@ -55,6 +56,7 @@ def recenter(space: Any, X: Any, groups: Any, *, base_point: Any = None) -> Any:
     >>> recenter("torus", angles, ["a", "a", "b", "b"], base_point=[2.0]).ravel().round(6).tolist()
     [1.9, 2.1, 1.8, 2.2]
     """
+    refuse_traced([X, base_point], "recenter")
     sample = read_sample(space, X, sparse_allowed=False)
     own, points = sample.space, sample.points
     if not isinstance(own, ParallelTransport):

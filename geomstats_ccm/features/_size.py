@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._data.containers import entries_listed, in_memory, to_backend
+from .._data.tracing import refuse_traced
 from .._geometry.matrices import not_finite
 from .._reporting import refuse_rows
 
@@ -27,6 +28,7 @@ def centroid_size(X: Any) -> Any:
     >>> float(centroid_size([[0, 0], [0, 1], [1, 0], [1, 1]]).round(4))
     1.4142
     """
+    refuse_traced(X, "centroid_size")
     landmarks = in_memory(entries_listed(X), "X")
     if landmarks.ndim < 2 or landmarks.shape[-1] not in (2, 3) or not landmarks.size:
         raise ValueError(

@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.containers import column_names, to_backend, tolerance_for
+from .._data.tracing import refuse_traced
 from .._estimator.feature_names import check_names, record_names
 from .._estimator.input import POINT_TOL, Input
 from .._geometry.matrices import Array, not_finite, with_first_column
@@ -70,6 +71,7 @@ class NormalEmbedding(Transformer):
         array of shape (n_samples, 2 * N + 1)
             The points, with the time first.
         """
+        refuse_traced(X, "NormalEmbedding")
         check_is_fitted(self)
         points = _embedded(X, self.n_features_in_)
         check_names(self, column_names(X))
@@ -91,6 +93,7 @@ class NormalEmbedding(Transformer):
         array of shape (n_samples, 2 * N)
             Rows of N means, then N standard deviations.
         """
+        refuse_traced(X, "NormalEmbedding")
         check_is_fitted(self)
         points = self._outputs(X, "rows of hyperboloid points")
         space = HalfSpaceModel(self.n_features_in_)

@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.containers import to_backend
+from .._data.tracing import refuse_traced
 from .._estimator.options import check_choice, check_number, is_integer
 from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, normalized
@@ -103,6 +104,7 @@ class SchrodingerDistanceTransform(Transformer):
         array of shape (n_samples, rows * columns)
             Unit vectors.
         """
+        refuse_traced(X, "SchrodingerDistanceTransform")
         check_is_fitted(self)
         shapes, fields = _point_sets(X), []
         self._n_cells(len(shapes))
@@ -134,6 +136,7 @@ class SchrodingerDistanceTransform(Transformer):
             The outer boundary of each shape's largest piece. It lies in the grid's square, or with
             ``normalize=False`` in the training shapes' coordinates.
         """
+        refuse_traced(X, "SchrodingerDistanceTransform")
         check_is_fitted(self)
         fields = self._outputs(X, "rows of fields")
         refuse(fields.max(axis=1) <= 0, "has no positive entry, so it is not a field.")

@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._data.containers import ROUNDINGS, precision_of, to_backend
 from .._data.sample_names import in_order_of
+from .._data.tracing import refuse_traced
 from .._estimator.input import checked_weights
 from .._estimator.options import check_n_components
 from .._geometry.matrices import Array, not_finite
@@ -66,6 +67,7 @@ class IwasawaCoordinates(Transformer):
         array of shape (n_samples, N * (N + 1) / 2)
             The ``w``, then the free entries.
         """
+        refuse_traced(X, "IwasawaCoordinates")
         check_is_fitted(self)
         return to_backend(np.hstack(_coordinates(X, self.n_features_in_)))
 
@@ -82,6 +84,7 @@ class IwasawaCoordinates(Transformer):
         array of shape (n_samples, N, N)
             The matrices, which are positive definite.
         """
+        refuse_traced(X, "IwasawaCoordinates")
         check_is_fitted(self)
         rows = self._outputs(X, "rows of Iwasawa coordinates")
         w, free = np.hsplit(rows, [self.n_features_in_])
@@ -200,6 +203,7 @@ class IwasawaPGA(Transformer):
         array of shape (n_samples, n_components_ + n_free_components_)
             The scores of the ``w``, then those of the free entries.
         """
+        refuse_traced(X, "IwasawaPGA")
         check_is_fitted(self)
         diagonal, free = _parts(X, self.n_features_in_)
         free = self.pca_.transform(free) if self.pca_ else free
@@ -221,6 +225,7 @@ class IwasawaPGA(Transformer):
         array of shape (n_samples, N, N)
             The matrices, which are positive definite.
         """
+        refuse_traced(X, "IwasawaPGA")
         check_is_fitted(self)
         scores = self._outputs(X, "rows of scores", partial=True)
         diagonal, free = np.hsplit(scores, [self.n_components_])

@@ -7,6 +7,7 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.containers import to_backend
+from .._data.tracing import refuse_traced
 from .._estimator.options import check_number
 from .._estimator.persistence import PlainPickle
 from .._geometry.matrices import Array
@@ -72,6 +73,7 @@ class CovarianceDescriptor(PlainPickle, TransformerMixin, BaseEstimator):
         array of shape (n_samples, 5, 5)
             Positive definite matrices.
         """
+        refuse_traced(X, "CovarianceDescriptor")
         check_is_fitted(self)
         return to_backend(np.array([_descriptor(image, self.ridge) for image in _images(X)]))
 
