@@ -21,6 +21,7 @@ from sklearn.preprocessing import normalize
 from geomstats_ccm import PGA
 from geomstats_ccm.inference import bootstrap_axes, find_outliers, linear_model
 
+from . import related
 from .common import announce, table
 
 Random = np.random.Generator
@@ -354,6 +355,12 @@ def main() -> None:
             "per cent in which `compare_spread` finds a difference, in 3; 300 dimensions",
             ["design", *NOISES, "distances to centroids, normal"],
             spread_rates(n_runs),
+        ),
+        "trees": (
+            "per cent with p <= 0.05 on trees of 15, 40 and 150 tips: level, then of unequal "
+            "height",
+            ["the coordinates follow", "40, tree ignored", *["table", "`locate`"] * 2, "power, 40"],
+            related.rates(partial(per_cent, n_runs=n_fewer)),
         ),
         "groups": (
             "per cent of intervals that cover the first ratio, by the number of groups",

@@ -14,7 +14,7 @@ from pandas import Index
 
 from .._geometry.matrices import Array
 from .._reporting import listed
-from .containers import is_a
+from .containers import is_a, table_of
 
 _LEAST_TELLING = 5  # labels, that two columns would hardly share by chance
 _BY_POSITION = "To go by position, pass it without an index."
@@ -112,11 +112,37 @@ def table_in_order_of(X: Any, columns: Mapping[Any, Any], used: list[Any]) -> di
                 )
     elif any(each is None for each in rows.values()):
         for level in _levels(ours):
-            _refuse_names_in_a_column(level, columns)
+            _refuse_names_in_a_column(level, columns, "X")
     return {name: _taken(columns[name], rows[name]) for name in used}
 
 
-def _refuse_names_in_a_column(ours: Index, columns: Mapping[Any, Any]) -> None:
+def square_in_order_of(X: Any, columns: Mapping[Any, Any], square: Any, name: str) -> Any:
+    """``in_order_of`` for a matrix of samples by samples, by the names of ``X`` or of ``data``."""
+    if is_a(square, "xarray.DataArray"):
+        square = square.to_pandas()
+    elif not isinstance(square, pandas.DataFrame) and (table := table_of(square)) is not None:
+        square = pandas.DataFrame(table.to_numpy(), columns=table.columns)
+    if not isinstance(square, pandas.DataFrame):
+        return square
+    if square.shape[0] != square.shape[1]:
+        raise ValueError(
+            f"{name} has {square.shape[0]} rows and {square.shape[1]} columns, but it must be "
+            "square. If a column holds the names, make it the index, as index_col=0 does."
+        )
+    names = square.columns if _is_default(square.index) else square.index
+    if _is_default(names):
+        return square.to_numpy()
+    own = np.arange(len(names))
+    if not (_is_default(square.columns) or names.equals(square.columns)):
+        own = _taken(own, _rows_by_name(names, square.columns, f"The header of {name}"))
+    for ours in map(_index_of, (X, *columns.values())):
+        if (rows := _rows_by_name(ours, names, name)) is not None:
+            return square.to_numpy()[np.ix_(rows, own[rows])]
+    _refuse_names_in_a_column(names, columns, name)
+    return square.to_numpy()[:, own]
+
+
+def _refuse_names_in_a_column(ours: Index, columns: Mapping[Any, Any], owner: str) -> None:
     """Refuse a table that goes by position, but has our names in a column, in another order."""
     vectors = {key: np.asarray(each, object) for key, each in columns.items()}
     texts = {key: list(map(_text, each)) for key, each in vectors.items() if each.ndim == 1}
@@ -129,7 +155,7 @@ def _refuse_names_in_a_column(ours: Index, columns: Mapping[Any, Any]) -> None:
         is_alike = len(set(own)) >= len(set(names)) and len(set(own) & set(names)) >= least
         if is_alike and (is_telling or key == ours.name):
             raise ValueError(
-                f"data has the names of the samples of X in its column {key!r}, but not in the "
-                f"same order. To go by the names, in pandas, pass data.set_index({key!r}). To go "
-                "by position, leave that column out."
+                f"data has the names of the samples of {owner} in its column {key!r}, but not in "
+                f"the same order. To go by the names, in pandas, pass data.set_index({key!r}). To "
+                "go by position, leave that column out."
             )

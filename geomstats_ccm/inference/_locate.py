@@ -45,7 +45,7 @@ def locate(study: Study, term: str, levels: Any, names: Any) -> pandas.DataFrame
     if study.design.groupings(term) != study.design.terms[term]:
         _warn_of_skewed_spread(term, hypothesis, parts)
     squares = parts.summed((hypothesis.tested.T @ hypothesis.responses) ** 2).sum(axis=0)
-    p_values, q_values = study.flips.tests_by_part(hypothesis, parts)
+    p_values, q_values = study.tests_by_part(hypothesis, parts)
     if change is None:
         effects = np.full(len(index), np.nan)
     elif values is None:

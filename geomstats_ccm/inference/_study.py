@@ -15,6 +15,7 @@ from .._mean.regression import Regression
 from .._pga.spectrum import Span
 from .._reporting import warn
 from .._spaces.descriptions import Description
+from .._spaces.parts import Parts
 from .._spaces.products import is_symmetric
 from ._design import Design
 from ._fit import Decomposition, LinearizedFit
@@ -87,6 +88,10 @@ class Study:
         """The QR decomposition of ``model`` after the whitening."""
         return np.linalg.qr(self.whitening(self.model))
 
+    @cached_property
+    def _whitened_responses(self) -> Array:
+        return self.whitening(self._responses)
+
     @property
     def flips(self) -> Flips:
         return Flips(self.subjects, self.n_resamples, self.seed)
@@ -156,8 +161,11 @@ class Study:
         """That a contrast has no effect on some values ``(n, width)``, or else on the points."""
         basis = self._whitened_model[0]
         nuisance = basis @ complement(contrast.tested.T @ basis).T
-        responses = self._responses if values is None else values
-        return Hypothesis(nuisance, contrast.tested, self.whitening(responses))
+        responses = self._whitened_responses if values is None else self.whitening(values)
+        return Hypothesis(nuisance, contrast.tested, responses)
+
+    def tests_by_part(self, hypothesis: Hypothesis, parts: Parts) -> tuple[Array, Array]:
+        return self.flips.tests_by_part(hypothesis, parts)
 
     def as_vectors(self, responses: Array) -> Array:
         """The responses of a ``hypothesis`` about the points, as tangent vectors."""
@@ -166,24 +174,27 @@ class Study:
     def _residual(self) -> float:
         return float(np.sum(without(self.model, self._responses) ** 2))
 
+    def _total(self) -> float:
+        return len(self.model) * float(self._span[0].var(axis=0).sum())
+
+    def _explained(self, term: str) -> float:
+        added = self.model @ self._beside_and_added(term)[1]
+        return float(np.sum((added.T @ self._responses) ** 2))
+
     def _test(self, term: str) -> list[Any]:
         """A term's degrees of freedom, sum of squares, F and p-value."""
-        added, hypothesis = (
-            self._beside_and_added(term)[1],
-            self.hypothesis(self.term_contrast(term)),
-        )
-        sum_sq = float(np.sum(((self.model @ added).T @ self._responses) ** 2))
-        return [added.shape[1], sum_sq, hypothesis.ratio(), self.flips.p_value(hypothesis)]
+        hypothesis = self.hypothesis(self.term_contrast(term))
+        p_value = self.flips.p_value(hypothesis)
+        return [hypothesis.tested.shape[1], self._explained(term), hypothesis.ratio(), p_value]
 
     def table(self) -> pandas.DataFrame:
         """The type II table, after checking that every term can be tested."""
         n_rows, rank = self.model.shape
         if rank == n_rows:
             raise no_residual(self.terms[-1])
-        total = n_rows * float(self._span[0].var(axis=0).sum())
-        if total <= n_rows * self.logs.floor() ** 2:
+        if self._span[0].var(axis=0).sum() <= self.logs.floor() ** 2:
             raise ValueError("All rows of X are the same point, so there is nothing to explain.")
-        residual = self._residual()
+        residual, total = self._residual(), self._total()
         check_residual(residual, total, self.terms[-1])
         self._warn_of_few_subjects(
             list(map(repr, self.terms)), lambda k: self.term_contrast(self.terms[k])

@@ -1,5 +1,7 @@
 """The linear model of a study. Pickles name its class by this module."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,8 @@ from sklearn.utils import Bunch
 
 from .._data.containers import to_backend
 from .._data.labels import column_of, columns_of
-from .._data.sample_names import table_in_order_of
+from .._data.sample_names import square_in_order_of, table_in_order_of
+from .._data.tracing import refuse_traced
 from .._estimator.model import checked_results
 from .._estimator.options import check_choice, check_count, generator_of
 from .._estimator.persistence import FORMAT_VERSION, check_format
@@ -25,6 +28,7 @@ from ._exact import ExactStudy
 from ._flips import N_RESAMPLES
 from ._formula import FUNCTIONS, check_formula, parse
 from ._locate import locate
+from ._related import Relatedness, RelatedStudy, check_covariance, relatedness_of
 from ._spans import anova_table
 from ._spread import compare_spread
 from ._stored import (
@@ -52,6 +56,7 @@ def linear_model(
     data: Any,
     *,
     subjects: Any = None,
+    covariance: Any = None,
     method: str = "auto",
     n_resamples: int = N_RESAMPLES,
     random_state: Any = 0,
@@ -82,6 +87,12 @@ def linear_model(
     subjects : str, optional
         The column of ``data`` that names the independent units, where each has several rows. It
         does not go into the formula. By default each row is its own subject.
+    covariance : array-like or DataFrame of shape (n_samples, n_samples), optional
+        How the rows are related, at any scale: the length of the path from a tree's root that each
+        two species share, or their kinship. A DataFrame is matched by name to the index of ``X``,
+        or else to that of ``data``, and may hold further species. The model is then linearized and
+        fitted by generalised least squares, with the entries off the diagonal times Pagel's λ,
+        which is estimated by restricted maximum likelihood. It does not go with ``subjects``.
     method : {"auto", "exact", "linearized"}, default="auto"
         The exact model reaches each fitted point by a geodesic from a free base point, and
         minimises the true squared distances, with all rows alike. For groups alone it gives their
@@ -104,7 +115,8 @@ def linear_model(
     ValueError
         If "auto" has only the linearized model, and its true residual differs from that of its
         logs by more than 5%. With ``method="linearized"`` that gives a warning. Also if a sample
-        of ``X`` is lacking in ``data``, or a column of text holds no clean labels.
+        of ``X`` is lacking in ``data``, a column of text holds no clean labels, or ``covariance``
+        is not a symmetric, positive semidefinite matrix of the rows.
 
     Warns
     -----
@@ -119,6 +131,8 @@ def linear_model(
 
     H. J. Kim and others, "Multivariate general linear models (MGLM) on Riemannian manifolds with
     applications to statistical analysis of diffusion weighted images", CVPR 2014.
+
+    M. Pagel, "Inferring the historical patterns of biological evolution", Nature 401, 1999.
 
     Examples
     --------
@@ -135,6 +149,7 @@ def linear_model(
         formula,
         data,
         subjects=subjects,
+        covariance=covariance,
         method=method,
         n_resamples=n_resamples,
         random_state=random_state,
@@ -153,6 +168,12 @@ def _method_for(space: Space, method: str) -> str:
     return "exact" if is_symmetric(space) and not is_flat(space) else "linearized"
 
 
+def _study_class(method: str, relatedness: Relatedness | None) -> Callable[..., Study]:
+    if relatedness is None:
+        return _STUDIES[method]
+    return partial(RelatedStudy, relatedness=relatedness)
+
+
 def _check_linearization(study: Study, is_chosen: bool) -> None:
     """Refuse a linearized model that is off, or warn of it if the user has chosen it."""
     ratio = study.distortion()
@@ -168,7 +189,8 @@ def _check_linearization(study: Study, is_chosen: bool) -> None:
             f"{fault} There is no exact model for this study. Fit the rows that lie near each "
             'other apart, or to go ahead all the same, pass method="linearized".'
         )
-    warn(fault + ' Pass method="exact".' * is_symmetric(study.logs.space))
+    has_exact = is_symmetric(study.logs.space) and not isinstance(study, RelatedStudy)
+    warn(fault + ' Pass method="exact".' * has_exact)
 
 
 def _as_residuals(logs: Logs, vectors: Array) -> Array:
@@ -202,12 +224,17 @@ class LinearModel:
 
     It can be pickled, and `~geomstats_ccm.plotting.plot_effect` draws its terms. With subjects,
     a linearized model's fitted points are those of generalised least squares, as in a model with a
-    random intercept.
+    random intercept. So they are with a covariance.
 
     Parameters
     ----------
-    space, X, formula, data, subjects, method, n_resamples, random_state : object
+    space, X, formula, data, subjects, covariance, method, n_resamples, random_state : object
         As for `linear_model`, which is the same as this constructor.
+
+    Attributes
+    ----------
+    pagel_lambda : float or None
+        With a ``covariance``, the share of the residual variance that follows it, from 0 to 1.
 
     Examples
     --------
@@ -226,6 +253,7 @@ class LinearModel:
         data: Any,
         *,
         subjects: Any = None,
+        covariance: Any = None,
         method: str = "auto",
         n_resamples: int = N_RESAMPLES,
         random_state: Any = 0,
@@ -236,8 +264,12 @@ class LinearModel:
         columns = columns_of(data, "data")
         check_formula(formula, columns, subjects is not None)
         parsed, sample = parse(formula, columns), read_sample(space, X)
-        chosen, method = method, _method_for(sample.space, method)
         n_rows, used = len(sample.points), check_columns(parsed, columns)
+        if covariance is not None:
+            check_covariance(n_rows, subjects, method)
+            covariance = square_in_order_of(X, columns, covariance, "covariance")
+        chosen = method
+        method = _method_for(sample.space, method) if covariance is None else "linearized"
         if subjects is not None:
             _check_subjects(columns, subjects)
             used.append(subjects)
@@ -246,9 +278,11 @@ class LinearModel:
         units = None if subjects is None else _subjects_of(columns[subjects], subjects, n_rows)
         design = Design(parsed, variables)
         check_design(design, units)
-        self._study: Study = _STUDIES[method](
+        logs = sample.logs(any_mean=method == "exact")
+        relatedness = None if covariance is None else relatedness_of(covariance, logs.vectors)
+        self._study: Study = _study_class(method, relatedness)(
             sample.description,
-            sample.logs(any_mean=method == "exact"),
+            logs,
             sample.columns,
             design,
             np.arange(n_rows) if units is None else units,
@@ -261,6 +295,11 @@ class LinearModel:
             _check_linearization(self._study, chosen == "linearized")
         # The labels of X, if it was a DataFrame.
         self._frame: Any = (X.index, X.columns) if isinstance(X, pandas.DataFrame) else None
+
+    @property
+    def pagel_lambda(self) -> float | None:
+        """The estimate of Pagel's λ, or None without a ``covariance``."""
+        return self._study.whitening.signal if isinstance(self._study, RelatedStudy) else None
 
     def anova(self) -> pandas.DataFrame:
         """Give the table of all terms.
@@ -276,7 +315,9 @@ class LinearModel:
             and ``r2`` its share of the total. ``F`` allows for subjects: in a balanced design it is
             the classical ratio, with the subjects as the error of the terms between them. In an
             exact model the last two rows sum true squared distances, and a term's ``sum_sq`` is
-            what the residual gains without it.
+            what the residual gains without it. With a ``covariance``, all sums are generalised:
+            ``rᵀ V⁻¹ r`` for the rows' covariance ``V`` at the fitted λ, scaled to a mean diagonal
+            of 1, and the total is that about the generalised mean.
         """
         return self._table.copy()
 
@@ -389,6 +430,12 @@ class LinearModel:
         I. Gijbels and M. Omelka, "Testing for homogeneity of multivariate dispersions using
         dissimilarity measures", Biometrics 69, 2013.
         """
+        if isinstance(self._study, RelatedStudy):
+            raise ValueError(
+                "compare_spread needs independent rows: among related ones, a young clade spreads "
+                "less than an old one at the same rate of change. To describe the spread of these "
+                "very rows, fit the model without covariance."
+            )
         return compare_spread(self._study, self._study.design.term_named(term))
 
     def predict(self, data: Any) -> Any:
@@ -428,6 +475,7 @@ class LinearModel:
             One less the sum of the squared distances to the fitted points, over that to the
             Fréchet mean of ``X``. On new rows it can be negative.
         """
+        refuse_traced(X, "LinearModel")
         sample, rows = self._new_rows(X, data)
         score = sample.r_squared(self._fitted_points(rows))
         if np.isnan(score):
@@ -464,6 +512,7 @@ class LinearModel:
         ValueError
             If the faces of the simplex would move compositions by over 1% of their variance.
         """
+        refuse_traced(X, "LinearModel")
         study = self._study
         fit, (space, base, _) = study.fit(study.terms), study.logs
         if X is None and data is None:
@@ -513,7 +562,8 @@ class LinearModel:
         table = self._table.to_string(na_rep="", float_format="{:.5g}".format)
         rows = f"{n_rows:,} rows{units}, in {study.logs.space.name}"
         exact = ", exact" if study.method == "exact" else ""
-        return f"{study.design.formula.text}: {rows}{exact}\n{table}"
+        signal = "" if self.pagel_lambda is None else f", Pagel's lambda = {self.pagel_lambda:.3f}"
+        return f"{study.design.formula.text}: {rows}{exact}{signal}\n{table}"
 
     def __getstate__(self) -> dict[str, Any]:
         study, vectors = self._study, self._study.logs.vectors
@@ -530,6 +580,7 @@ class LinearModel:
                 name: stored_variable(each) for name, each in study.design.variables.items()
             },
             "subjects": study.subjects,
+            "relatedness": study.relatedness._asdict() if isinstance(study, RelatedStudy) else None,
             "n_resamples": study.n_resamples,
             "seed": study.seed,
             "table": {
@@ -545,7 +596,8 @@ class LinearModel:
         # Up to format 5, exp10(x) was the tenth power of x.
         formula = parse(state["formula"], variables, FUNCTIONS if state.get("exp10") else {})
         design = Design(formula, pandas.DataFrame(variables))
-        self._study = _STUDIES[state.get("method", "linearized")](
+        relatedness = Relatedness(**state["relatedness"]) if state.get("relatedness") else None
+        self._study = _study_class(state.get("method", "linearized"), relatedness)(
             state["space"],
             logs,
             state["columns"],
