@@ -20,7 +20,7 @@ project = "geomstats-ccm"
 release = geomstats_ccm.__version__
 extensions = ["myst_nb", "sphinx.ext.autodoc", "numpydoc"]
 root_doc = "README"
-include_patterns = ["README.md", "docs/*.md", "docs/reference/*.rst", "notebooks/*.ipynb"]
+include_patterns = ["*.md", "docs/*.md", "docs/reference/*.rst", "notebooks/*.ipynb"]
 default_role = "py:obj"
 autodoc_typehints = "none"  # the docstrings give types and shapes
 numpydoc_show_class_members = False
@@ -64,7 +64,7 @@ def _write_reference(app):
 def _add_navigation(app, page, source):
     """Add what only the site needs, so that the pages stay plain Markdown."""
     if page == "README":
-        pages = re.findall(r"^\| \[.*?\]\((docs/\w+)\.md\)", source[0], re.MULTILINE)
+        pages = re.findall(r"^\| \[.*?\]\(([\w/]+)\.md\)", source[0], re.MULTILINE)
         notebooks = sorted(f"notebooks/{path.stem}" for path in ROOT.glob("notebooks/*.ipynb"))
         source[0] += _toctree("Manual", pages) + _toctree("Notebooks", notebooks)
     if page == "docs/api":
