@@ -137,9 +137,10 @@ def test_scikit_learn_and_pickles():
         fit.predict(X[["noise", "t"]])
 
 
-def test_stored_regressions_still_open():
+@pytest.mark.parametrize("version", [5, 6])
+def test_stored_regressions_still_open(version):
     """The file lists (regression, covariates, their prediction). Never write it again."""
-    with (Path(__file__).parent / "regressions_format_5.pkl").open("rb") as file:
+    with (Path(__file__).parent / f"regressions_format_{version}.pkl").open("rb") as file:
         cases = PlainUnpickler(file).load()
     assert cases
     for regression, X, points in cases:

@@ -206,9 +206,10 @@ def test_memory_is_linear_in_the_terms():
     assert peak_bytes(lambda: exact("sphere", X, " + ".join(data), data)) < 20 * 8 * 2000 * 40
 
 
-def test_stored_models_still_open():
+@pytest.mark.parametrize("version", [5, 6])
+def test_stored_models_still_open(version):
     """The file lists (model, new data, their prediction, its table). Never write it again."""
-    with (Path(__file__).parent / "models_format_5.pkl").open("rb") as file:
+    with (Path(__file__).parent / f"models_format_{version}.pkl").open("rb") as file:
         cases = PlainUnpickler(file).load()
     assert cases
     for model, data, points, table in cases:

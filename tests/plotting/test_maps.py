@@ -86,10 +86,10 @@ def test_legends_keep_an_order_pool_many_classes_and_cover_no_point():
     assert {"missing", "most", "35 other classes"} <= set(legend) and len(legend) == 12
 
 
-def test_labels_in_another_order_warn_and_names_need_positions():
+def test_labels_in_another_order_are_refused_and_names_need_positions():
     X = pd.DataFrame(normal(40, 2))
     pga = PGA(Euclidean(2)).fit(X)
-    with pytest.warns(UserWarning, match="labels has the index of X in another order"):
+    with pytest.raises(ValueError, match="same row numbers in different orders"):
         plot_embedding(pga, X, labels=pd.Series(ILL)[::-1])
     for key in ("first", 40, 1.5):
         with pytest.raises(ValueError, match="no row's position"):
