@@ -134,10 +134,16 @@ def square_in_order_of(X: Any, columns: Mapping[Any, Any], square: Any, name: st
         return square.to_numpy()
     own = np.arange(len(names))
     if not (_is_default(square.columns) or names.equals(square.columns)):
-        own = _taken(own, _rows_by_name(names, square.columns, f"The header of {name}"))
+        rows, header = _comparable(names, square.columns)
+        if not (header.is_unique and rows.isin(header).all()):
+            raise ValueError(
+                f"{name} has other names for its columns than for its rows. Give both the same "
+                f"names, each once. If they are in one order, set {name}.columns = {name}.index."
+            )
+        own = header.get_indexer(rows)
     for ours in map(_index_of, (X, *columns.values())):
-        if (rows := _rows_by_name(ours, names, name)) is not None:
-            return square.to_numpy()[np.ix_(rows, own[rows])]
+        if (order := _rows_by_name(ours, names, name)) is not None:
+            return square.to_numpy()[np.ix_(order, own[order])]
     _refuse_names_in_a_column(names, columns, name)
     return square.to_numpy()[:, own]
 

@@ -25,6 +25,7 @@ _N_SQUARES = 6  # arrays of rows by rows that are held at once, with those of ei
 _ROUNDING = 1e-3  # of a correlation or an eigenvalue of them, as in a matrix saved to four digits
 _IDENTICAL = 1e-6  # relative: the histories of two rows, or their points, that differ by less
 _LEAST_OWN = 1e-8  # of 1 - λ, which keeps a singular matrix invertible
+_FLAT = 1e-4  # a gain in the deviance that is rounding
 _N_TRIED = 41  # values of λ on a grid, since the likelihood may have several maxima
 _SIGNALS = (0.0, 0.5, 0.8, 0.95, 0.99, 1 - _LEAST_OWN)  # the values of λ for a single part
 
@@ -68,7 +69,9 @@ class Relatedness(NamedTuple):
         best = int(np.argmin(list(map(deviance, grid))))
         bounds = grid[min(best + 1, _N_TRIED - 1)], grid[max(best - 1, 0)]
         refined = minimize_scalar(deviance, bounds=bounds, options={"xatol": 1e-8}).x
-        return abs(float(np.expm1(min(grid[best], refined, key=deviance))))
+        likeliest = min(grid[best], refined, key=deviance)
+        is_flat = deviance(0) - deviance(likeliest) < _FLAT  # as for a tree with no clades
+        return 0.0 if is_flat else float(-np.expm1(likeliest))
 
 
 class RelatedWhitening(NamedTuple):

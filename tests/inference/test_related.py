@@ -74,6 +74,7 @@ def test_the_fit_is_generalised_least_squares_at_the_likeliest_lambda():
 
 def test_unrelated_rows_give_the_plain_model():
     assert_allclose(fit(3 * np.eye(N)).anova(), fit(None).anova())
+    assert fit(1 + np.eye(N)).pagel_lambda == 0
     assert fit(None).pagel_lambda is None
 
 
@@ -108,6 +109,7 @@ def test_tips_with_one_history_work_unless_they_are_one_observation():
         (np.diag(C)[:, None] + np.diag(C) - 2 * C, {}, "distances"),
         (np.where(np.eye(N), C, np.nan), {}, "NaN"),
         (NAMED.reset_index(), {}, "index_col=0"),
+        (NAMED.rename(columns=str.upper), {}, "other names for its columns"),
         (C, {"subjects": "g"}, "two accounts"),
         (C, {"method": "exact"}, "all rows alike"),
     ],
