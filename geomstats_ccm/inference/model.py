@@ -298,7 +298,6 @@ class LinearModel:
 
     @property
     def pagel_lambda(self) -> float | None:
-        """The estimate of Pagel's λ, or None without a ``covariance``."""
         return self._study.whitening.signal if isinstance(self._study, RelatedStudy) else None
 
     def anova(self) -> pandas.DataFrame:
