@@ -17,7 +17,7 @@ from .._data.tracing import Untraceable, as_traced, values_of
 from .._spaces.any_metric import default_float64
 from .._spaces.contract import ConstantCurvature, Space, curvature_of
 from .._spaces.descriptions import Description
-from .._spaces.twins import twin_of
+from .twins import twin_of
 
 _SERIES_BELOW = 1e-8  # a square, below which two terms of a series are exact and a root is not used
 _NUDGE = 1e-4  # a distance, whose square is the relative error that it leaves in a gradient

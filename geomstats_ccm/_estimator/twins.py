@@ -22,7 +22,7 @@ from geomstats.geometry.special_orthogonal import SpecialOrthogonal
 from geomstats.information_geometry.categorical import CategoricalDistributions
 
 from .._data.tracing import as_traced, values_of
-from .descriptions import Description, space_argument
+from .._spaces.descriptions import Description, space_argument
 
 
 class _CircleMetric(EuclideanMetric):
