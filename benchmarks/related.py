@@ -4,7 +4,6 @@ import argparse
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
-from time import perf_counter
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from geomstats.geometry.euclidean import Euclidean
 
 from geomstats_ccm.inference import linear_model
 
-from .common import announce, table
+from .common import announce, median_times, table
 
 Random = np.random.Generator
 
@@ -91,12 +90,6 @@ def rates(per_cent: Callable[[Callable[[int], Any]], Any]) -> Iterator[list[str]
         yield [process, *cells, f"{power:.0f}"]
 
 
-def _seconds(job: Callable[[], Any]) -> float:
-    start = perf_counter()
-    job()
-    return perf_counter() - start
-
-
 def _times(n_tips: int, n_landmarks: int) -> list[Any]:
     random = np.random.default_rng(0)
     C = pure_birth(n_tips, random)
@@ -104,8 +97,12 @@ def _times(n_tips: int, n_landmarks: int) -> list[Any]:
     data = {"size": evolved(C, 1, random)[:, 0], "diet": random.choice(list("abc"), n_tips)}
     X = random.normal(size=(n_landmarks, 2)) + 0.05 * noise
     fit = partial(linear_model, "kendall", X, "size * diet", data)
-    related, plain = _seconds(partial(fit, covariance=C)), _seconds(fit)
-    one = _seconds(partial(np.linalg.eigh, C))
+    jobs: dict[str, Callable[[], Any]] = {
+        "tree": partial(fit, covariance=C),
+        "none": fit,
+        "eigh": partial(np.linalg.eigh, C),
+    }
+    related, plain, one = median_times(jobs, rounds=1).values()
     return [f"{n_tips:,} × {n_landmarks:,}", related, plain, one, (related - plain) / one]
 
 

@@ -47,7 +47,7 @@ class GeodesicRegression(PlainPickle, RegressorMixin, geodesic_regression.Geodes
 
     It minimises the weighted sum of the squared distances from ``y`` to
     ``Exp(intercept_, (X - mean_) @ coef_)``, and needs no automatic differentiation. On angles,
-    rotations, poses and spheres it finds curves of up to five turns over a covariate's range, if
+    rotations, poses and spheres it finds curves of up to four turns over a covariate's range, if
     they fit clearly better than noise would. For groups, subjects and tests, use
     `~geomstats_ccm.inference.linear_model`.
 

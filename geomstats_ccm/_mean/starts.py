@@ -18,7 +18,7 @@ from .._geometry.matrices import Array, squared_norms, with_first_column
 from .._geometry.translations import translated
 from .._request import Request
 from .._spaces.contract import Space, curvature_of
-from .._spaces.irreducible import Irreducible, irreducible_factors
+from .._spaces.irreducible import irreducible_factors
 from .._spaces.spheres import Projective, Sphere
 from .frechet import frechet_mean
 from .regression import MARKER, Objective, Regression
@@ -78,12 +78,13 @@ def best_fit(objective: Objective, layout: Layout, start: Regression | None = No
         return found
     residuals = objective.residuals(found).carried
     parameters = np.vstack([found.offset, found.slopes])
-    least_costs = _least_costs(layout.covariates, objective.weights, closed)
+    least_costs = _least_costs(layout.covariates, objective.weights)
     for factor in closed:
         squares = squared_norms(factor.of(residuals))
         # Rows within a quarter turn of a group's mean prove that it is the only one.
         is_wide = squares.max() > (factor.half_turn / 2) ** 2
-        may_wind = is_wide | (objective.weights @ squares > least_costs[factor.half_turn])
+        own_least = (factor.half_turn / np.pi) ** 2 * least_costs
+        may_wind = is_wide | (objective.weights @ squares > own_least)
         if is_wide or may_wind.any():
             sphere = _round_model(factor.space, len(factor.columns))
             own = objective.on(sphere, factor.of(objective.logs))
@@ -104,10 +105,8 @@ def _full_turn(space: Space) -> float:
     return np.pi if curvature_of(space).projective else 2 * np.pi
 
 
-def _least_costs(
-    covariates: Array, weights: Array, factors: list[Irreducible]
-) -> dict[float, Array]:
-    """For each half turn and covariate, the cost below which no other basin can hold a better fit.
+def _least_costs(covariates: Array, weights: Array) -> Array:
+    """For each covariate, the cost on a unit sphere below which no other basin holds a better fit.
 
     Two fits of that cost lie within twice its root of each other. Curves of other speeds come so
     close only if the covariate has gaps, which the side lobes of its own periodogram show.
@@ -119,7 +118,7 @@ def _least_costs(
         others = speeds[speeds * np.ptp(values) >= _ANOTHER_BASIN]
         sums = weights[rows] @ _waves(values[rows], others)
         lobes[number] = np.abs(sums).max(initial=0) / weights[rows].sum()
-    return {each.half_turn: (each.half_turn / np.pi) ** 2 * (1 - lobes) / 2 for each in factors}
+    return (1 - lobes) / 2
 
 
 def _improved(

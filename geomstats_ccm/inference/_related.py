@@ -4,12 +4,12 @@ The rows' covariance is ``λ C + (1 - λ) diag C`` (Pagel, Nature 401, 1999), wi
 coordinates. Once ``C`` has a unit diagonal, one eigendecomposition serves every λ.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas
 from scipy.optimize import minimize_scalar
 
 from .._data.containers import in_memory
@@ -45,24 +45,29 @@ class Relatedness(NamedTuple):
         """Some columns at unit variance, in the basis of the eigenvectors."""
         return self.eigenvectors.T @ (columns / self.deviations[:, None])
 
-    def deviances(self, signal: float, design: Array, residuals: Array, parts: Parts) -> Array:
-        """Each part's restricted deviance, but for a constant. The columns are ``turned``."""
+    def deviances(
+        self, signal: float, design: Array, residuals: Array, summed: Callable[[Array], Array]
+    ) -> Array:
+        """The restricted deviance, but for a constant, of each set of columns that is ``summed``.
+
+        The design and the residuals are ``turned``.
+        """
         variances = self.variances(signal)
         roots = np.sqrt(variances)[:, None]
         basis, triangle = np.linalg.qr(design / roots)
         left = np.einsum("i,ij,ij->j", 1 / variances, residuals, residuals)
         left -= np.sum(((basis / roots).T @ residuals) ** 2, axis=0)
         log_dets = np.log(variances).sum() + np.log(np.diag(triangle) ** 2).sum()
-        logs = np.log(np.maximum(parts.summed(left[None])[0], TINY))
+        logs = np.log(np.maximum(summed(left[None])[0], TINY))
         return (len(design) - len(triangle)) * logs + log_dets
 
     def likeliest_signal(self, model: Array, responses: Array) -> float:
         """The λ of greatest restricted likelihood, for the orthonormal columns of a design."""
         design, residuals = self.turned(model), self.turned(without(model, responses))
-        whole = Parts(residuals, np.zeros(residuals.shape[1], int), pandas.RangeIndex(1))
+        as_one = partial(np.sum, axis=1, keepdims=True)
 
         def deviance(log_own: float) -> float:
-            return self.deviances(-np.expm1(log_own), design, residuals, whole).item()
+            return self.deviances(-np.expm1(log_own), design, residuals, as_one).item()
 
         # In log(1 - λ), since the young splits of a tree are told apart only near 1.
         grid = np.log(_LEAST_OWN) * np.linspace(0, 1, _N_TRIED) ** 2
@@ -113,12 +118,13 @@ class RelatedStudy(Study):
         roots = np.sqrt(related.variances(signal))[:, None]
         design = roots * (related.eigenvectors.T @ np.hstack(hypothesis[:2]))
         residuals = roots * (related.eigenvectors.T @ hypothesis.residuals())
-        deviances = [related.deviances(each, design, residuals, parts) for each in _SIGNALS]
+        deviances = [related.deviances(each, design, residuals, parts.summed) for each in _SIGNALS]
         own, found = np.argmin(deviances, axis=0), super().tests_by_part(hypothesis, parts)
         for k in np.unique(own):
-            root = related.eigenvectors / np.sqrt(related.variances(_SIGNALS[k]))
-            model = np.linalg.qr(root @ design)[0]
-            other = Hypothesis(model[:, :count], model[:, count:], root @ residuals)
+            own_roots = np.sqrt(related.variances(_SIGNALS[k]))[:, None]
+            model = np.linalg.qr(related.eigenvectors @ (design / own_roots))[0]
+            responses = related.eigenvectors @ (residuals / own_roots)
+            other = Hypothesis(model[:, :count], model[:, count:], responses)
             found = tuple(
                 np.maximum(found, (own == k) * np.array(super().tests_by_part(other, parts)))
             )
