@@ -4,7 +4,9 @@ Names are an index of pandas or xarray. A default index names nothing, and unnam
 names or what a filter has left of a default index.
 """
 
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
@@ -38,12 +40,17 @@ def _text(label: Any) -> Any:
     """A label in a form in which 101, 101.0, "101" and "0101" are one name, as are a date's."""
     if isinstance(label, tuple):
         return tuple(map(_text, label))
-    text = str(label).strip().removesuffix(".0").removesuffix(" 00:00:00")
+    text = label.decode(errors="replace") if isinstance(label, bytes) else str(label)
+    text = unicodedata.normalize("NFC", text).strip().removesuffix(".0").removesuffix(" 00:00:00")
     return text.lstrip("0") if text.isdigit() else text
 
 
 def _levels(index: Index) -> list[Index]:
     return [index.get_level_values(level) for level in range(index.nlevels)]
+
+
+def _mapped(key: Callable[[Any], Any], index: Index) -> Index:
+    return Index(map(key, index), object, tupleize_cols=False)
 
 
 def _comparable(ours: Index, theirs: Index) -> tuple[Index, Index]:
@@ -53,7 +60,7 @@ def _comparable(ours: Index, theirs: Index) -> tuple[Index, Index]:
         are_named = set(ours.names) == set(theirs.names) - {None}
         pairs = [(ours, theirs.reorder_levels(ours.names) if are_named else theirs)]
     forms = [
-        (Index(map(key, first), tupleize_cols=False), Index(map(key, second), tupleize_cols=False))
+        (_mapped(key, first), _mapped(key, second))
         for key in (lambda label: label, _text)
         for first, second in pairs
     ]
@@ -107,8 +114,8 @@ def table_in_order_of(X: Any, columns: Mapping[Any, Any], used: list[Any]) -> di
             order = _rows_by_name(indexes[first], indexes[second], f"data[{second!r}]")
             if order is not None and (order != np.arange(len(order))).any():
                 raise ValueError(
-                    f"data[{second!r}] names its samples in another order than data[{first!r}], "
-                    "and X names none. Put the columns in the order of X."
+                    f"data[{second!r}] names its samples in another order than data[{first!r}]. "
+                    "Put the columns in one order, which is that of X if you pass one."
                 )
     elif any(each is None for each in rows.values()):
         for level in _levels(ours):
@@ -150,8 +157,11 @@ def square_in_order_of(X: Any, columns: Mapping[Any, Any], square: Any, name: st
 
 def _refuse_names_in_a_column(ours: Index, columns: Mapping[Any, Any], owner: str) -> None:
     """Refuse a table that goes by position, but has our names in a column, in another order."""
-    vectors = {key: np.asarray(each, object) for key, each in columns.items()}
-    texts = {key: list(map(_text, each)) for key, each in vectors.items() if each.ndim == 1}
+    texts = {}
+    for key, column in columns.items():
+        with suppress(ValueError):  # a column of arrays of several shapes holds no names
+            if (values := np.asarray(column, object)).ndim == 1:
+                texts[key] = list(map(_text, values))
     names = list(map(_text, ours))
     # Row numbers overlap with any numbering, and repeated labels with any grouping.
     least = len(set(names)) * (0.5 if ours.is_unique and not _are_numbers(ours) else 1)

@@ -11,7 +11,7 @@ import pandas
 from .._data.cloud import Cloud, open_cloud
 from .._data.containers import column_labels, is_a, looks_sparse, to_backend
 from .._data.rows import Block
-from .._geometry.matrices import Array, Matrix, dense, is_sparse, not_finite, squared_norms, stacked
+from .._geometry.matrices import Array, Matrix, dense, is_sparse, squared_norms, stacked
 from .._mean.frechet import checked_mean
 from .._pga.fitting import Base, coordinates_at, noise_floor, with_basis
 from .._pga.spectrum import Span, span_of
@@ -49,7 +49,7 @@ class Logs(NamedTuple):
     def points_at(self, vectors: Array) -> Array:
         """The points that have these logs, unless float64 cannot hold them."""
         with np.errstate(all="ignore"):
-            refuse_rows(not_finite(vectors), _TOO_FAR)
+            refuse_rows(~np.isfinite(squared_norms(vectors)), _TOO_FAR)
             return checked_results(self.space, self.space.exp(vectors, self.base), _TOO_FAR)
 
     def in_span(self) -> Span:
@@ -81,7 +81,8 @@ class Sample:
     def logs(self, mean_of: Array | None = None, *, any_mean: bool = False) -> Logs:
         """The logs of all rows, at their mean or at that of the rows with these numbers.
 
-        With ``any_mean``, a mean that is not unique gives no warning.
+        ``any_mean`` is for a caller that measures true distances, which are the same from any base
+        point. It needs no warning of a mean that is not unique, or of logs that wrap round.
         """
         with self._cloud(self.points) as cloud:
             if mean_of is None:
@@ -93,7 +94,8 @@ class Sample:
             def kernel(block: Block) -> tuple[list[Matrix]]:
                 return ([curvature.log(block.c, block.u, block.squares)],)
 
-            return Logs(self.space, base.point, stacked(coordinates_at(base).sum(kernel)[0]))
+            rows = cloud.at(base.point) if any_mean else coordinates_at(base)
+            return Logs(self.space, base.point, stacked(rows.sum(kernel)[0]))
 
     def r_squared(self, fitted: Array, weights: Array | None = None) -> float:
         """One less the squared distances to fitted points, over those to the rows' own mean.

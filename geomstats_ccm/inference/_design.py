@@ -70,14 +70,14 @@ class Design:
         return [*self.beside(term), term]
 
     def term_named(self, term: Any) -> str:
-        """The name of the term that a user means, who may order its factors in another way."""
+        """The name of the term that a user means, in any order of its factors, spaces or quotes."""
+
+        def factors(name: str) -> list[str]:
+            return sorted(name.replace(" ", "").replace('"', "'").split(":"))
+
         if isinstance(term, str):
-            if term in self.terms:
-                return term
-            for name, factors in self.terms.items():
-                if sorted(term.replace(" ", "").split(":")) == sorted(
-                    ":".join(factors).replace(" ", "").split(":")
-                ):
+            for name in [term] if term in self.terms else self.terms:
+                if factors(name) == factors(term):
                     return name
         raise ValueError(f"The model has no term {term!r}. Its terms are {list(self.terms)}.")
 

@@ -28,6 +28,7 @@ class Decomposition(NamedTuple):
         left, values, right = np.linalg.svd(columns, full_matrices=False)
         return cls(left[:, :rank], right[:rank].T / values[:rank], right[:rank])
 
+    @np.errstate(over="ignore")  # rows so far out are refused by their fitted points
     def is_unknown(self, rows: Array) -> Array:
         """Which rows of a design have no fitted value, as for a cell that the study lacks."""
         off = np.linalg.norm(without(self.row_span.T, rows.T), axis=0)

@@ -129,17 +129,23 @@ def _refuse_bare_names(formula: str, names: Collection[str], quotes: list[tuple[
 
 def _as_groups(values: Any, contrasts: Any = None, *, levels: Any = None, **_: Any) -> Any:
     """A formula's ``C``. Full contrasts change no span, so only their reference level counts."""
-    groups = pandas.Series(pandas.Categorical(getattr(values, "__wrapped__", values), levels))
-    found, reference = groups.cat.categories, _reference_of(contrasts)
+    groups = pandas.Series(pandas.Categorical(getattr(values, "__wrapped__", values)))
+    groups = groups if levels is None else groups.cat.set_categories(levels)
+    found = groups.cat.categories
+    reference = _reference_of(contrasts, found)
     is_first = np.array([as_written(each) == reference for each in found], bool)
     return groups.cat.reorder_categories(found[np.argsort(~is_first, kind="stable")])
 
 
-def _reference_of(contrasts: Any) -> Any:
+def _reference_of(contrasts: Any, levels: Any) -> Any:
+    """The level that contrasts state as their reference, if any. That of SAS is the last."""
+    from formulaic.transforms.contrasts import SASContrasts
     from formulaic.utils.sentinels import UNSET
 
-    reference = getattr(contrasts, "base", None)
-    return None if reference is UNSET else reference
+    if (reference := getattr(contrasts, "base", UNSET)) is not UNSET:
+        return reference
+    is_sas = contrasts is SASContrasts or isinstance(contrasts, SASContrasts)
+    return as_written(levels[-1]) if is_sas else None
 
 
 class _Misread(ValueError):
@@ -154,9 +160,9 @@ def _as_checked_groups(
     found = list(map(as_written, groups.cat.remove_unused_categories().cat.categories))
     if unknown := others.keys() - {"spans_intercept"}:
         raise _Misread(f"takes no {min(unknown)!r}. For a reference, write C(x, Treatment('a')).")
-    if _reference_of(contrasts) not in (None, *found):
+    if (reference := _reference_of(contrasts, found)) not in (None, *found):
         raise _Misread(
-            f"has no level {_reference_of(contrasts)!r} to be the reference. Use one of its "
+            f"has no level {reference!r} to be the reference. Use one of its "
             f"{listed(list(map(repr, found)), len(found), 'level')}."
         )
     matrix = getattr(contrasts, "contrasts", contrasts)
@@ -320,7 +326,7 @@ def parse(formula: Any, columns: Collection[Any], functions: dict[str, Any] = FU
     neutral = _NeutralFormula(formula, {e for e in columns if isinstance(e, str)}, functions)
     try:
         parsed = list(formulaic.Formula(neutral.code))
-        squared = {Expression(each, neutral).name for each in _expansion_of(neutral.code).squared}
+        squared = _expansion_of(neutral).squared
     except (FormulaicError, SyntaxError) as error:
         cause = str(error).partition("\n")[0].partition(". ")[0].rstrip(".")
         raise ValueError(
@@ -357,16 +363,17 @@ class _Expansion(NamedTuple):
     squared: set[str]
 
 
-def _expansion_of(code: str) -> _Expansion:
+def _expansion_of(formula: _NeutralFormula) -> _Expansion:
     from formulaic.parser import DefaultFormulaParser
 
     def expanded(node: Any) -> _Expansion:
         if not hasattr(node, "operator"):  # a token
             is_factor = node is not None and node.kind.value != "value"
-            return _Expansion(int(is_factor), {node.token} if is_factor else set(), set())
+            names = {Expression(node.token, formula).name} if is_factor else set()
+            return _Expansion(len(names), names, set())
         parts, symbol = list(map(expanded, node.args)), node.operator.symbol
         (count, factors, squared), (others, more, also) = parts[0], parts[-1]
-        twice = factors & more if symbol in ("*", ":") else set()
+        twice = factors & more if symbol in ("*", ":", "/", "in") else set()
         if symbol in ("**", "^"):
             twice = factors if count == 1 else set()
             power = int(node.args[1].token) if str(node.args[1]).isdigit() else 1
@@ -375,7 +382,7 @@ def _expansion_of(code: str) -> _Expansion:
             count = (symbol != ":") * (count + others) + (symbol in "*:") * count * others
         return _Expansion(count, factors | more, squared | also | twice)
 
-    return expanded(DefaultFormulaParser(include_intercept=False).get_ast(code))
+    return expanded(DefaultFormulaParser(include_intercept=False).get_ast(formula.code))
 
 
 def check_formula(formula: Any, columns: Mapping[Any, Any], has_subjects: bool) -> None:
@@ -394,6 +401,8 @@ def check_formula(formula: Any, columns: Mapping[Any, Any], has_subjects: bool) 
         raise ValueError(f"The formula {formula!r} has a '|', as for a random effect. {cure}")
     if outer.partition("~")[0].strip() and "~" in outer:
         raise ValueError(f"The formula {formula!r} has a response, but that is X. {_FORM}")
+    if re.search(r"(?<![\w.)\]])\.(?![\w.])", outer):
+        raise ValueError(f"The formula {formula!r} has a '.' for all columns. Name them. {_FORM}")
     if re.search(r"\w\s*(\^|\*\*)", outer):
         raise ValueError(
             f"In the formula {formula!r}, a power of one variable would be read as that variable "
@@ -401,7 +410,7 @@ def check_formula(formula: Any, columns: Mapping[Any, Any], has_subjects: bool) 
         )
     n_terms = outer.count("+")
     with suppress(FormulaicError, SyntaxError):  # ``parse`` reports those
-        n_terms = n_terms if n_terms > _MOST_TERMS else _expansion_of(neutral.code).n_terms
+        n_terms = n_terms if n_terms > _MOST_TERMS else _expansion_of(neutral).n_terms
     if n_terms > _MOST_TERMS:
         raise ValueError(
             f"The formula has about {n_terms:,} terms, and a model may have {_MOST_TERMS}. Leave "

@@ -28,6 +28,8 @@ def unit_columns(columns: Array) -> Array:
 def added_span(columns: Array, earlier: Array) -> Array:
     """Orthonormal columns that span what these add to the orthonormal ``earlier`` ones."""
     new = without(earlier, without(earlier, unit_columns(columns)))
+    if new.shape[1] > len(new):  # a square factor has the same left vectors, for far less work
+        new = np.transpose(np.linalg.qr(new.T, mode="r"))
     vectors, lengths, _ = np.linalg.svd(new, full_matrices=False)
     return vectors[:, lengths > NOTHING]
 

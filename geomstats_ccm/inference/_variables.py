@@ -19,7 +19,9 @@ from ._formula import Formula
 _MANY_VALUES = 10  # numbers or dates: fewer may well be the names of groups
 _MANY_SINGLE = 5  # unless so many of them occur only once
 _MOST_NUMBERED = 12  # groups, such as months or blocks, that repeated whole numbers may name
-_NUMBER = re.compile(r"[<>≤≥~]? ?[-+−]?[$€£]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?( ?%| [a-z]+)?")
+_NUMBER = re.compile(
+    r"[<>≤≥~]? ?[-+−]?[$€£]?(\d[\d.,' ]*|[.,]\d+)([eE][-+]?\d+)?( ?%| [a-z]+)?(?P<suffix>[^\W\d_]*)"
+)
 _DATE = re.compile(r"(\d{4}-\d\d|\d{1,4}([-/.])\d\d?\2\d{1,4})([T ]\d.*)?")
 _EXACT = 2**53  # float64 holds all integers up to here
 
@@ -141,7 +143,7 @@ def _check_types(column: pandas.Series, name: Any) -> None:
 
 
 def _check_text(column: pandas.Series, name: Any) -> None:
-    """Refuse text that holds dates or numbers of many values, or one label in two forms."""
+    """Refuse text that holds dates or numbers of many values, blanks, or a label in two forms."""
     levels = column.cat.categories
     texts = [
         _spelling(e.decode(errors="replace") if isinstance(e, bytes) else str(e)) for e in levels
@@ -155,7 +157,7 @@ def _check_text(column: pandas.Series, name: Any) -> None:
             "(pandas.to_datetime(x) - pandas.Timestamp('2000')) / pandas.Timedelta(days=1). If "
             f"each date is a group, {as_groups}."
         )
-    are_numbers = np.array([bool(_NUMBER.fullmatch(each)) for each in texts])
+    are_numbers = _are_numbers(texts)
     if _are_many(counts[are_numbers]) and not _number_groups(texts, counts):
         rows = np.flatnonzero(~are_numbers[column.cat.codes])
         words = list(map(repr, levels[~are_numbers]))
@@ -165,15 +167,28 @@ def _check_text(column: pandas.Series, name: Any) -> None:
             f"as {len(levels)} groups. For a covariate, convert it with pandas.to_numeric, and "
             f"fill in or leave out what is no number. If groups are meant, {as_groups}."
         )
+    if "" in texts:
+        rows = np.flatnonzero(column.cat.codes == texts.index(""))
+        raise ValueError(
+            f"The column {name!r} is blank in {listed(rows, len(rows))}. If that is a missing "
+            f"value, fill it in, or drop such rows from X too. If it is a group, {as_groups}."
+        )
     seen: dict[str, Any] = {}
     for level, text in zip(levels, texts, strict=True):
         twin = seen.setdefault(text.casefold().removesuffix("."), level)
         if twin != level:
             raise ValueError(
                 f"The column {name!r} has the levels {twin!r} and {level!r}, which differ only in "
-                "letter case or a final full stop. If they are one group, write them alike. If "
-                f"they are two, {as_groups}."
+                "letter case, spacing or a final full stop. If they are one group, write them "
+                f"alike. If they are two, {as_groups}."
             )
+
+
+def _are_numbers(texts: list[str]) -> Array:
+    """Which texts are numbers. One suffix on all is a unit, as in 45kg; 1a and 1b are labels."""
+    suffixes = [found and found["suffix"] for found in map(_NUMBER.fullmatch, texts)]
+    is_unit = len(set(filter(None, suffixes))) == 1
+    return np.array([each == "" or (is_unit and each is not None) for each in suffixes])
 
 
 def _are_many(counts: Array) -> bool:
@@ -183,6 +198,7 @@ def _are_many(counts: Array) -> bool:
 
 def _number_groups(texts: list[str], counts: Array) -> bool:
     """Whether whole numbers name groups: they repeat, and are few or have leading zeros."""
-    if not all(map(str.isdigit, texts)) or np.count_nonzero(counts == 1) >= _MANY_SINGLE:
+    are_whole = all(re.fullmatch(r"\d+ ?[^\W\d_]*", each) for each in texts)  # in any unit
+    if not are_whole or np.count_nonzero(counts == 1) >= _MANY_SINGLE:
         return False
     return len(texts) <= _MOST_NUMBERED or any(re.match(r"0\d", each) for each in texts)

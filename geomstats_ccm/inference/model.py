@@ -456,7 +456,7 @@ class LinearModel:
             If the formula computes a row's value from all rows, as ``I(age - age.mean())`` does.
             Write ``center(age)`` or ``scale(age)``, which keep the study's mean.
         """
-        return to_backend(self._fitted_points(self._design_rows(columns_of(data, "data"))))
+        return to_backend(self._fitted_points(self._design_rows(data)))
 
     def score(self, X: Any, data: Any) -> float:
         """Give the share of the variance of any rows that the model explains, in true distances.
@@ -529,9 +529,10 @@ class LinearModel:
         logs = curvature_of(space).log(*centred(space, points, base))
         return labelled_like(X, _as_residuals(study.logs, fit.residuals(logs, rows)))
 
-    def _design_rows(self, columns: dict[Any, Any]) -> Array:
-        """The rows of the design for a user's table, if each has a fitted point."""
-        study = self._study
+    def _design_rows(self, data: Any, X: Any = None) -> Array:
+        """The rows of the design for a user's table, in the order of ``X``, if each has a fit."""
+        study, columns = self._study, columns_of(data, "data")
+        columns = table_in_order_of(X, columns, check_columns(study.design.formula, columns))
         rows = study.design.columns(study.terms, study.design.new_factors(columns))
         refuse_rows(
             study.decomposition(study.terms).is_unknown(rows),
@@ -540,6 +541,7 @@ class LinearModel:
         )
         return rows
 
+    @np.errstate(all="ignore")  # points that overflow are refused
     def _fitted_points(self, rows: Array) -> Array:
         return self._study.logs.points_at(self._study.fit(self._study.terms).logs(rows))
 
@@ -547,9 +549,7 @@ class LinearModel:
         """Checked points, and their rows of the design."""
         sample = read_sample(None, X, description=self._study.description)
         check_same_columns(self._study.columns, sample)
-        columns = columns_of(data, "data")
-        columns = table_in_order_of(X, columns, check_columns(self._study.design.formula, columns))
-        rows, n_rows = self._design_rows(columns), len(sample.points)
+        rows, n_rows = self._design_rows(data, X), len(sample.points)
         if len(rows) not in (1, n_rows):
             raise ValueError(f"data has {len(rows)} rows, but X has {n_rows}. Pass one for each.")
         return sample, np.broadcast_to(rows, (n_rows, rows.shape[1]))

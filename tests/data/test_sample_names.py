@@ -60,6 +60,8 @@ CALLS = {
         (pd.DataFrame(Y, IDS[:N]), IDS),
         (pd.DataFrame(Y, NUMBERS), np.r_[NUMBERS, 7].astype(str)),
         (pd.DataFrame(Y, NUMBERS), np.r_[NUMBERS, 7]),
+        (pd.DataFrame(Y, IDS[:N].astype(bytes)), IDS),  # as from an HDF5 file
+        (pd.DataFrame(Y, np.char.add("e\u0301", IDS[:N])), np.char.add("\u00e9", IDS)),
         (xr.DataArray(Y, {"s": IDS[:N]}, ["s", "c"]), IDS),
         (pd.DataFrame(Y, DATES), pd.date_range("2020", periods=N + 1).astype(str)),
         (pd.DataFrame(Y, VISITS), VISITS.insert(N, ("other", 0)).swaplevel()),
@@ -121,6 +123,7 @@ def test_names_in_a_column(wrap, names):
 def test_columns_that_only_look_like_names_are_quiet():
     kept = np.delete(np.arange(N + 2), [5, 17])
     data = pd.DataFrame({"id": kept + 1, "dose": np.arange(N) % 2})
+    data["image"] = [np.eye(2, 2 + k % 2) for k in range(N)]
     for index in (kept, np.arange(N) // 20):  # what a filter has left, and classes
         assert linear_model(SPACE, pd.DataFrame(Y, index), "dose", data).anova()["df"]["dose"] == 1
 
@@ -137,6 +140,9 @@ def test_the_columns_of_a_dict_must_agree_with_each_other():
     data = {"a": pd.Series(GROUP, IDS[:N]), "b": pd.Series(Y[::-1, 0], IDS[ORDER])}
     with pytest.raises(ValueError, match=r"data\['b'\] names its samples in another order"):
         linear_model(SPACE, Y, "a + b", data)
+    model = linear_model(SPACE, Y, "a + b", pd.DataFrame(data))
+    with pytest.raises(ValueError, match=r"data\['b'\] names its samples in another order"):
+        model.predict(data)
 
 
 @pytest.mark.parametrize("call", ["weights", "recenter", "dict", "labels"])

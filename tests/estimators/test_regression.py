@@ -20,6 +20,7 @@ from sklearn.model_selection import KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 
 from geomstats_ccm import GeodesicRegression
+from geomstats_ccm.inference import linear_model
 from tests import helpers
 from tests.estimators.test_persistence import PlainUnpickler
 from tests.helpers import normal
@@ -196,6 +197,18 @@ def test_single_angles_need_no_column():
     fit = GeodesicRegression("torus").fit(TIMES, angles)
     assert_allclose(fit.predict(TIMES), angles)
     assert fit.score(TIMES, angles) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("space", ["spd", "correlation"])
+def test_predictions_that_overflow_are_refused_without_a_warning(space):
+    y = (
+        np.eye(2)
+        + np.tanh(0.1 * TIMES + 0.01 * normal(len(TIMES)))[:, None, None] * np.eye(2)[::-1]
+    )
+    with pytest.raises(ValueError, match="too far out for float64"):
+        GeodesicRegression(space).fit(TIMES, y).predict([1e200])
+    with pytest.raises(ValueError, match="too far out for float64"):
+        linear_model(space, y, "t", {"t": TIMES}).predict({"t": 1e200})
 
 
 def test_far_matrices_are_right_or_refused():

@@ -11,8 +11,6 @@ from geomstats_ccm import PGA, GeodesicRegression
 from geomstats_ccm.inference import linear_model
 from tests.helpers import normal
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*half a turn")
-
 
 @pytest.mark.parametrize("slope", [1, -2.5, 4])
 def test_of_equal_fits_to_even_steps_the_slowest_is_found(slope):

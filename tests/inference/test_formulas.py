@@ -188,6 +188,9 @@ def test_pairs_are_held_one_at_a_time():
     "formula, message",
     [
         *((each, r"I\(x\*\*2\)") for each in ("age*age", "age:age", "(age)**2", "site*age*age")),
+        *((each, r"I\(x\*\*2\)") for each in ("`age`*age", "age/age", "age %in% age")),
+        (". - age", "'.' for all columns"),
+        ("C(site, levels=['x', 'y'])", "missing or infinite in rows 2, 5"),
         ("C(site, [[-1], [0], [1]])", "span only some"),
         ("C(site, {'trend': [-1, 0, 1]})", "span only some"),
         ("C(site, Treatment('w'))", "no level 'w'.*'x', 'y', 'z'"),

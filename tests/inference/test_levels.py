@@ -19,6 +19,9 @@ Y = 0.1 * normal(60, 2) + np.outer(ARM == "drug", [1, 0])
     [
         ("C(arm, Treatment('placebo'))", ARM),
         ("C(arm, contr.treatment(base='placebo'))", ARM),
+        ("C(arm, contr.SAS)", ARM),
+        ("C(arm, contr.SAS())", ARM),
+        ('C(arm,Treatment("placebo"))', ARM),
         ("C(arm, levels=['placebo', 'drug'])", ARM),
         ("arm", pd.Categorical(ARM, ["placebo", "unused", "drug"])),
         ("C(arm)", pd.Categorical(ARM, ["placebo", "drug"])),

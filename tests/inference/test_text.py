@@ -34,6 +34,8 @@ def test_the_spellings_of_a_label_are_one_level(other):
         (np.where(ROWS == 4, "#N/A", AGES), "'#N/A' in row 4"),
         (np.where(ROWS > 9, "not provided", AGES), "'not provided' in rows 10"),
         ([f"{k // 2},5" for k in ROWS], "numbers as text"),
+        (AGES + "kg", "numbers as text"),
+        (np.array(["trt", "ctl", " "])[ROWS % 3], "blank in rows 2, 5"),
         ([f"2020-03-{1 + k // 2:02}" for k in ROWS], r"dates as text.*to_datetime.*C\(x\)"),
     ],
 )
@@ -49,6 +51,8 @@ def test_other_text_is_refused_unless_it_is_declared(text, message):
     [
         [str(k) for k in range(12)],
         [f"{k:02}" for k in range(16)],
+        [f"{2 * k}h" for k in range(12)],
+        [f"{k // 2}{'ab'[k % 2]}" for k in range(16)],
         ["0.5", "1.5", "none"],
         ["2020-03-01", "2020-04-01"],
         [f"site {k}" for k in range(16)],
