@@ -69,6 +69,19 @@ def two_spheres(random: Random) -> Study:
     return Study("sphere", X, _SITES, "site + g")
 
 
+def wide_angles(random: Random) -> Study:
+    """Ten angles, in which the group reaches the far side of the circle."""
+    noise = 0.9 * (1 + _GROUP[:, None]) * random.normal(size=(120, 10))
+    return Study("torus", (noise + _SITE[:, None]) % (2 * np.pi), _SITES, "site + g")
+
+
+def wide_rotations(random: Random) -> Study:
+    """Rotations, of which some in the group are half a turn from their mean."""
+    noise = Rotation.from_rotvec(0.6 * (1 + _GROUP[:, None]) * random.normal(size=(120, 3)))
+    X = Rotation.from_rotvec(np.outer(_SITE, [0, 0, 1])) * noise
+    return Study("rotations", X.as_matrix(), _SITES, "site + g")
+
+
 def nearly_uniform(random: Random) -> Study:
     """Ten rows that nearly fill S², about the same mean as 200 tight ones."""
     group = np.arange(210) < 10
@@ -132,6 +145,8 @@ DESIGNS: dict[str, Design] = {
     "S⁵⁰⁰, 1 apart, 0.025": partial(two_sites, 1, 500, 1, 0.025),
     "S⁵⁰, 0.09, with subjects": with_subjects,
     "S⁵⁰ × S⁵⁰, 0.09 in one factor": two_spheres,
+    "10 angles, 1 apart, 0.9": wide_angles,
+    "rotations, 1 apart, 0.6": wide_rotations,
     "S², ten nearly uniform rows against 200": nearly_uniform,
     "4 × 4 SPD matrices, 4 apart, 0.4": partial(two_sites_of_matrices, 4, 0.4),
     "H³, `a + b + g`, where `g` goes with `a:b`": partial(strong_effects, "a + b + g"),

@@ -14,6 +14,7 @@ from .pullback import image_of
 
 _MOST_MOVED = 0.01  # of the variance of results, by which the faces of a simplex may move them
 _ROUNDING = 1e-12  # of a root
+_NEAR_JUMP = 0.25  # of half a turn: the band whose rows tell the density at that distance
 
 
 class Irreducible(NamedTuple):
@@ -36,7 +37,11 @@ class Irreducible(NamedTuple):
         return np.pi / 2 if curvature.projective else np.pi
 
     def mean_hessians(self, logs: Array) -> Array:
-        """At each of the whole space's logs, the mean eigenvalue of the Hessian of ``d² / 2``."""
+        """At each of the whole space's logs, the mean eigenvalue of the Hessian of ``d² / 2``.
+
+        On a circle or a projective space, the gradient of a row half a turn away changes its sign
+        at once. The rows near that distance share this infinite Hessian.
+        """
         space = self.space
         if isinstance(space, DistanceHessian):
             return space.mean_hessians(self.of(logs))
@@ -44,7 +49,9 @@ class Irreducible(NamedTuple):
             return np.ones(len(logs))
         lengths = np.sqrt(squared_norms(self.of(logs)) + TINY)
         across = lengths * space.curvature.cos(lengths) / space.curvature.sin(lengths)
-        return (1 + (space.dim - 1) * across) / space.dim
+        has_jump = space.dim == 1 or space.curvature.projective
+        along = 1 - has_jump * (lengths > (1 - _NEAR_JUMP) * self.half_turn) / _NEAR_JUMP
+        return (along + (space.dim - 1) * across) / space.dim
 
 
 def irreducible_factors(space: Space, n_coordinates: int) -> list[Irreducible]:

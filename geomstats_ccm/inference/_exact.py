@@ -113,17 +113,19 @@ class ExactStudy(Study):
         """
         fit, whole = self._whole
         left_out, vectors = self._left_out(contrast), whole.columns @ fit.regression.slopes
-        shifts = left_out @ (left_out.T @ vectors)
+        shifts, leverages = left_out @ (left_out.T @ vectors), squared_norms(left_out)
         responses, weights = np.empty_like(vectors), np.zeros(len(vectors))
         factors = irreducible_factors(self.logs.space, vectors.shape[1])
         for factor in factors:
             own = np.s_[:, factor.columns]
-            if self._is_far(factor, shifts, null.carried, squared_norms(left_out)):
+            if self._is_far(factor, shifts, null.carried, leverages):
                 hessians = self._hessians(factor, self._residuals.carried)
                 responses[own] = vectors[own] + self._residuals.carried[own] / hessians[:, None]
             else:
                 hessians = self._hessians(factor, null.carried)
                 responses[own] = null.by_vector[own] / hessians[:, None]
+            # Back at the size of gradients, or a factor of pure noise would drown the others.
+            responses[own] /= np.sqrt(np.average(hessians**-2, weights=leverages))
             weights += factor.space.dim / self.logs.space.dim * hessians
         return super().hypothesis(contrast, responses).weighted(weights)
 

@@ -163,6 +163,22 @@ def test_a_group_that_is_only_more_spread_is_no_effect(name):
     assert found[0] > 0.7 and found[1:].max() <= 0.15
 
 
+def test_a_group_that_reaches_round_the_circle_is_no_effect():
+    found = np.mean([curved_rates.findings(curved_rates.wide_angles, k) for k in range(30)], axis=0)
+    assert found[0] > 0.5 and found[1:].max() <= 0.15
+
+
+def test_angles_of_pure_noise_do_not_hide_an_effect_in_another():
+    group, n_found = np.arange(60) < 20, 0
+    for seed in range(20):
+        random = np.random.default_rng(seed)
+        X = np.c_[0.6 * random.normal(size=(60, 8)), random.uniform(-np.pi, np.pi, (60, 2))]
+        X[:, 0] += 1.5 * group
+        model = linear_model("torus", X, "g", {"g": group}, n_resamples=99)
+        n_found += model.anova()["p_value"]["g"] <= 0.05
+    assert n_found >= 18
+
+
 @pytest.mark.parametrize("space", ["sphere", "torus", "rotations"])
 def test_a_reversed_polarity_is_found(space):
     assert all(curved_rates.opposite(space, seed) for seed in range(8))
