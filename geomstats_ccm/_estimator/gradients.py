@@ -17,6 +17,7 @@ from .._data.tracing import Untraceable, as_traced, values_of
 from .._spaces.any_metric import default_float64
 from .._spaces.contract import ConstantCurvature, Space, curvature_of
 from .._spaces.descriptions import Description
+from .._spaces.shapes import RawShapes
 from .twins import twin_of
 
 _SERIES_BELOW = 1e-8  # a square, below which two terms of a series are exact and a root is not used
@@ -37,8 +38,8 @@ class Frame:
         manifold = twin_of(description)
         if manifold is None or space.dtype is complex:
             raise Untraceable(f"geomstats has no functions for {space.name} in this form")
-        self.manifold = manifold
-        base, axes = self.rows(base)[0], self.rows(axes)
+        self.manifold, self.is_raw = manifold, isinstance(space, RawShapes)
+        base, axes = self.rows(base)[0], gs.reshape(as_traced(axes), (-1, *manifold.shape))
         self.metric, self.base, self.descent = manifold.metric, base, descent
         self.scale, self.sign = space.scale, curvature_of(space).sign
         self.has_closed_forms = isinstance(space, ConstantCurvature)
@@ -46,8 +47,12 @@ class Frame:
         self.axes = _times(axes, self._inner(axes, axes, base) ** -0.5)
 
     def rows(self, data: Any) -> Any:
-        """A user's point or points, as rows in the manifold's shape."""
-        return gs.reshape(as_traced(data), (-1, *self.manifold.shape))
+        """A user's point or points as rows of the manifold, so raw landmarks as pre-shapes."""
+        rows = gs.reshape(as_traced(data), (-1, *self.manifold.shape))
+        if not self.is_raw:
+            return rows
+        offsets = rows - gs.mean(rows, axis=1)[:, None]
+        return _times(offsets, gs.sum(offsets**2, axis=(1, 2)) ** -0.5)
 
     def _inner(self, first: Any, second: Any, base: Any) -> Any:
         return self.metric.inner_product(first, second + 0 * first, base)

@@ -16,6 +16,7 @@ from geomstats.geometry.hypersphere import Hypersphere
 from geomstats.geometry.matrices import MatricesMetric
 from geomstats.geometry.nfold_manifold import NFoldManifold
 from geomstats.geometry.poincare_ball import PoincareBall
+from geomstats.geometry.pre_shape import PreShapeSpace
 from geomstats.geometry.spd_matrices import SPDMatrices
 from geomstats.geometry.special_euclidean import SpecialEuclidean
 from geomstats.geometry.special_orthogonal import SpecialOrthogonal
@@ -71,7 +72,7 @@ def _correlations(n: int) -> Any:
     return manifold
 
 
-# For each name, its manifold for the length of a point's last axis. Raw landmarks have none.
+# For each name, its manifold for the length of a point's last axis.
 _TWINS: dict[str, Callable[[int], Any]] = {
     "sphere": lambda n: Hypersphere(n - 1),
     "simplex": lambda n: CategoricalDistributions(n - 1),
@@ -93,6 +94,8 @@ def twin_of(description: Description) -> Any:
     if not isinstance(manifold, str):
         return manifold
     shape = description["shape"][1:]
+    if manifold == "kendall" and len(shape) == 2:
+        return PreShapeSpace(*shape).equip_with_group_action("rotations").equip_with_quotient()
     if (
         manifold not in _TWINS
         or description["complex"]

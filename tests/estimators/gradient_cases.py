@@ -125,6 +125,8 @@ CURVED = {
     "rotations": (SpecialOrthogonal(3), rotations, (3,)),
     "rotations by name": ("rotations", rotations, (3,)),
     "rotation vectors": (SpecialOrthogonal(3, "vector"), lambda Z: Z, (3,)),
+    "planar shapes": ("kendall", lambda Z: 7 * (normal(5, 2, seed=5) + Z), (5, 2)),
+    "shapes in space": ("kendall", lambda Z: 7 * (normal(5, 3, seed=5) + Z), (5, 3)),
     "flat": (Euclidean(4), lambda Z: Z, (4,)),
 }
 OTHERS = {
@@ -209,7 +211,7 @@ def test_no_gradient_is_cut_in_silence():
     X, spd, shapes = (
         on_hyperboloid(normal(20, 3)),
         covariances(0.3 * normal(20, 9)),
-        normal(20, 5, 2),
+        normal(20, 2, 5, 2),
     )
     pga, shapes = PGA("hyperboloid", 2).fit(X), shapes[0] + 0.1 * shapes
     for function, points, cause in [
