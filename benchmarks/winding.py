@@ -42,7 +42,7 @@ def curve(space: str, angles: Any, noise: Any, random: Random) -> Any:
 
 def _fitted(space: str, x: Any, X: Any) -> GeodesicRegression:
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*(half a turn|signs of the rows)")
+        warnings.filterwarnings("ignore", ".*signs of the rows")
         return GeodesicRegression(space).fit(x, X)
 
 
@@ -72,6 +72,23 @@ def winds(space: str, covariate: str, n_rows: int, noise: float, seed: int) -> b
     return bool(speed * np.ptp(x) > 3 * np.pi)
 
 
+def is_missed_among(n_covariates: int, n_winding: int, n_rows: int, seed: int) -> bool:
+    """``is_missed`` for an angle that makes up to four turns along several covariates at once."""
+    random = np.random.default_rng(seed)
+    x, errors = random.random((n_rows, n_covariates)), 0.2 * random.normal(size=(n_rows, 3))
+    X = curve("torus", x[:, :n_winding] @ random.uniform(-8, 8, n_winding) * np.pi, errors, random)
+    left = np.angle(np.exp(1j * (X - _fitted("torus", x, X).predict(x))))
+    return bool(np.sum(left**2) > np.sum(errors[:, 0] ** 2))
+
+
+def winds_among(n_covariates: int, n_rows: int, seed: int) -> bool:
+    """``winds`` for an angle with a noise of 1.3, along any of several covariates."""
+    random = np.random.default_rng(seed)
+    x, errors = random.random((n_rows, n_covariates)), 1.3 * random.normal(size=(n_rows, 3))
+    slopes = _fitted("torus", x, curve("torus", np.zeros(n_rows), errors, random)).coef_
+    return bool(np.abs(slopes).max() > 3 * np.pi)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100)
@@ -92,6 +109,17 @@ def main() -> None:
             for name in COVARIATES
         )
         table(f"per cent of {title}, for (rows, noise) of {cases}", ["covariate", *SPACES], rows)
+    sizes = 20, 200
+    several = (
+        [
+            f"{n_winding} of {count}",
+            joined(per_cent(partial(is_missed_among, count, n_winding, n), n_runs) for n in sizes),
+            joined(per_cent(partial(winds_among, count, n), n_runs) for n in sizes),
+        ]
+        for count, n_winding in ((2, 2), (8, 2), (3, 3), (5, 5))
+    )
+    header = ["covariates that wind", "missed", "fits of noise that wind"]
+    table(f"per cent for an angle and several covariates, with {sizes} rows", header, several)
 
 
 if __name__ == "__main__":

@@ -8,9 +8,10 @@ their linearized fit is a start.
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from .._data.cloud import Cloud
 from .._geometry.curvature import TINY
@@ -27,13 +28,15 @@ _MOST_TURNS = 5  # over the range of a covariate
 # The speeds that are tried for one covariate, and for each of two. With two narrow modes, curves
 # that differ by a whole turn fit almost alike, and only a fine grid tells them apart.
 _N_SPEEDS = {1: 641, 2: 81}
-_MOST_PAIRED = 4  # covariates, up to which each two of them may wind at once
+_MOST_PAIRED = 8  # covariates, up to which each two of them may wind at once
+_PAIRS_PER_SPEED = 8  # the nearest pairs of rows, which give the first speeds of many covariates
+_N_WIDENINGS = 7  # rounds, each with twice as many pairs
 _N_SCANNED = 512  # rows of a group, that a periodogram reads
 _N_POWER_STEPS = 12  # towards the plane of a great circle; the descent does the rest
 _ANOTHER_BASIN = 0.75  # turns: curves that differ by less end in the same optimum
 # Noise too is fitted by a curve that winds fast enough, so such a curve must gain more than chance
-# would. That is a χ² of this plus twice the dimension; or, for noise that fills the space, a fall
-# in the log of the cost of the second number over the root of the rows.
+# would. For each speed that is a χ² of this plus twice the dimension; or, for noise that fills the
+# space, a fall in the log of the cost of the second number times the root of the speeds per row.
 _LEAST_CHI_SQUARE = 8
 _LEAST_GAIN_IF_FILLED = 6
 
@@ -67,6 +70,7 @@ class _Guide(NamedTuple):
     groups: Array  # (n,)
     centres: Array  # (n_groups, dim): the points' logs
     steps: Array  # (n, dim)
+    n_speeds: int = 0  # that were sought for it, each of which lets it fit noise better
 
 
 def best_fit(objective: Objective, layout: Layout, start: Regression | None = None) -> Regression:
@@ -90,11 +94,19 @@ def best_fit(objective: Objective, layout: Layout, start: Regression | None = No
             own = objective.on(sphere, factor.of(objective.logs))
             best = Regression(factor.of(found.offset), factor.of(found.slopes))
             for grouping in layout.groupings if is_wide else ():
-                best = _improved(own, best, _group_means(own, grouping), is_winding=False)
-            for guide in _curves(own, layout.groupings[0], layout.covariates[:, may_wind], is_wide):
-                best = _improved(own, best, guide, is_winding=True)
+                best = _improved(own, best, _group_means(own, grouping))
+            covariates = layout.covariates[:, may_wind]
+            for count in _counts_at_once(covariates.shape[1], is_wide):
+                for guide in _curves(own, layout.groupings[0], covariates, count):
+                    best = _improved(own, best, guide)
             parameters[:, factor.columns] = factor.scale * np.vstack([best.offset, best.slopes])
     return Regression(parameters[0], parameters[1:])
+
+
+def _counts_at_once(n_covariates: int, is_wide: bool) -> list[int]:
+    """How many covariates to let wind at once: one; and for a wide fit any two, and all."""
+    counts = {1, 2 * (n_covariates <= _MOST_PAIRED), n_covariates} if is_wide else {1}
+    return [count for count in sorted(counts) if 0 < count <= n_covariates]
 
 
 def _round_model(space: Space, dim: int) -> Sphere:
@@ -112,7 +124,7 @@ def _least_costs(covariates: Array, weights: Array) -> Array:
     close only if the covariate has gaps, which the side lobes of its own periodogram show.
     """
     lobes = np.zeros(covariates.shape[1])
-    rows = _scanned(np.arange(len(weights)))
+    rows = _scanned(np.arange(len(weights)), weights)
     for number, values in enumerate(covariates.T):
         speeds = _speeds(values, _N_SPEEDS[1])
         others = speeds[speeds * np.ptp(values) >= _ANOTHER_BASIN]
@@ -121,25 +133,23 @@ def _least_costs(covariates: Array, weights: Array) -> Array:
     return (1 - lobes) / 2
 
 
-def _improved(
-    objective: Objective, best: Regression, guide: _Guide, is_winding: bool
-) -> Regression:
+def _improved(objective: Objective, best: Regression, guide: _Guide) -> Regression:
     """The optimum below a guide if it is better than the best one so far, or else that one."""
     cost, start = objective.cost(best), _unwrapped_fit(objective, guide)
     if not objective.cost(start) < cost:
         return best
     found = objective.descend(start)
-    if not is_winding:
-        return found
-    return found if objective.cost(found) < cost * np.exp(-_chance_gain(objective, cost)) else best
+    gain = _chance_gain(objective, cost, guide.n_speeds)
+    return found if objective.cost(found) < cost * np.exp(-gain) else best
 
 
-def _chance_gain(objective: Objective, cost: float) -> float:
-    """How far a curve that winds may lower the logarithm of a cost by chance."""
+def _chance_gain(objective: Objective, cost: float, n_speeds: int) -> float:
+    """How far a search for so many speeds may lower the logarithm of a cost by chance."""
     n_rows, dim = 1 / (objective.weights @ objective.weights), objective.space.dim
     df = max(n_rows - 1 - objective.columns.shape[1], 1)
     filled = min(cost / (_full_turn(objective.space) / 4) ** 2, 1) ** 3
-    return max((_LEAST_CHI_SQUARE / dim + 2) / df, filled * _LEAST_GAIN_IF_FILLED / df**0.5)
+    share = n_speeds / df
+    return max((_LEAST_CHI_SQUARE / dim + 2) * share, filled * _LEAST_GAIN_IF_FILLED * share**0.5)
 
 
 def _unwrapped_fit(objective: Objective, guide: _Guide) -> Regression:
@@ -176,17 +186,13 @@ def _group_means(objective: Objective, groups: Array) -> _Guide:
     return _Guide(groups, _logs(space, means), np.zeros_like(objective.logs))
 
 
-def _curves(
-    objective: Objective, groups: Array, covariates: Array, with_pairs: bool
-) -> Iterator[_Guide]:
-    """Curves at one speed round one great circle; and then each group's own."""
-    if not covariates.size:
-        return
+def _curves(objective: Objective, groups: Array, covariates: Array, count: int) -> Iterator[_Guide]:
+    """Curves along ``count`` covariates: round one great circle, and then each group's own."""
     members, points = _members(groups), _points(objective)
     for parts in ([members], [[each] for each in members])[: min(len(members), 2)]:
         centres, steps = [], np.empty_like(objective.logs)
         for part in parts:
-            plane, phases, speeds = _circle(objective, points, part, covariates, with_pairs)
+            plane, phases, speeds = _circle(objective, points, part, covariates, count)
             for rows, phase in zip(part, phases, strict=True):
                 angles = phase + np.array([0, MARKER])
                 centre, ahead = _logs(
@@ -195,23 +201,23 @@ def _curves(
                 direction = translated(objective.space.curvature, ahead, centre) / MARKER
                 centres.append(centre)
                 steps[rows] = np.outer(covariates[rows] @ speeds, direction)
-        yield _Guide(groups, np.array(centres), steps)
+        yield _Guide(groups, np.array(centres), steps, count * len(parts))
 
 
 def _circle(
-    objective: Objective, points: Array, members: list[Array], covariates: Array, with_pairs: bool
+    objective: Objective, points: Array, members: list[Array], covariates: Array, count: int
 ) -> tuple[Array, Array, Array]:
     """The plane of some groups' great circle, each group's angle at 0, and the speeds."""
-    scanned, weights = list(map(_scanned, members)), objective.weights
+    weights = objective.weights
+    scanned = [_scanned(rows, weights) for rows in members]
     rows = np.concatenate(scanned)
     plane = _principal_plane(points[rows] * np.sqrt(weights[rows, None]))
     turn = _full_turn(objective.space)
     phasors = weights * (points @ (plane[0] + 1j * plane[1])) ** round(2 * np.pi / turn)
     numbers = range(covariates.shape[1])
-    subsets = [[each] for each in numbers]
-    if with_pairs and len(numbers) <= _MOST_PAIRED:
-        subsets += map(list, combinations(numbers, 2))
-    peaks = [_peak(phasors, covariates[:, each], scanned) for each in subsets]
+    subsets = list(map(list, combinations(numbers, count)))
+    peak = _peak if count in _N_SPEEDS else _peak_by_neighbours
+    peaks = [peak(phasors, covariates[:, each], scanned) for each in subsets]
     best = int(np.argmax([height for height, _ in peaks]))
     speeds = np.zeros(len(numbers))
     speeds[subsets[best]] = peaks[best][1]
@@ -242,6 +248,27 @@ def _peak(phasors: Array, covariates: Array, members: list[Array]) -> tuple[floa
     return float(heights[place]), [grid[at] for grid, at in zip(grids, place, strict=True)]
 
 
+def _peak_by_neighbours(
+    phasors: Array, covariates: Array, members: list[Array]
+) -> tuple[float, Any]:
+    """``_peak`` for more covariates than a grid can hold, from the turns between neighbours.
+
+    Rows that lie near each other differ by under half a turn, so those turns need no unwrapping.
+    Each round unwraps the farther pairs along the speeds that the nearer ones have given.
+    """
+    pairs = np.hstack([rows[np.array(np.triu_indices(len(rows), 1))] for rows in members])
+    units, speeds = covariates.std(axis=0), np.zeros(covariates.shape[1])
+    order = np.argsort(np.hstack([pdist(covariates[rows] / units) for rows in members]))
+    for widening in 2 ** np.arange(_N_WIDENINGS):
+        first, second = pairs[:, order[: widening * _PAIRS_PER_SPEED * len(speeds)]]
+        steps = covariates[second] - covariates[first]
+        turns = np.angle(phasors[second] * phasors[first].conj()) / (2 * np.pi)
+        turns += np.round(steps @ speeds - turns)
+        speeds = np.linalg.lstsq(steps / units, turns)[0] / units
+    left = phasors * np.exp(-2j * np.pi * covariates @ speeds)
+    return sum(abs(left[rows].sum()) for rows in members), speeds
+
+
 def _speeds(values: Array, count: int) -> Array:
     """The speeds to try. Beyond half a turn between neighbours, a slower one fits as well."""
     distinct = np.unique(values)
@@ -255,6 +282,7 @@ def _waves(values: Array, speeds: Array) -> Array:
     return np.cos(angles) + 1j * np.sin(angles)
 
 
-def _scanned(rows: Array) -> Array:
-    """All of a few rows, or a seeded sample of them."""
-    return np.random.default_rng(0).permutation(rows)[:_N_SCANNED]
+def _scanned(rows: Array, weights: Array) -> Array:
+    """All of a few rows, or a seeded sample in which the heavier ones are the likelier."""
+    tickets = np.random.default_rng(0).random(len(rows)) / weights[rows]
+    return rows[np.argsort(tickets)[:_N_SCANNED]]

@@ -31,6 +31,23 @@ def test_noise_does_not_wind(covariate, n_rows, noise):
     assert sum(winding.winds("torus", covariate, n_rows, noise, seed) for seed in range(40)) <= 1
 
 
+@pytest.mark.parametrize("n_covariates, n_winding", [(2, 2), (6, 2), (3, 3)])
+def test_several_covariates_wind_at_once(n_covariates, n_winding):
+    assert not any(winding.is_missed_among(n_covariates, n_winding, 300, k) for k in range(10))
+
+
+def test_noise_does_not_wind_along_any_of_several_covariates():
+    assert sum(winding.winds_among(4, 20, seed) for seed in range(60)) <= 3
+
+
+def test_a_few_heavy_rows_among_many_decide_the_turns():
+    for seed in range(10):
+        random = np.random.default_rng(seed)
+        x, weights = random.random(5000), np.where(np.arange(5000) < 20, 1, 1e-6)
+        angles = np.where(weights == 1, 20 * x, random.uniform(0, 7, 5000)) % (2 * np.pi)
+        assert GeodesicRegression("torus").fit(x, angles, weights).coef_ == pytest.approx(20, 1e-3)
+
+
 def test_planar_poses_that_turn_fast():
     x, noise = normal(20), 0.3 * normal(20, 3, seed=1)
     cos, sin = np.cos(4 * x + noise[:, 0]), np.sin(4 * x + noise[:, 0])
