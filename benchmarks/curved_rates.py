@@ -143,6 +143,7 @@ DESIGNS: dict[str, Design] = {
     "S⁵⁰, 1 apart, 0.06": partial(two_sites, 1, 50, 1, 0.06),
     "S⁵⁰, 1 apart, 0.09": partial(two_sites, 1, 50, 1, 0.09),
     "S⁵⁰⁰, 1 apart, 0.025": partial(two_sites, 1, 500, 1, 0.025),
+    "S⁵⁰⁰, 1 apart, 0.033, near the equator": partial(two_sites, 1, 500, 1, 0.033),
     "S⁵⁰, 0.09, with subjects": with_subjects,
     "S⁵⁰ × S⁵⁰, 0.09 in one factor": two_spheres,
     "10 angles, 1 apart, 0.9": wide_angles,

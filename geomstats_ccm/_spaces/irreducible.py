@@ -37,17 +37,17 @@ class Irreducible(NamedTuple):
         return np.pi / 2 if curvature.projective else np.pi
 
     def mean_hessians(self, logs: Array) -> Array:
-        """At each of the whole space's logs, the mean eigenvalue of the Hessian of ``d² / 2``.
+        """At each of its own logs, the mean eigenvalue of the Hessian of ``d² / 2``.
 
         On a circle or a projective space, the gradient of a row half a turn away changes its sign
         at once. The rows near that distance share this infinite Hessian.
         """
         space = self.space
         if isinstance(space, DistanceHessian):
-            return space.mean_hessians(self.of(logs))
+            return space.mean_hessians(logs)
         if not isinstance(space, ConstantCurvature):
             return np.ones(len(logs))
-        lengths = np.sqrt(squared_norms(self.of(logs)) + TINY)
+        lengths = np.sqrt(squared_norms(logs) + TINY)
         across = lengths * space.curvature.cos(lengths) / space.curvature.sin(lengths)
         has_jump = space.dim == 1 or space.curvature.projective
         along = 1 - has_jump * (lengths > (1 - _NEAR_JUMP) * self.half_turn) / _NEAR_JUMP

@@ -11,18 +11,19 @@ from typing import Any
 
 import numpy as np
 
+from .._geometry.curvature import TINY
 from .._geometry.matrices import Array, complement, squared_norms
 from .._geometry.translations import Residuals
 from .._mean.regression import Objective, Regression
 from .._mean.starts import Layout, best_fit
 from .._pga.spectrum import Span
-from .._spaces.contract import ConstantCurvature
+from .._spaces.contract import ConstantCurvature, curvature_of
 from .._spaces.irreducible import Irreducible, irreducible_factors
 from .._spaces.products import Product
 from .._spaces.pullback import image_of
 from ._fit import Decomposition, ExactFit
 from ._flips import Hypothesis
-from ._spans import span
+from ._spans import span, without
 from ._study import Contrast, Study
 
 _NULL_TOL = 1e-5  # of the fit of a null hypothesis, whose sum of squares errs by the square of it
@@ -119,10 +120,10 @@ class ExactStudy(Study):
         for factor in factors:
             own = np.s_[:, factor.columns]
             if self._is_far(factor, shifts, null.carried, leverages):
-                hessians = self._hessians(factor, self._residuals.carried)
+                hessians = self._hessians(factor, factor.of(self._residuals.carried))
                 responses[own] = vectors[own] + self._residuals.carried[own] / hessians[:, None]
             else:
-                hessians = self._hessians(factor, null.carried)
+                hessians = self._null_hessians(factor, factor.of(null.carried), left_out)
                 responses[own] = null.by_vector[own] / hessians[:, None]
             # Back at the size of gradients, or a factor of pure noise would drown the others.
             responses[own] /= np.sqrt(np.average(hessians**-2, weights=leverages))
@@ -133,6 +134,20 @@ class ExactStudy(Study):
         """The Hessian that the design leads one to expect for each row."""
         expected = self.model @ (self.model.T @ factor.mean_hessians(residuals))
         return np.maximum(expected, _LEAST_HESSIAN)
+
+    def _null_hessians(self, factor: Irreducible, residuals: Array, left_out: Array) -> Array:
+        """``_hessians`` for a fit without some columns, as if each row were left out of it too.
+
+        A row draws the fit towards itself by its leverage over the Hessian there. Near a sphere's
+        equator that hides how little Hessian a wide group has. Beyond it, none is left to hide.
+        """
+        hessians = self._hessians(factor, residuals)
+        if curvature_of(factor.space).sign <= 0:
+            return hessians
+        leverages = squared_norms(self.model) - squared_norms(left_out)
+        pulls = leverages / np.maximum(without(left_out, hessians), _LEAST_HESSIAN)
+        to_equator = np.pi / 2 / np.sqrt(squared_norms(residuals) + TINY)
+        return self._hessians(factor, residuals * np.clip(to_equator, 1, 1 + pulls)[:, None])
 
     def _is_far(self, factor: Irreducible, shifts: Array, null: Array, leverages: Array) -> bool:
         """Whether the tested columns move some rows over a quarter turn, and fit them far better.

@@ -153,6 +153,7 @@ def test_other_spaces_are_refused(name):
     [
         "H¹⁰, sites 2 apart, noise 0.3",
         "S⁵⁰, 1 apart, 0.09",
+        "S⁵⁰⁰, 1 apart, 0.033, near the equator",
         "S⁵⁰, 0.09, with subjects",
         "S⁵⁰ × S⁵⁰, 0.09 in one factor",
     ],
