@@ -40,10 +40,13 @@ def column_of(
     Numbers are integers or float64. A categorical has only the levels that occur, sorted unless
     the user has listed them. A missing value is NaN.
     """
+    values = values.compute() if is_a(values, "dask.dataframe.Series") else values
     entries = entries_of(in_order_of(X, values, name))
     shape = entries.values.shape
     if shape != (n_rows,):
-        cure = f" Pass np.ravel({name})." if shape == (n_rows, 1) and name.isidentifier() else ""
+        # The column of a DataFrame must keep its index, which may name the samples.
+        flat = f"{name}.iloc[:, 0]" if isinstance(values, pandas.DataFrame) else f"np.ravel({name})"
+        cure = f" Pass {flat}." if shape == (n_rows, 1) and name.isidentifier() else ""
         raise ValueError(
             f"{name} has shape {shape}, but needs one {noun} per row of X: ({n_rows},).{cure}"
         )

@@ -25,6 +25,8 @@ _BY_POSITION = "To go by position, pass it without an index."
 def _index_of(data: Any) -> Index | None:
     if is_a(data, "xarray.DataArray") and data.dims:
         return data.indexes.get(data.dims[0])
+    if is_a(data, "dask.dataframe.DataFrame"):
+        return data.index.compute()
     return data.index if isinstance(data, pandas.Series | pandas.DataFrame) else None
 
 
@@ -93,6 +95,11 @@ def _rows_by_name(ours: Index | None, theirs: Index | None, name: str) -> Array 
                 f"{listed(shown, len(shown), 'sample')}. Give it one row for each sample of X, or "
                 f"leave such samples out of X. {_BY_POSITION}"
             )
+    if _are_numbers(ours) and not ours.is_unique and len(ours) == len(theirs):
+        raise ValueError(
+            f"The row numbers of X repeat, as after pandas.concat, and those of {name} are others, "
+            f"so they may be names or not. To go by them, pass {name}.loc[X.index]. {_BY_POSITION}"
+        )
     return np.flatnonzero(~is_twice)[given[~is_twice].get_indexer(wanted)]
 
 
@@ -102,7 +109,8 @@ def _taken(values: Any, rows: Array | None) -> Any:
 
 def in_order_of(X: Any, values: Any, name: str) -> Any:
     """The values of the rows of ``X``: by their names if both have some, and else as they are."""
-    return _taken(values, _rows_by_name(_index_of(X), _index_of(values), name))
+    theirs = _index_of(values)
+    return values if theirs is None else _taken(values, _rows_by_name(_index_of(X), theirs, name))
 
 
 def table_in_order_of(X: Any, columns: Mapping[Any, Any], used: list[Any]) -> dict[Any, Any]:

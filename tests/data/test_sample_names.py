@@ -1,5 +1,6 @@
 """Values go by the names of the samples where both sides have some, and else by position."""
 
+import dask.dataframe as dd
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -161,3 +162,19 @@ def test_columns_that_are_not_used_may_hold_anything():
         xr.Dataset({"v": ("s", GROUP), "rate": 250.0}),
     ):
         assert_allclose(linear_model(SPACE, X, "v", data, n_resamples=9).anova(), expected)
+
+
+def test_the_row_numbers_of_stacked_tables_are_not_taken_for_names():
+    X = pd.concat([pd.DataFrame(Y[:20]), pd.DataFrame(Y[20:])])
+    with pytest.raises(ValueError, match="row numbers of X repeat"):
+        recenter(SPACE, X, pd.Series(GROUP, np.delete(np.arange(N + 1), 25)))
+    assert_allclose(recenter(SPACE, X, pd.Series(GROUP)), recenter(SPACE, Y, GROUP))
+
+
+def test_names_survive_dask_and_the_cure_for_a_table_of_one_column():
+    X, groups = pd.DataFrame(Y, IDS[:N]), pd.Series(GROUP, IDS[:N])[::-1]
+    expected = recenter(SPACE, Y, GROUP)
+    assert_allclose(recenter(SPACE, dd.from_pandas(X, 2, sort=False), groups), expected)
+    assert_allclose(recenter(SPACE, X, dd.from_pandas(groups, 2)), expected)
+    with pytest.raises(ValueError, match=r"Pass groups.iloc\[:, 0\]"):
+        recenter(SPACE, X, groups.to_frame())
