@@ -123,7 +123,7 @@ class ExactStudy(Study):
                 hessians = self._hessians(factor, factor.of(self._residuals.carried))
                 responses[own] = vectors[own] + self._residuals.carried[own] / hessians[:, None]
             else:
-                hessians = self._null_hessians(factor, factor.of(null.carried), left_out)
+                hessians = self._null_hessians(factor, null, left_out)
                 responses[own] = null.by_vector[own] / hessians[:, None]
             # Back at the size of gradients, or a factor of pure noise would drown the others.
             responses[own] /= np.sqrt(np.average(hessians**-2, weights=leverages))
@@ -135,19 +135,21 @@ class ExactStudy(Study):
         expected = self.model @ (self.model.T @ factor.mean_hessians(residuals))
         return np.maximum(expected, _LEAST_HESSIAN)
 
-    def _null_hessians(self, factor: Irreducible, residuals: Array, left_out: Array) -> Array:
+    def _null_hessians(self, factor: Irreducible, null: Residuals, left_out: Array) -> Array:
         """``_hessians`` for a fit without some columns, as if each row were left out of it too.
 
         A row draws the fit towards itself by its leverage over the Hessian there. Near a sphere's
         equator that hides how little Hessian a wide group has. Beyond it, none is left to hide.
         """
+        residuals = factor.of(null.carried)  # a copy
         hessians = self._hessians(factor, residuals)
         if curvature_of(factor.space).sign <= 0:
             return hessians
         leverages = squared_norms(self.model) - squared_norms(left_out)
         pulls = leverages / np.maximum(without(left_out, hessians), _LEAST_HESSIAN)
         to_equator = np.pi / 2 / np.sqrt(squared_norms(residuals) + TINY)
-        return self._hessians(factor, residuals * np.clip(to_equator, 1, 1 + pulls)[:, None])
+        residuals *= np.clip(to_equator, 1, 1 + pulls)[:, None]
+        return self._hessians(factor, residuals)
 
     def _is_far(self, factor: Irreducible, shifts: Array, null: Array, leverages: Array) -> bool:
         """Whether the tested columns move some rows over a quarter turn, and fit them far better.
