@@ -93,7 +93,9 @@ def entries_of(values: Any) -> Entries:
         if series.dtype not in (narwhals.Categorical, narwhals.Enum):
             return Entries(entries)
         # An unordered dictionary lists its levels as they came, which states nothing.
-        is_ordered = narwhals.is_ordered_categorical(series)
+        is_ordered = series.dtype == narwhals.Enum or (
+            is_a(values, "pyarrow.ChunkedArray") and values.type.ordered
+        )
         return Entries(entries, list(series.cat.get_categories()) if is_ordered else [], is_ordered)
     entries = np.asarray(values, None if kind is None or isinstance(kind, np.dtype) else object)
     if entries.dtype.kind in "mM" and entries.ndim == 1:  # as objects, numpy's become integers

@@ -112,6 +112,7 @@ def minimize_lbfgs(
 
     options = {"maxiter": max_iter, "ftol": gain, "gtol": 1e-12, "maxcor": _MEMORY, "maxls": 40}
     result = minimize(relative, origin, jac=True, method="L-BFGS-B", options=options)
+    cost = None  # type: ignore[assignment]  # scipy 1.13 keeps ``relative`` in a reference cycle
     # Status 2 is a line search that cannot improve on rounding.
     return result.fun * unit, step * result.x, result.nit, result.status != 1
 
