@@ -73,6 +73,11 @@ def entries_listed(data: Any) -> Any:
     return data
 
 
+def as_text(label: Any) -> str:
+    """A label of any type as a string. Files such as HDF5 give their text as bytes."""
+    return label.decode(errors="replace") if isinstance(label, bytes) else str(label)
+
+
 def refuse_masked(data: Any, name: str) -> None:
     """Raise an error for masked values at any depth, since numpy drops the masks in lists."""
     level = [data]

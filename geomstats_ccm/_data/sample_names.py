@@ -16,7 +16,7 @@ from pandas import Index
 
 from .._geometry.matrices import Array
 from .._reporting import listed
-from .containers import is_a, table_of
+from .containers import as_text, is_a, table_of
 
 _LEAST_TELLING = 5  # labels, that two columns would hardly share by chance
 _BY_POSITION = "To go by position, pass it without an index."
@@ -42,8 +42,8 @@ def _text(label: Any) -> Any:
     """A label in a form in which 101, 101.0, "101" and "0101" are one name, as are a date's."""
     if isinstance(label, tuple):
         return tuple(map(_text, label))
-    text = label.decode(errors="replace") if isinstance(label, bytes) else str(label)
-    text = unicodedata.normalize("NFC", text).strip().removesuffix(".0").removesuffix(" 00:00:00")
+    text = unicodedata.normalize("NFC", as_text(label)).strip()
+    text = text.removesuffix(".0").removesuffix(" 00:00:00")
     return text.lstrip("0") if text.isdigit() else text
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas
 
+from .._data.containers import as_text
 from .._data.labels import as_written, categorical, column_of, entries_of, is_grouping, is_number
 from .._geometry.matrices import Array
 from .._reporting import listed
@@ -145,9 +146,7 @@ def _check_types(column: pandas.Series, name: Any) -> None:
 def _check_text(column: pandas.Series, name: Any) -> None:
     """Refuse text that holds dates or numbers of many values, blanks, or a label in two forms."""
     levels = column.cat.categories
-    texts = [
-        _spelling(e.decode(errors="replace") if isinstance(e, bytes) else str(e)) for e in levels
-    ]
+    texts = [_spelling(as_text(each)) for each in levels]
     counts, as_groups = np.bincount(column.cat.codes), "pass it as a categorical, or write C(x)"
     are_dates = np.array([bool(_DATE.fullmatch(each)) for each in texts])
     if _are_many(counts[are_dates]):
