@@ -105,8 +105,11 @@ def best_fit(objective: Objective, layout: Layout, start: Regression | None = No
 
 def _counts_at_once(n_covariates: int, is_wide: bool) -> list[int]:
     """How many covariates to let wind at once: one; and for a wide fit any two, and all."""
-    counts = {1, 2 * (n_covariates <= _MOST_PAIRED), n_covariates} if is_wide else {1}
-    return [count for count in sorted(counts) if 0 < count <= n_covariates]
+    if not n_covariates:
+        return []
+    if not is_wide or n_covariates == 1:
+        return [1]
+    return [1, 2, n_covariates] if 2 < n_covariates <= _MOST_PAIRED else [1, n_covariates]
 
 
 def _round_model(space: Space, dim: int) -> Sphere:
