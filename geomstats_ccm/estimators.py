@@ -11,7 +11,16 @@ from geomstats.learning.frechet_mean import FrechetMean
 from geomstats.learning.pca import TangentPCA
 
 from ._data.cloud import Cloud
-from ._data.containers import as_float, in_memory, is_traced, loaded, looks_sparse, to_backend
+from ._data.containers import (
+    LAZY_TABLES,
+    as_float,
+    in_memory,
+    is_a,
+    is_traced,
+    loaded,
+    looks_sparse,
+    to_backend,
+)
 from ._data.rows import Rows
 from ._estimator.base import Reducer, as_output
 from ._estimator.docstrings import with_shared_entries
@@ -162,8 +171,8 @@ class PGA(Reducer, TangentPCA):
         array of shape (n_samples, n_components_)
             The scores of the training points.
         """
-        # A subclass's own fit must run, and only transform gives gradients.
-        if type(self).fit is not PGA.fit or is_traced(X):
+        # A subclass's own fit must run, and only transform gives gradients or lazy scores.
+        if type(self).fit is not PGA.fit or is_traced(X) or is_a(X, *LAZY_TABLES):
             return self.fit(X, y, base_point, sample_weight).transform(X)
         scores = self._run_fit(X, base_point, sample_weight, with_scores=True)
         if scores is None:

@@ -11,6 +11,7 @@ from sklearn.base import RegressorMixin
 from sklearn.exceptions import NotFittedError, UndefinedMetricWarning
 
 from ._data.containers import column_names, in_memory, shape_and_complexity, to_backend
+from ._data.dask_tables import read_together
 from ._data.sample_names import in_order_of
 from ._data.tracing import refuse_traced
 from ._estimator.feature_names import check_names, record_names
@@ -146,6 +147,7 @@ class GeodesicRegression(PlainPickle, RegressorMixin, geodesic_regression.Geodes
         self
             The fitted estimator.
         """
+        X, y, weights, sample_weight = read_together(X, y, weights, sample_weight)
         y = in_order_of(X, y, "y")
         has_numbers = _takes_numbers(self.space) and _are_numbers(y)
         sample = read_sample(self.space, _as_column(y) if has_numbers else y, name="y")
@@ -237,6 +239,7 @@ class GeodesicRegression(PlainPickle, RegressorMixin, geodesic_regression.Geodes
             with a warning.
         """
         refuse_traced([X, y], "GeodesicRegression")
+        X, y, weights, sample_weight = read_together(X, y, weights, sample_weight)
         fitted = self._fitted_points(X)
         y = in_order_of(X, y, "y")
         points = _as_column(y) if fitted.shape[1:] == (1,) and _are_numbers(y) else y

@@ -18,7 +18,7 @@ from .._geometry.matrices import Array, is_sparse
 from .._geometry.sparse_rows import SparseRows
 from .._reporting import listed
 
-_LAZY_TABLES = "dask.dataframe.DataFrame", "dask.dataframe.Series"
+LAZY_TABLES = "dask.dataframe.DataFrame", "dask.dataframe.Series"
 _NESTING = list | tuple
 NARROW = 12  # columns, up to which numpy is faster on rows that are stored column by column
 ROUNDINGS = 3  # of its type, by which a point that was normalised in that type may be off
@@ -50,7 +50,7 @@ def is_traced(data: Any) -> bool:
 
 def table_of(data: Any) -> Any:
     """A table in memory, of any library, behind narwhals' one interface; else None."""
-    if isinstance(data, np.ndarray) or is_a(data, *_LAZY_TABLES):
+    if isinstance(data, np.ndarray) or is_a(data, *LAZY_TABLES):
         return None
     if is_a(data, "pyarrow.RecordBatch"):
         data = sys.modules["pyarrow"].table(data)
@@ -250,8 +250,8 @@ def sparse_if_mostly_zeros(rows: Any) -> Any:
 
 def _unwrapped(data: Any, name: str) -> Any:
     """The array, of any kind, that a container holds."""
-    if is_a(data, *_LAZY_TABLES):
-        return data.to_dask_array(lengths=True)
+    if is_a(data, *LAZY_TABLES):
+        return data.to_dask_array()  # lengths=True fails on some columns of a Parquet file
     if is_a(data, "autograd.tracer.Box"):
         return _unwrapped(sys.modules["autograd.tracer"].getval(data), name)
     if isinstance(data, _NESTING) and len(data) and is_traced(data):

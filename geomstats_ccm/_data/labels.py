@@ -14,7 +14,8 @@ import pandas
 
 from .._geometry.matrices import Array
 from .._reporting import listed
-from .containers import is_a, table_of
+from .containers import is_a, is_dask, table_of
+from .dask_tables import read_together
 from .sample_names import in_order_of
 
 
@@ -40,7 +41,6 @@ def column_of(
     Numbers are integers or float64. A categorical has only the levels that occur, sorted unless
     the user has listed them. A missing value is NaN.
     """
-    values = values.compute() if is_a(values, "dask.dataframe.Series") else values
     entries = entries_of(in_order_of(X, values, name))
     shape = entries.values.shape
     if shape != (n_rows,):
@@ -78,7 +78,7 @@ def entries_of(values: Any) -> Entries:
         return entries_of(values[...])
     if is_a(values, "numpy.ma.MaskedArray", "torch.Tensor"):
         return Entries(np.array(values.tolist(), object))
-    if is_a(values, "dask.array.Array", "dask.dataframe.Series"):
+    if is_dask(values):
         return entries_of(values.compute())
     kind = getattr(values, "dtype", None)
     if isinstance(kind, pandas.CategoricalDtype):
@@ -176,19 +176,25 @@ def groups_of(values: Any, n_rows: int, name: str, X: Any = None) -> tuple[Array
     return numbers, labels.tolist()
 
 
-def columns_of(table: Any, name: str) -> dict[Any, Any]:
-    """The columns of a dict, or of a table of any library, by their names."""
-    if isinstance(table, Mapping):
-        return dict(table)
-    table = table.compute() if is_a(table, "dask.dataframe.DataFrame") else table
+def read_with_columns(X: Any, data: Any) -> tuple[Any, dict[Any, Any]]:
+    """``X``, and the columns of the table ``data`` by their names, with Dask's tables loaded."""
+    if isinstance(data, Mapping):
+        X, *values = read_together(X, *data.values())
+        return X, dict(zip(data, values, strict=True))
+    X, table = read_together(X, data)
+    return X, _columns_of(table)
+
+
+def _columns_of(table: Any) -> dict[Any, Any]:
+    """The columns of a table of any library, by their names."""
     if isinstance(table, pandas.DataFrame):
         labels = table.columns.get_level_values(0) if table.columns.nlevels == 1 else table.columns
         if not labels.is_unique:
             twice = labels[labels.duplicated()][0]
-            raise ValueError(f"{name} has two columns named {twice!r}. Rename one.")
+            raise ValueError(f"data has two columns named {twice!r}. Rename one.")
         return dict(zip(labels, (column for _, column in table.items()), strict=True))
     frame = table_of(table)
     names = frame.columns if frame is not None else getattr(table, "dtype", np.dtype(int)).names
     if names is None:
-        raise ValueError(f"{name} must be a dict or a DataFrame, such as {{'sex': labels}}.")
+        raise ValueError("data must be a dict or a DataFrame, such as {'sex': labels}.")
     return {each: table[each] for each in names}

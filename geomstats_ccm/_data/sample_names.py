@@ -1,7 +1,8 @@
 """Matching a value for each row to the rows of ``X``, by the names of the samples.
 
 Names are an index of pandas or xarray. A default index names nothing, and unnamed integers may be
-names or what a filter has left of a default index.
+names or what a filter has left of a default index. Dask's tables must have been loaded, by
+``dask_tables.read_together``.
 """
 
 import unicodedata
@@ -25,8 +26,6 @@ _BY_POSITION = "To go by position, pass it without an index."
 def _index_of(data: Any) -> Index | None:
     if is_a(data, "xarray.DataArray") and data.dims:
         return data.indexes.get(data.dims[0])
-    if is_a(data, "dask.dataframe.DataFrame"):
-        return data.index.compute()
     return data.index if isinstance(data, pandas.Series | pandas.DataFrame) else None
 
 

@@ -34,7 +34,7 @@ def conversion_of(data: Any) -> str:
     if is_a(data, "torch.Tensor"):
         return "X.detach().cpu().double().numpy()"
     if is_a(data, "dask.dataframe.DataFrame", "dask.dataframe.Series"):
-        return "X.to_dask_array(lengths=True)"
+        return "X.to_dask_array().compute_chunk_sizes()"
     if is_a(data, "pyarrow.Table", "pyarrow.RecordBatch"):
         return "np.column_stack(X.columns).astype(float)"
     if getattr(getattr(data, "dtype", None), "names", None):

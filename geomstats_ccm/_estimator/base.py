@@ -21,6 +21,7 @@ from .._data.containers import (
     numeric,
     to_backend,
 )
+from .._data.dask_tables import read_with_weights
 from .._data.rows import Rows
 from .._data.stream import source_of
 from .._data.tracing import Untraceable, as_traced, refuse_traced
@@ -160,6 +161,7 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     ) -> Array | None:
         """Fit, and if asked give the scores ``(k, n)`` that the fit's own coordinates yield."""
         # Check the arguments and the input.
+        X, sample_weight = read_with_weights(X, sample_weight)
         description = description_for(self.space, X)
         space = make_space(description)
         options = self._options(space)
@@ -412,6 +414,7 @@ class Reducer(PlainPickle, ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     def _error(self, X: Any, n_components: int | None, sample_weight: Any) -> float:
         model = self._fitted()
         k = model.n_axes(n_components, least=0)
+        X, sample_weight = read_with_weights(X, sample_weight)
         data = self._points(model, X)
         weights = checked_weights(sample_weight, X, len(data.rows))
         if is_traced([X, sample_weight]):

@@ -11,7 +11,6 @@ from .._data.containers import (
     as_float,
     column_names,
     entries_listed,
-    is_a,
     is_dask,
     is_traced,
     loaded,
@@ -218,9 +217,8 @@ def checked_weights(weights: Any, X: Any, n_rows: int, name: str = "sample_weigh
 
 def _weights_array(weights: Any, X: Any, n_rows: int, name: str) -> Any:
     """One number for each row. Arrays of numbers stay as they are, on Dask or on disk."""
-    is_lazy = is_a(weights, "dask.array.Array", "dask.dataframe.Series")
     if (
-        is_lazy
+        is_dask(weights)
         or is_traced(weights)
         or (isinstance(weights, np.ndarray) and weights.dtype.kind in "fiub")
     ):

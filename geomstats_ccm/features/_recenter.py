@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.dask_tables import read_together
 from .._data.labels import groups_of
 from .._data.tracing import refuse_traced
 from .._estimator.feature_names import check_same_names
@@ -57,6 +58,7 @@ def recenter(space: Any, X: Any, groups: Any, *, base_point: Any = None) -> Any:
     [1.9, 2.1, 1.8, 2.2]
     """
     refuse_traced([X, base_point], "recenter")
+    X, groups = read_together(X, groups)
     sample = read_sample(space, X, sparse_allowed=False)
     own, points = sample.space, sample.points
     if not isinstance(own, ParallelTransport):

@@ -8,6 +8,7 @@ from geomstats.geometry.poincare_half_space import PoincareHalfSpace
 from sklearn.utils.validation import check_is_fitted
 
 from .._data.containers import ROUNDINGS, precision_of, to_backend
+from .._data.dask_tables import read_together
 from .._data.sample_names import in_order_of
 from .._data.tracing import refuse_traced
 from .._estimator.input import checked_weights
@@ -167,6 +168,7 @@ class IwasawaPGA(Transformer):
         self
             The fitted estimator.
         """
+        X, sample_weight = read_together(X, sample_weight)
         diagonal, free = _parts(X, None)
         space, pca = PoincareHalfSpace(diagonal.shape[1]), None
         pga = ConstantCurvaturePGA(

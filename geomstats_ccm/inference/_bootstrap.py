@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 from tqdm import tqdm
 
 from .._data.containers import in_memory
+from .._data.dask_tables import read_together
 from .._data.labels import groups_of
 from .._data.sample_names import in_order_of
 from .._estimator.base import Reducer
@@ -99,6 +100,7 @@ def bootstrap_axes(
     check_count("n_resamples", n_resamples, 2, _MOST_RESAMPLES)
     check_number("confidence", confidence, below=1, positive=True)
     random = generator_of(random_state)
+    X, groups, sample_weight = read_together(X, groups, sample_weight)
     own_X = X  # which has the names of the samples
     sample_weight = in_order_of(X, sample_weight, "sample_weight")
     given, X = _last_step(estimator, own_X)

@@ -9,7 +9,8 @@ import pandas
 from sklearn.utils import Bunch
 
 from .._data.containers import to_backend
-from .._data.labels import column_of, columns_of
+from .._data.dask_tables import read_together
+from .._data.labels import column_of, read_with_columns
 from .._data.sample_names import square_in_order_of, table_in_order_of
 from .._data.tracing import refuse_traced
 from .._estimator.model import checked_results
@@ -261,12 +262,13 @@ class LinearModel:
         check_choice("method", method, ("auto", *_STUDIES))
         check_count("n_resamples", n_resamples, 1, _MOST_RESAMPLES)
         seed = int(generator_of(random_state).integers(2**63))
-        columns = columns_of(data, "data")
+        X, columns = read_with_columns(X, data)
         check_formula(formula, columns, subjects is not None)
         parsed, sample = parse(formula, columns), read_sample(space, X)
         n_rows, used = len(sample.points), check_columns(parsed, columns)
         if covariance is not None:
             check_covariance(n_rows, subjects, method)
+            (covariance,) = read_together(covariance)
             covariance = square_in_order_of(X, columns, covariance, "covariance")
         chosen = method
         method = _method_for(sample.space, method) if covariance is None else "linearized"
@@ -456,7 +458,8 @@ class LinearModel:
             If the formula computes a row's value from all rows, as ``I(age - age.mean())`` does.
             Write ``center(age)`` or ``scale(age)``, which keep the study's mean.
         """
-        return to_backend(self._fitted_points(self._design_rows(data)))
+        _, columns = read_with_columns(None, data)
+        return to_backend(self._fitted_points(self._design_rows(columns)))
 
     def score(self, X: Any, data: Any) -> float:
         """Give the share of the variance of any rows that the model explains, in true distances.
@@ -475,7 +478,7 @@ class LinearModel:
             Fréchet mean of ``X``. On new rows it can be negative.
         """
         refuse_traced(X, "LinearModel")
-        sample, rows = self._new_rows(X, data)
+        sample, rows = self._new_rows(*read_with_columns(X, data))
         score = sample.r_squared(self._fitted_points(rows))
         if np.isnan(score):
             raise ValueError(
@@ -520,7 +523,8 @@ class LinearModel:
             return pandas.DataFrame(points, *self._frame) if self._frame else to_backend(points)
         if X is None or data is None:
             raise ValueError("New rows need both X and data. For the study's own, pass neither.")
-        sample, rows = self._new_rows(X, data)
+        X, columns = read_with_columns(X, data)
+        sample, rows = self._new_rows(X, columns)
         points = dense(sample.points)
         if isinstance(space, FittedBasis):  # its basis spans only the study's own logs
             mean = space.base_point(base)
@@ -529,9 +533,9 @@ class LinearModel:
         logs = curvature_of(space).log(*centred(space, points, base))
         return labelled_like(X, _as_residuals(study.logs, fit.residuals(logs, rows)))
 
-    def _design_rows(self, data: Any, X: Any = None) -> Array:
+    def _design_rows(self, columns: dict[Any, Any], X: Any = None) -> Array:
         """The rows of the design for a user's table, in the order of ``X``, if each has a fit."""
-        study, columns = self._study, columns_of(data, "data")
+        study = self._study
         columns = table_in_order_of(X, columns, check_columns(study.design.formula, columns))
         rows = study.design.columns(study.terms, study.design.new_factors(columns))
         refuse_rows(
@@ -545,11 +549,11 @@ class LinearModel:
     def _fitted_points(self, rows: Array) -> Array:
         return self._study.logs.points_at(self._study.fit(self._study.terms).logs(rows))
 
-    def _new_rows(self, X: Any, data: Any) -> tuple[Sample, Array]:
+    def _new_rows(self, X: Any, columns: dict[Any, Any]) -> tuple[Sample, Array]:
         """Checked points, and their rows of the design."""
         sample = read_sample(None, X, description=self._study.description)
         check_same_columns(self._study.columns, sample)
-        rows, n_rows = self._design_rows(data, X), len(sample.points)
+        rows, n_rows = self._design_rows(columns, X), len(sample.points)
         if len(rows) not in (1, n_rows):
             raise ValueError(f"data has {len(rows)} rows, but X has {n_rows}. Pass one for each.")
         return sample, np.broadcast_to(rows, (n_rows, rows.shape[1]))

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
+from .._data.dask_tables import read_together
 from .._estimator.options import check_choice, check_number
 from .._estimator.unwrapping import Unwrapped, unwrapped
 from .._geometry.curvature import FLAT, TINY, Curvature, haversine_distances, polar_form
@@ -112,6 +113,7 @@ def plot_embedding(
     >>> plot_embedding(pga, X, labels=ill, components=(1, 2), outline="ellipse").get_ylabel()
     'axis 3 (4.7%)'
     """
+    X, labels, names = read_together(X, labels, names)
     found = unwrapped(estimator, X)
     model = found.model
     check_choice("radius", radius, ("auto", "poincare", "distance"))

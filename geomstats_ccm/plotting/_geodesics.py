@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.dask_tables import read_together
 from .._estimator.model import Model
 from .._estimator.options import check_choice
 from .._estimator.unwrapping import unwrapped
@@ -72,6 +73,7 @@ def plot_geodesics(
     >>> plot_geodesics(PGA("sphere", 1).fit(X), X).name
     '3d'
     """
+    X, labels = read_together(X, labels)
     pairs = named(estimators)
     fits = [(name, unwrapped(each).model) for name, each in pairs]
     first = unwrapped(pairs[0][1], X)

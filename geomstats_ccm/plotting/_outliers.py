@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas
 
+from .._data.dask_tables import read_together
 from .._estimator.feature_names import check_same_names
 from .._estimator.sample import Sample, read_sample
 from .._estimator.unwrapping import Unwrapped, unwrapped
@@ -71,6 +72,7 @@ def plot_outliers(
     >>> plot_outliers(PGA("correlation").fit(X), X).get_xlabel()
     'score on 3 axes (standard deviations)'
     """
+    X, labels, names = read_together(X, labels, names)
     fitted = unwrapped(estimator, X)
     pga, points = fitted.estimator, fitted.points()
     if names is None and isinstance(X, pandas.DataFrame):

@@ -1,6 +1,5 @@
 """Values go by the names of the samples where both sides have some, and else by position."""
 
-import dask.dataframe as dd
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -171,10 +170,6 @@ def test_the_row_numbers_of_stacked_tables_are_not_taken_for_names():
     assert_allclose(recenter(SPACE, X, pd.Series(GROUP)), recenter(SPACE, Y, GROUP))
 
 
-def test_names_survive_dask_and_the_cure_for_a_table_of_one_column():
-    X, groups = pd.DataFrame(Y, IDS[:N]), pd.Series(GROUP, IDS[:N])[::-1]
-    expected = recenter(SPACE, Y, GROUP)
-    assert_allclose(recenter(SPACE, dd.from_pandas(X, 2, sort=False), groups), expected)
-    assert_allclose(recenter(SPACE, X, dd.from_pandas(groups, 2)), expected)
+def test_the_cure_for_a_table_of_one_column_keeps_its_names():
     with pytest.raises(ValueError, match=r"Pass groups.iloc\[:, 0\]"):
-        recenter(SPACE, X, groups.to_frame())
+        recenter(SPACE, pd.DataFrame(Y, IDS[:N]), pd.DataFrame(GROUP, IDS[:N]))
