@@ -41,6 +41,8 @@ def column_of(
     Numbers are integers or float64. A categorical has only the levels that occur, sorted unless
     the user has listed them. A missing value is NaN.
     """
+    if isinstance(values, dict):
+        raise ValueError(f"{name} is a dict. To go by its keys, make it a pandas.Series.")
     entries = entries_of(in_order_of(X, values, name))
     shape = entries.values.shape
     if shape != (n_rows,):
@@ -178,6 +180,8 @@ def groups_of(values: Any, n_rows: int, name: str, X: Any = None) -> tuple[Array
 
 def read_with_columns(X: Any, data: Any) -> tuple[Any, dict[Any, Any]]:
     """``X``, and the columns of the table ``data`` by their names, with Dask's tables loaded."""
+    if is_a(data, "xarray.Dataset"):  # its keys leave out the coordinates, which may hold names
+        data = data.reset_coords()
     if isinstance(data, Mapping):
         X, *values = read_together(X, *data.values())
         return X, dict(zip(data, values, strict=True))

@@ -5,6 +5,7 @@ names or what a filter has left of a default index. Dask's tables must have been
 ``dask_tables.read_together``.
 """
 
+import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -20,6 +21,7 @@ from .._reporting import listed
 from .containers import as_text, is_a, table_of
 
 _LEAST_TELLING = 5  # labels, that two columns would hardly share by chance
+_T_BEFORE_TIME = re.compile(r"(?<=^\d{4}-\d\d-\d\d)T")
 _BY_POSITION = "To go by position, pass it without an index."
 
 
@@ -42,7 +44,7 @@ def _text(label: Any) -> Any:
     if isinstance(label, tuple):
         return tuple(map(_text, label))
     text = unicodedata.normalize("NFC", as_text(label)).strip()
-    text = text.removesuffix(".0").removesuffix(" 00:00:00")
+    text = _T_BEFORE_TIME.sub(" ", text).removesuffix(".0").removesuffix(" 00:00:00")
     return text.lstrip("0") if text.isdigit() else text
 
 
@@ -72,7 +74,8 @@ def _rows_by_name(ours: Index | None, theirs: Index | None, name: str) -> Array 
     """For each of our samples its row among theirs; or None, if rows go by position."""
     if ours is None or theirs is None:
         return None
-    wanted, given = (ours, theirs) if ours.equals(theirs) else _comparable(ours, theirs)
+    are_same = ours.dtype == theirs.dtype and ours.equals(theirs)
+    wanted, given = (ours, theirs) if are_same else _comparable(ours, theirs)
     if wanted.equals(given):
         return np.arange(len(ours))
     is_found, is_twice = wanted.isin(given), given.duplicated(keep=False)

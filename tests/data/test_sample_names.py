@@ -64,6 +64,11 @@ CALLS = {
         (pd.DataFrame(Y, np.char.add("e\u0301", IDS[:N])), np.char.add("\u00e9", IDS)),
         (xr.DataArray(Y, {"s": IDS[:N]}, ["s", "c"]), IDS),
         (pd.DataFrame(Y, DATES), pd.date_range("2020", periods=N + 1).astype(str)),
+        (pd.DataFrame(Y, DATES.date), pd.date_range("2020", periods=N + 1)),
+        (
+            pd.DataFrame(Y, DATES),
+            pd.date_range("2020", periods=N + 1).strftime("%Y-%m-%dT%H:%M:%S"),
+        ),
         (pd.DataFrame(Y, VISITS), VISITS.insert(N, ("other", 0)).swaplevel()),
         (pd.DataFrame(Y, pd.MultiIndex.from_arrays([IDS[:N]])), IDS),
     ],
@@ -173,3 +178,23 @@ def test_the_row_numbers_of_stacked_tables_are_not_taken_for_names():
 def test_the_cure_for_a_table_of_one_column_keeps_its_names():
     with pytest.raises(ValueError, match=r"Pass groups.iloc\[:, 0\]"):
         recenter(SPACE, pd.DataFrame(Y, IDS[:N]), pd.DataFrame(GROUP, IDS[:N]))
+
+
+def test_the_coordinates_of_a_dataset_are_columns():
+    X, data = pd.DataFrame(Y, IDS[:N]), xr.Dataset(coords={"v": ("s", GROUP[ORDER])})
+    data = data.assign_coords(id=("s", IDS[ORDER]))
+    with pytest.raises(ValueError, match="column 'id'"):
+        linear_model(SPACE, X, "w", data.assign(w=data["v"]))
+    model = linear_model(SPACE, X, "v", data.set_index(s="id"), n_resamples=9)
+    assert_allclose(model.anova(), CALLS["dict"](Y, GROUP))
+    X = pd.DataFrame(Y, pd.Index(np.arange(1, N + 1), name="id"))
+    numbered = pd.DataFrame({"v": GROUP}).to_xarray()  # whose row numbers are no column of names
+    assert_allclose(linear_model(SPACE, X, "v", numbered, n_resamples=9).anova(), model.anova())
+
+
+@pytest.mark.parametrize("call", ["weights", "recenter", "dict", "labels"])
+def test_a_dict_of_values_is_refused_with_a_cure(call):
+    X, values = pd.DataFrame(Y, IDS[:N]), dict(zip(IDS[ORDER], GROUP[ORDER], strict=True))
+    with pytest.raises(ValueError, match=r"is a dict.* make it a pandas.Series"):
+        CALLS[call](X, values)
+    assert_allclose(CALLS[call](X, pd.Series(values)), CALLS[call](X, GROUP))
