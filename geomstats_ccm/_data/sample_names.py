@@ -22,6 +22,7 @@ from .containers import as_text, is_a, table_of
 
 _LEAST_TELLING = 5  # labels, that two columns would hardly share by chance
 _T_BEFORE_TIME = re.compile(r"(?<=^\d{4}-\d\d-\d\d)T")
+_NO_NAMES = None, "index", "dim_0"  # xarray makes these up for an index of pandas that has none
 _BY_POSITION = "To go by position, pass it without an index."
 
 
@@ -32,7 +33,7 @@ def _index_of(data: Any) -> Index | None:
 
 
 def _are_numbers(index: Index) -> bool:
-    return index.dtype.kind in "iu" and index.name is None
+    return index.dtype.kind in "iu" and index.name in _NO_NAMES
 
 
 def _is_default(index: Index) -> bool:

@@ -102,6 +102,7 @@ def test_names_that_are_lacking_or_ambiguous_are_refused(call, own, index, messa
         (IDS[np.arange(N) // 2], IDS[np.arange(N) // 2]),
         (NUMBERS, NUMBERS.astype(float)),
         (IDS[:N], None),
+        (IDS[:N], xr.DataArray(pd.Series(GROUP)).to_series().index),
         (None, IDS[ORDER]),
         (IDS[:N], 2 * np.arange(N)),  # what a filter has left of a default index
         (pd.Index(np.arange(1, N + 1), name="id"), np.delete(np.arange(N + 1), 7)),
