@@ -112,8 +112,7 @@ def _taken(values: Any, rows: Array | None) -> Any:
 
 def in_order_of(X: Any, values: Any, name: str) -> Any:
     """The values of the rows of ``X``: by their names if both have some, and else as they are."""
-    theirs = _index_of(values)
-    return values if theirs is None else _taken(values, _rows_by_name(_index_of(X), theirs, name))
+    return _taken(values, _rows_by_name(_index_of(X), _index_of(values), name))
 
 
 def table_in_order_of(X: Any, columns: Mapping[Any, Any], used: list[Any]) -> dict[Any, Any]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._data.containers import (
+    LAZY_TABLES,
     OnDisk,
     as_float,
     is_a,
@@ -33,7 +34,7 @@ def conversion_of(data: Any) -> str:
         return ""
     if is_a(data, "torch.Tensor"):
         return "X.detach().cpu().double().numpy()"
-    if is_a(data, "dask.dataframe.DataFrame", "dask.dataframe.Series"):
+    if is_a(data, *LAZY_TABLES):
         return "X.to_dask_array().compute_chunk_sizes()"
     if is_a(data, "pyarrow.Table", "pyarrow.RecordBatch"):
         return "np.column_stack(X.columns).astype(float)"

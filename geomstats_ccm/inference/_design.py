@@ -76,7 +76,9 @@ class Design:
             return sorted(name.replace(" ", "").replace('"', "'").split(":"))
 
         if isinstance(term, str):
-            for name in [term] if term in self.terms else self.terms:
+            if term in self.terms:
+                return term
+            for name in self.terms:
                 if factors(name) == factors(term):
                     return name
         raise ValueError(f"The model has no term {term!r}. Its terms are {list(self.terms)}.")
